@@ -1,0 +1,73 @@
+import js from '@eslint/js';
+import { createNodeResolver, importX } from 'eslint-plugin-import-x';
+import { defineConfig } from 'eslint/config';
+import ts from 'typescript-eslint';
+
+/** What each folder of src may import besides itself. Only service.ts and the command line know them all. */
+const mayImport = {
+  filters: [],
+  client: [],
+  ui: ['filters', 'http/schemas.ts', 'monitor/units.ts'],
+  monitor: ['filters'],
+  ingest: ['monitor'],
+  notify: ['monitor'],
+  store: ['monitor', 'package.ts'],
+  config: ['filters', 'monitor', 'ingest', 'notify', 'store'],
+  partition: ['monitor', 'ingest', 'notify', 'store'],
+  http: ['monitor', 'ingest', 'notify', 'store', 'config', 'partition', 'package.ts'],
+};
+
+export default defineConfig(
+  { ignores: ['dist', 'coverage'] },
+  js.configs.recommended,
+  {
+    files: ['src/**/*.{ts,tsx}'],
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts', '.tsx'],
+      'import-x/resolver-next': [createNodeResolver({ extensionAlias: { '.js': ['.ts', '.tsx', '.js'] } })],
+    },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }],
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'import-x/no-restricted-paths': [
+        'error',
+        {
+          zones: Object.entries(mayImport).map(([folder, allowed]) => ({
+            target: `src/${folder}`,
+            from: 'src',
+            except: [folder, ...allowed],
+          })),
+        },
+      ],
+    },
+  },
+  {
+    files: ['src/filters/**'],
+    rules: { 'import-x/no-nodejs-modules': 'error', 'no-restricted-globals': ['error', 'Buffer', 'process'] },
+  },
+  {
+    files: ['src/monitor/**'],
+    rules: {
+      'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'performance', 'process', 'fetch'],
+      'no-restricted-properties': [
+        'error',
+        { object: 'Date', property: 'now', message: 'The monitor is handed the time.' },
+        { object: 'Math', property: 'random', message: 'The monitor is deterministic.' },
+      ],
+    },
+  },
+  {
+    files: ['{test,bench,scripts}/**/*.ts'],
+    extends: [ts.configs.recommended],
+    rules: {
+      '@typescript-eslint/no-explicit-any': 'off',
+      '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }],
+    },
+  },
+);

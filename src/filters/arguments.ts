@@ -1,0 +1,24 @@
+/** Throws a RangeError that names the argument, unless `holds`. */
+export function demand(holds: boolean, name: string, expected: string, actual: unknown): asserts holds {
+  if (!holds) throw new RangeError(`${name} must be ${expected}, not ${String(actual)}`);
+}
+
+export function demandCount(value: number, name: string, least = 1): number {
+  demand(Number.isSafeInteger(value) && value >= least, name, `a whole number of at least ${least}`, value);
+  return value;
+}
+
+export function demandPositive(value: number, name: string): number {
+  demand(Number.isFinite(value) && value > 0, name, 'a finite number above 0', value);
+  return value;
+}
+
+/** The share of the old value that a recursive filter keeps at each step. */
+export function demandRetention(value: number, name: string): number {
+  demand(Number.isFinite(value) && value >= 0 && value < 1, name, 'at least 0 and below 1', value);
+  return value;
+}
+
+export function demandStateLength(state: ArrayLike<number>, length: number): void {
+  demand(state.length === length, 'state', `${length} numbers from a filter of this kind and size`, state.length);
+}
