@@ -1,0 +1,41 @@
+import { createHash } from 'node:crypto';
+
+export type Labels = Readonly<Record<string, string>>;
+
+/** What names a series. */
+export interface Subject {
+  readonly metric: string;
+  readonly labels: Labels;
+}
+
+/** A metric and its labels as one string, which is the same for any order of the labels. */
+export type SeriesKey = string;
+
+export function seriesKey({ metric, labels }: Subject): SeriesKey {
+  const parts = [metric];
+  for (const name of Object.keys(labels).sort()) parts.push(name, labels[name]);
+  return JSON.stringify(parts);
+}
+
+export function subjectOf(key: SeriesKey): Subject {
+  const parts = JSON.parse(key) as string[];
+  const labels: Record<string, string> = {};
+  for (let i = 1; i < parts.length; i += 2) labels[parts[i]] = parts[i + 1];
+  return { metric: parts[0], labels };
+}
+
+/** A label's value, or '' if it is absent: as in Prometheus, the two are the same. */
+export function labelOf(labels: Labels, name: string): string {
+  return Object.hasOwn(labels, name) ? labels[name] : '';
+}
+
+/** `checkout {route=/pay}` */
+export function describeSubject({ metric, labels }: Subject): string {
+  const pairs = Object.entries(labels).map(([name, value]) => `${name}=${value}`);
+  return pairs.length === 0 ? metric : `${metric} {${pairs.join(', ')}}`;
+}
+
+/** Sixteen hex digits that depend on the parts alone, so that every node and every replay derives the same id. */
+export function stableId(...parts: (string | number)[]): string {
+  return createHash('sha256').update(parts.join('\n')).digest().toString('hex', 0, 8);
+}

@@ -1,0 +1,48 @@
+import type { AverageSpecs } from './average.js';
+import type { Selector } from './selector.js';
+
+/** Fires while a signal is beyond a fixed level. */
+export interface ThresholdSpec {
+  readonly type: 'above' | 'below';
+  readonly signal: string;
+  readonly thresholdMs: number;
+  readonly clearAtMs: number;
+}
+
+/** Fires when no sample has arrived for a while. */
+export interface NoDataSpec {
+  readonly type: 'noData';
+  readonly silenceMs: number;
+}
+
+export type ConditionSpec = ThresholdSpec | NoDataSpec;
+
+export interface Rule extends Required<Selector> {
+  readonly name: string;
+  readonly condition: ConditionSpec;
+  /** Judge the merged samples of all series that share a metric and these labels. */
+  readonly by?: readonly string[];
+  readonly forMs: number;
+  readonly minSamples?: number;
+  readonly severity: string;
+  readonly onStale: 'resolve' | 'keep';
+  readonly description?: string;
+  readonly runbook?: string;
+}
+
+export interface SeriesSettings {
+  readonly averages: AverageSpecs;
+  readonly staleAfterMs: number;
+  readonly expireAfterMs: number;
+  readonly percentileWindowMs: number;
+  /** How often history notes the state of the averages. Samples that outlive their keyframe show no averages. */
+  readonly keyframeEveryMs: number;
+}
+
+/** All that decides what the monitor makes of its input. It is plain data, and is stored as JSON. */
+export interface MonitorSettings {
+  readonly defaults: SeriesSettings;
+  /** The first whose glob matches the metric wins. */
+  readonly overrides: readonly (SeriesSettings & { readonly match: string })[];
+  readonly rules: readonly Rule[];
+}

@@ -1,0 +1,67 @@
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+export const UNITS = ['ns', 'us', 'ms', 's'] as const;
+export type Unit = (typeof UNITS)[number];
+
+const MS_PER = new Map(Object.entries({ ms: 1, s: SECOND, m: MINUTE, h: HOUR, d: DAY, w: 7 * DAY }));
+
+/** Multiplies, and drops binary noise, so that 0.138 s is 138 ms and not a hair above a threshold of 138. */
+function scale(value: number, factor: number): number {
+  const product = value * factor;
+  const tidy = Math.round(product * 1e6) / 1e6;
+  return Math.abs(product - tidy) <= Math.abs(product) * 4e-16 ? tidy : product;
+}
+
+export function toMilliseconds(value: number, unit: Unit): number {
+  if (unit === 'ms') return value;
+  if (unit === 's') return scale(value, SECOND);
+  return value / (unit === 'us' ? 1e3 : 1e6);
+}
+
+/** Reads `250ms`, `1.5s` or `1h30m` as milliseconds. A bare number is not a duration. */
+export function parseDuration(text: string): number | undefined {
+  const part = /(\d+(?:\.\d+)?|\.\d+) ?(ns|us|ms|s|m|h|d|w) ?/y;
+  const spelled = text.trim().toLowerCase().replace(/[µμ]/, 'u');
+  let total: number | undefined;
+  while (part.lastIndex < spelled.length) {
+    const match = part.exec(spelled);
+    if (!match) return undefined;
+    const [, amount, unit] = match;
+    const factor = MS_PER.get(unit);
+    total = (total ?? 0) + (factor ? scale(Number(amount), factor) : toMilliseconds(Number(amount), unit as Unit));
+  }
+  return total;
+}
+
+function significant(value: number, digits: number): string {
+  return String(Number(value.toPrecision(digits)));
+}
+
+/** A response time for people: `0.42 ms`, `121 ms`, `1.25 s`. */
+export function formatLatency(ms: number, digits = 3): string {
+  return Math.abs(ms) < SECOND ? `${significant(ms, digits)} ms` : `${significant(ms / SECOND, digits)} s`;
+}
+
+/** A length of time for people, in its two largest units: `45s`, `2m 5s`, `3d 4h`. */
+export function formatDuration(ms: number): string {
+  if (ms < SECOND) return `${Math.round(ms)}ms`;
+  const seconds = Math.round(ms / SECOND);
+  const parts = [
+    `${Math.floor(seconds / 86_400)}d`,
+    `${Math.floor(seconds / 3600) % 24}h`,
+    `${Math.floor(seconds / 60) % 60}m`,
+    `${seconds % 60}s`,
+  ];
+  const first = parts.findIndex((part) => !part.startsWith('0'));
+  return parts
+    .slice(first, first + 2)
+    .filter((part) => !part.startsWith('0'))
+    .join(' ');
+}
+
+export function formatTime(ms: number): string {
+  return new Date(ms).toISOString();
+}

@@ -1,0 +1,65 @@
+import type { Transition } from './alert.js';
+import type { AverageValues } from './averages.js';
+import type { Labels } from './series-key.js';
+import type { Series } from './series.js';
+import type { Percentiles, Sketch } from './sketch.js';
+import { formatTime } from './units.js';
+
+/** The public shape of a series, in REST and on the command line. */
+export interface SeriesView {
+  id: string;
+  metric: string;
+  labels: Labels;
+  unit: 'ms';
+  count: number;
+  last: number | null;
+  min: number | null;
+  max: number | null;
+  updatedAt: string;
+  /** The series' clock: its latest timestamp. */
+  latestTimestamp: string | null;
+  stale: boolean;
+  averages: AverageValues;
+  percentiles: Percentiles;
+}
+
+export function seriesView(series: Series, nowMs: number, sketch: Sketch = series.recent(nowMs)): SeriesView {
+  const known = series.count > 0;
+  return {
+    id: series.id,
+    metric: series.metric,
+    labels: series.labels,
+    unit: 'ms',
+    count: series.count,
+    last: known ? series.last : null,
+    min: known ? series.min : null,
+    max: known ? series.max : null,
+    updatedAt: formatTime(series.arrivedAt),
+    latestTimestamp: known ? formatTime(series.clockMs) : null,
+    stale: series.staleAt < nowMs,
+    averages: series.averages.values(),
+    percentiles: sketch.percentiles(),
+  };
+}
+
+type Kept = 'id' | 'rule' | 'metric' | 'labels' | 'seriesId' | 'severity' | 'state' | 'condition' | 'signal' | 'reason';
+
+/** The public shape of an alert. */
+export interface AlertView extends Pick<Transition, Kept | 'value' | 'current' | 'peak' | 'threshold'> {
+  normal: number | null;
+  startsAt: string;
+  endsAt: string | null;
+  description: string | null;
+  runbook: string | null;
+}
+
+export function alertView({ fingerprint, historic, ...alert }: Transition): AlertView {
+  return {
+    ...alert,
+    normal: alert.normal ?? null,
+    startsAt: formatTime(alert.startsAt),
+    endsAt: alert.endsAt === null ? null : formatTime(alert.endsAt),
+    description: alert.description ?? null,
+    runbook: alert.runbook ?? null,
+  };
+}
