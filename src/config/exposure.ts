@@ -1,0 +1,16 @@
+import { isIPv4 } from 'node:net';
+import type { Config } from './schema.js';
+import { ConfigError } from './yaml-file.js';
+
+export function isLoopback(host: string): boolean {
+  const name = host.toLowerCase().replace(/^\[|\]$|\.$/g, '');
+  return name === 'localhost' || name === '::1' || (isIPv4(name) && name.startsWith('127.'));
+}
+
+/** The loopback rule: any other address needs a token, or the owner's word that it is to be open. */
+export function checkExposure({ server, tokens }: Config): void {
+  if (isLoopback(server.host) || tokens.length > 0 || server.open) return;
+  throw new ConfigError(
+    `listening on ${server.host} needs a token: set LAGWATCH_TOKEN or "tokens", or set "server.open: true" to let anyone in`,
+  );
+}

@@ -1,0 +1,114 @@
+import { closest, distance } from 'fastest-levenshtein';
+import { z } from 'zod';
+import { toNumber } from '../ingest/scalars.js';
+import { formatDuration, parseDuration } from '../monitor/units.js';
+
+/** ` Did you mean "x"?` if a known word is near, else the list of them. */
+export function suggest(word: string, known: readonly string[]): string {
+  if (known.length === 0) return '';
+  const lowered = known.map((name) => name.toLowerCase());
+  const nearest = closest(word.toLowerCase(), lowered);
+  const isNear = distance(word.toLowerCase(), nearest) <= Math.max(2, word.length / 2);
+  return isNear ? ` Did you mean "${known[lowered.indexOf(nearest)]}"?` : ` Known: ${known.join(', ')}.`;
+}
+
+/** An object that refuses unknown keys, and names the nearest known one. */
+export function section<Shape extends z.ZodRawShape>(shape: Shape): ReturnType<typeof z.strictObject<Shape>> {
+  return z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys'
+        ? `unknown key "${issue.keys[0]}".${suggest(issue.keys[0], Object.keys(shape))}`
+        : undefined,
+  });
+}
+
+/** Numbers and flags may come as strings, since that is what `${NAME}` and the environment give. */
+function scalar<Output>(
+  expected: string,
+  read: (input: string | number | boolean) => Output | undefined,
+  ...types: z.ZodType<string | number | boolean>[]
+): z.ZodType<Output> {
+  return z.union(types, { error: `expected ${expected}` }).transform((input, context) => {
+    const output = read(input);
+    if (output !== undefined) return output;
+    context.addIssue({ code: 'custom', message: `expected ${expected}, not ${JSON.stringify(input)}` });
+    return z.NEVER;
+  });
+}
+
+export function number(expected: string, holds: (value: number) => boolean): z.ZodType<number> {
+  const read = (input: unknown): number | undefined =>
+    [toNumber(input)].find((value) => Number.isFinite(value) && holds(value));
+  return scalar(expected, read, z.number(), z.string());
+}
+
+export function integer(least: number, most: number): z.ZodType<number> {
+  return number(
+    `a whole number from ${least} to ${most}`,
+    (value) => Number.isInteger(value) && value >= least && value <= most,
+  );
+}
+
+const FLAGS = new Map(
+  Object.entries({ true: true, yes: true, on: true, 1: true, false: false, no: false, off: false, 0: false }),
+);
+
+export const flag = scalar('true or false', (input) => FLAGS.get(String(input).toLowerCase()), z.boolean(), z.string());
+
+export const text = z.union([z.string(), z.number(), z.boolean()], { error: 'expected text' }).transform(String);
+
+const MAX_DURATION_MS = 100 * 365 * 86_400_000;
+
+/** In whole milliseconds. */
+export function duration(leastMs = 0): z.ZodType<number> {
+  const expected = `a duration with its unit, such as 30s, 5m or 7d${leastMs > 1 ? `, of at least ${formatDuration(leastMs)}` : ''}`;
+  const read = (input: unknown): number | undefined => {
+    const ms = toNumber(input) === 0 ? 0 : parseDuration(String(input));
+    return ms !== undefined && ms >= leastMs && ms <= MAX_DURATION_MS ? Math.round(ms) : undefined;
+  };
+  return scalar(expected, read, z.string(), z.number());
+}
+
+/** In milliseconds, which is also what a bare number means. It may be negative, as a slope can be. */
+export const latency = scalar(
+  'a time such as 100ms or 1.5s',
+  (input) => {
+    if (Number.isFinite(toNumber(input))) return toNumber(input);
+    const ms = parseDuration(String(input).replace(/^-/, ''));
+    return ms !== undefined && String(input).startsWith('-') ? -ms : ms;
+  },
+  z.string(),
+  z.number(),
+);
+
+export function size(leastBytes: number, mostBytes = Number.MAX_SAFE_INTEGER): z.ZodType<number> {
+  const read = (input: unknown): number | undefined => {
+    const [, amount, prefix, binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?$/i.exec(String(input).trim()) ?? [];
+    const bytes = Math.round(
+      Number(amount) * (prefix ? (binary ? 1024 : 1000) ** ('kmgt'.indexOf(prefix.toLowerCase()) + 1) : 1),
+    );
+    return bytes >= leastBytes && bytes <= mostBytes ? bytes : undefined;
+  };
+  const range = mostBytes === Number.MAX_SAFE_INTEGER ? `at least ${leastBytes}` : `from ${leastBytes} to ${mostBytes}`;
+  return scalar(`a size such as 16MB or 10GB, ${range} bytes`, read, z.string(), z.number());
+}
+
+/** One item may stand without its brackets. */
+export function list<Item extends z.ZodType>(item: Item): z.ZodType<z.output<Item>[]> {
+  return z.preprocess((input) => (typeof input === 'string' ? [input] : input), z.array(item));
+}
+
+/** The message never repeats the URL, which may hold a secret. */
+export function url(...protocols: string[]): z.ZodType<string> {
+  const isValid = (input: string): boolean => {
+    try {
+      const { protocol, hostname, username, password } = new URL(input);
+      decodeURIComponent(username + password);
+      return protocols.includes(protocol.slice(0, -1)) && hostname !== '';
+    } catch {
+      return false;
+    }
+  };
+  const starts = protocols.map((protocol) => `${protocol}://`).join(' or ');
+  return z.string().refine(isValid, `expected a URL that starts with ${starts} (percent-encode a password in it)`);
+}

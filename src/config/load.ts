@@ -1,0 +1,92 @@
+import { existsSync } from 'node:fs';
+import { isObject } from '../ingest/json.js';
+import { describePath, explainIssues, type Issue } from './issues.js';
+import { checkReferences } from './references.js';
+import { type Config, configSchema, SCOPES } from './schema.js';
+import { ConfigError, readYamlFile } from './yaml-file.js';
+
+const DEFAULT_FILE = 'lagwatch.yaml';
+/** What runs when there is no config at all, so that a first try ends in an alert. */
+const STARTER = { rules: [{ name: 'slow', signal: 'moving', above: '100ms', minSamples: 5 }] };
+
+export interface ConfigSource {
+  /** A YAML file. Default: `LAGWATCH_CONFIG`, else `lagwatch.yaml` if there is one. */
+  readonly file?: string;
+  /** What the file would hold, instead of a file. */
+  readonly content?: unknown;
+  readonly flags?: { readonly host?: string; readonly port?: string | number; readonly dataDir?: string };
+  readonly env: Readonly<Partial<Record<string, string>>>;
+}
+
+const OVERRIDES = [
+  { path: ['server', 'host'], variable: 'LAGWATCH_HOST', flag: 'host' },
+  { path: ['server', 'port'], variable: 'LAGWATCH_PORT', flag: 'port' },
+  { path: ['dataDir'], variable: 'LAGWATCH_DATA_DIR', flag: 'dataDir' },
+  { path: ['server', 'open'], variable: 'LAGWATCH_OPEN' },
+  { path: ['server', 'publicUrl'], variable: 'LAGWATCH_PUBLIC_URL' },
+  { path: ['log', 'level'], variable: 'LAGWATCH_LOG_LEVEL' },
+] as const;
+
+export function configFileOf({ file, content, env }: ConfigSource): string | undefined {
+  if (content !== undefined) return undefined;
+  return file ?? (env.LAGWATCH_CONFIG || (existsSync(DEFAULT_FILE) ? DEFAULT_FILE : undefined));
+}
+
+/**
+ * Flags beat the environment, which beats the file.
+ * @throws ConfigError
+ */
+export function loadConfig(source: ConfigSource): Config {
+  const { env, flags = {} } = source;
+  const file = configFileOf(source);
+  const yaml = file === undefined ? undefined : readYamlFile(file);
+  const issues: Issue[] = [];
+  let content = expand(yaml ? (yaml.content ?? {}) : (source.content ?? STARTER), [], env, issues);
+
+  const origins = new Map<string, string>();
+  for (const override of OVERRIDES) {
+    const flagged = 'flag' in override ? flags[override.flag] : undefined;
+    const value = flagged ?? (env[override.variable] || undefined);
+    if (value === undefined) continue;
+    content = withValue(content, override.path, value);
+    const flagName = `--${override.variable.replace('LAGWATCH_', '').replace('_', '-').toLowerCase()}`;
+    origins.set(describePath(override.path), flagged === undefined ? override.variable : flagName);
+  }
+
+  const result = issues.length === 0 ? configSchema.safeParse(content) : undefined;
+  if (result) issues.push(...(result.success ? checkReferences(result.data) : explainIssues(result.error.issues)));
+  if (!result?.success || issues.length > 0) {
+    const lines = issues.map(({ path, message }) => {
+      const key = describePath(path);
+      const inFile = `${yaml && file ? `${file}:${yaml.lineOf(path)}` : 'config'}${key && `: ${key}`}`;
+      return `${origins.get(key) ?? inFile}: ${message}`;
+    });
+    throw new ConfigError(lines.slice(0, 10).join('\n'));
+  }
+  const token = env.LAGWATCH_TOKEN?.trim();
+  if (token) result.data.tokens.push({ token, scopes: [...SCOPES] });
+  return result.data;
+}
+
+/** Fills in `${NAME}` and `${NAME:-default}`, and drops keys that have no value. */
+function expand(value: unknown, path: PropertyKey[], env: ConfigSource['env'], issues: Issue[]): unknown {
+  if (path.length > 16) return undefined;
+  if (Array.isArray(value)) return value.map((item, index) => expand(item, [...path, index], env, issues));
+  if (isObject(value)) {
+    // `anomaly:` on its own says as much as `anomaly: {}`.
+    const given = Object.entries(value).filter(([key, item]) => item != null || key === 'anomaly');
+    return Object.fromEntries(given.map(([key, item]) => [key, expand(item ?? {}, [...path, key], env, issues)]));
+  }
+  if (typeof value !== 'string') return value;
+  return value.replace(/\$(\$?)\{(\w+)(?::-([^}]*))?\}/g, (whole, escaped: string, name: string, fallback?: string) => {
+    if (escaped) return whole.slice(1);
+    const found = fallback === undefined ? env[name] : env[name] || fallback;
+    if (found === undefined) issues.push({ path, message: `the environment variable ${name} is not set` });
+    return found ?? '';
+  });
+}
+
+function withValue(content: unknown, [key, ...rest]: readonly string[], value: unknown): unknown {
+  if (!isObject(content)) return content;
+  return { ...content, [key]: rest.length === 0 ? value : withValue(content[key] ?? {}, rest, value) };
+}

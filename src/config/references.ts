@@ -1,0 +1,35 @@
+import { Rulebook } from '../monitor/rulebook.js';
+import { isLiteral } from '../monitor/selector.js';
+import type { MonitorSettings, Rule } from '../monitor/settings.js';
+import { BUILT_IN_SIGNALS } from '../monitor/threshold.js';
+import { type Issue, unknownName } from './issues.js';
+import type { Config } from './schema.js';
+import { monitorSettings } from './settings.js';
+
+/** Says so if no series that the rule can match has its signal. */
+export function checkSignal({ condition, metric }: Rule, settings: MonitorSettings): string | undefined {
+  if (!('signal' in condition)) return undefined;
+  const possible = isLiteral(metric)
+    ? [new Rulebook(settings).settingsFor(metric)]
+    : [settings.defaults, ...settings.overrides];
+  const known = [...new Set([...possible.flatMap(({ averages }) => Object.keys(averages)), ...BUILT_IN_SIGNALS])];
+  return known.includes(condition.signal) ? undefined : unknownName('signal', condition.signal, known);
+}
+
+/** Checks the names by which one part of a config refers to another. */
+export function checkReferences(config: Config): Issue[] {
+  const settings = monitorSettings(config);
+  const channels = Object.keys(config.channels);
+  const names = new Set<string>();
+  const issues: Issue[] = [];
+  config.rules.forEach((rule, index) => {
+    const complain = (key: string, message: string): number => issues.push({ path: ['rules', index, key], message });
+    if (names.has(rule.name)) complain('name', `another rule is named "${rule.name}" too`);
+    names.add(rule.name);
+    const signalProblem = checkSignal(rule, settings);
+    if (signalProblem) complain('signal', signalProblem);
+    for (const name of rule.notify ?? [])
+      if (!channels.includes(name)) complain('notify', unknownName('channel', name, channels));
+  });
+  return issues;
+}

@@ -1,0 +1,92 @@
+import { createSecureContext } from 'node:tls';
+import { z } from 'zod';
+import { DAY, HOUR, MINUTE, SECOND } from '../monitor/units.js';
+import { averagesSchema } from './averages.js';
+import { channelSchema, pemFile } from './channels.js';
+import { duration, flag, integer, list, section, size, text, url } from './fields.js';
+import { ruleSchema } from './rules.js';
+
+export const SCOPES = ['ingest', 'read', 'admin'] as const;
+export type Scope = (typeof SCOPES)[number];
+
+const MiB = 2 ** 20;
+
+function isKeyPair(pair: { cert: string; key: string }): boolean {
+  try {
+    createSecureContext(pair);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** The config file. Durations come out as milliseconds, and sizes as bytes. */
+export const configSchema = section({
+  server: section({
+    host: z.string().min(1).default('127.0.0.1'),
+    port: integer(0, 65_535).default(8470),
+    open: flag.default(false).describe('Let in anyone who can reach the address, with no token.'),
+    publicUrl: url('http', 'https').optional().describe('Where the links in notifications point.'),
+    tls: section({ cert: pemFile, key: pemFile })
+      .refine(isKeyPair, 'these are not a PEM certificate and its key')
+      .optional()
+      .describe('Paths of PEM files.'),
+  }).prefault({}),
+  dataDir: z.string().min(1).default('./data'),
+  log: section({
+    level: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
+    requests: flag.default(false).describe('Log a line for every request.'),
+  }).prefault({}),
+  averages: averagesSchema.optional().describe('Added to the default moving and ewma; false removes one.'),
+  series: section({
+    staleAfter: duration(1).default(15 * MINUTE),
+    expireAfter: duration(1).default(7 * DAY),
+    percentileWindow: duration(1).default(5 * MINUTE),
+  }).prefault({}),
+  metrics: z
+    .array(
+      section({
+        match: text.describe('A glob. The first entry that matches a metric wins.'),
+        averages: averagesSchema.optional(),
+        series: section({
+          staleAfter: duration(1).optional(),
+          expireAfter: duration(1).optional(),
+          percentileWindow: duration(1).optional(),
+        }).optional(),
+      }),
+    )
+    .default([]),
+  rules: z.array(ruleSchema).max(10_000).default([]),
+  channels: z.record(z.string().min(1).max(100), channelSchema).default({}),
+  notifications: section({
+    groupInterval: duration().default(10 * SECOND),
+    repeatInterval: duration()
+      .default(4 * HOUR)
+      .describe('0s for no reminders.'),
+  }).prefault({}),
+  tokens: z
+    .array(
+      section({
+        token: text.pipe(z.string().regex(/^[!-~]+$/, 'a token is printable ASCII with no spaces, and is not empty')),
+        scopes: list(z.enum(SCOPES)).refine((scopes) => scopes.length > 0, 'needs at least one scope'),
+      }),
+    )
+    .default([]),
+  limits: section({
+    maxSeries: integer(1, 10_000_000).default(200_000),
+    maxBodyBytes: size(1, 256 * MiB).default(16 * MiB),
+    maxPendingBytes: size(1)
+      .default(64 * MiB)
+      .describe('Request bodies in memory, and samples waiting for the disk.'),
+    requestTimeout: duration(100)
+      .default(30 * SECOND)
+      .describe('How long a client may take to send a request.'),
+  }).prefault({}),
+  retention: section({
+    samples: duration(SECOND).default(48 * HOUR),
+    rollups: duration(SECOND).default(30 * DAY),
+    maxBytes: size(1000).default(10e9),
+  }).prefault({}),
+});
+
+export type Config = z.output<typeof configSchema>;

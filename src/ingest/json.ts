@@ -1,0 +1,133 @@
+import type { SeriesHandle } from '../monitor/batch.js';
+import { toMilliseconds, type Unit } from '../monitor/units.js';
+import { Fault, type Intake, quote, UnreadableInput } from './intake.js';
+import { toNumber, toTimestamp } from './scalars.js';
+import type { SeriesCache } from './series-cache.js';
+
+const MAX_DEPTH = 32;
+/** Below this size even the deepest nesting parses in a moment, and the scan for it would only cost time. */
+const DEPTH_CHECK_FROM = 256 * 1024;
+
+type Fields = Readonly<Record<string, unknown>>;
+
+export function isObject(input: unknown): input is Fields {
+  return typeof input === 'object' && input !== null && !Array.isArray(input);
+}
+
+/** @throws UnreadableInput */
+export function parseJson(text: string): unknown {
+  if (text.length > DEPTH_CHECK_FROM && isTooDeep(text)) {
+    throw new UnreadableInput(`the JSON is nested more than ${MAX_DEPTH} levels deep`);
+  }
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new UnreadableInput(`not valid JSON: ${(error as Error).message.toWellFormed()}`);
+  }
+}
+
+/** One sample or an array of them. Lines of JSON that were sent under the wrong content type are taken too. */
+export function decodeJson(text: string, intake: Intake, cache: SeriesCache): void {
+  let document: unknown;
+  try {
+    document = parseJson(text);
+  } catch (error) {
+    if (!/^\s*\{[^\n]*\}[ \t\r]*\n\s*\{/.test(text.slice(0, 65_536))) throw error;
+    decodeNdjson(text, intake, cache);
+    return;
+  }
+  if (Array.isArray(document)) for (const sample of document) decodeSample(sample, intake, cache);
+  else decodeSample(document, intake, cache);
+}
+
+const NOT_AN_OBJECT = new Fault('sample', 'not a JSON object');
+/** A failed parse costs a hundred times a good one. */
+const MAX_BROKEN_LINES = 10_000;
+
+export function decodeNdjson(text: string, intake: Intake, cache: SeriesCache): void {
+  let brokenLines = 0;
+  for (let start = 0, number = 1; start < text.length; number++) {
+    const end = text.indexOf('\n', start) + 1 || text.length;
+    const line = text.slice(start, end).trim();
+    start = end;
+    if (line === '') continue;
+    if (!line.startsWith('{')) {
+      intake.reject(NOT_AN_OBJECT, 1, `line ${number}`);
+      continue;
+    }
+    try {
+      decodeSample(parseJson(line), intake, cache);
+    } catch (error) {
+      if (!(error instanceof UnreadableInput)) throw error;
+      if (++brokenLines > MAX_BROKEN_LINES) throw new UnreadableInput(`over ${MAX_BROKEN_LINES} lines are not JSON`);
+      intake.reject(new Fault('sample', error.message), 1, `line ${number}`);
+    }
+  }
+}
+
+export function decodeSample(sample: unknown, intake: Intake, cache: SeriesCache): void {
+  if (!isObject(sample)) {
+    intake.reject(new Fault('sample', `must be an object such as {"metric":"api","value":42}, not ${quote(sample)}`));
+    return;
+  }
+  const { values, timestamps, timestamp } = sample;
+  const unit = (sample.unit ?? 'ms') as Unit;
+  const series = checkShape(sample) ?? cache.find(sample.metric as string, (sample.labels ?? undefined) as Fields);
+  if (series instanceof Fault) {
+    intake.reject(series, Array.isArray(values) ? Math.max(1, values.length) : 1);
+  } else if (Array.isArray(values)) {
+    for (let i = 0; i < values.length; i++) {
+      const fault = add(intake, series, values[i], unit, (timestamps as unknown[] | undefined)?.[i] ?? timestamp);
+      if (fault) intake.reject(fault, 1, `values[${i}]`);
+    }
+  } else {
+    const fault = add(intake, series, sample.value, unit, timestamp);
+    if (fault) intake.reject(fault);
+  }
+}
+
+function checkShape({ metric, labels, unit, value, values, timestamps, timestamp }: Fields): Fault | undefined {
+  if (typeof metric !== 'string') {
+    return new Fault('metric', metric === undefined ? 'is missing' : `must be a string, not ${quote(metric)}`);
+  }
+  if (labels != null && !isObject(labels)) return new Fault('labels', `must be an object, not ${quote(labels)}`);
+  if (unit != null && unit !== 'ms' && unit !== 's' && unit !== 'us' && unit !== 'ns') {
+    return new Fault('unit', `must be ns, us, ms or s, not ${quote(unit)}`);
+  }
+  if (values === undefined) {
+    return timestamps === undefined ? undefined : new Fault('timestamps', 'goes with "values"; use "timestamp"');
+  }
+  if (value !== undefined) return new Fault('values', 'give "value" or "values", not both');
+  if (!Array.isArray(values)) return new Fault('values', `must be an array, not ${quote(values)}`);
+  if (timestamps !== undefined && !(Array.isArray(timestamps) && timestamps.length === values.length)) {
+    return new Fault('timestamps', `must be an array as long as "values" (${values.length})`);
+  }
+  return timestamp != null && !(toTimestamp(timestamp) >= 0) ? timestampFault(timestamp) : undefined;
+}
+
+function add(intake: Intake, series: SeriesHandle, value: unknown, unit: Unit, timestamp: unknown): Fault | undefined {
+  const number = toNumber(value);
+  if (Number.isNaN(number)) {
+    return new Fault('value', value === undefined ? 'is missing' : `must be a number, not ${quote(value)}`);
+  }
+  const timeMs = timestamp == null ? intake.arrivedAt : toTimestamp(timestamp);
+  return Number.isNaN(timeMs) ? timestampFault(timestamp) : intake.add(series, timeMs, toMilliseconds(number, unit));
+}
+
+function timestampFault(timestamp: unknown): Fault {
+  const expected = 'RFC 3339 with a zone (2026-12-21T10:00:00Z) or an epoch number';
+  return new Fault('timestamp', `must be ${expected}, not ${quote(timestamp)}`);
+}
+
+function isTooDeep(text: string): boolean {
+  let depth = 0;
+  let inString = false;
+  for (let i = 0; i < text.length; i++) {
+    const character = text[i];
+    if (character === '"') inString = !inString;
+    else if (inString) i += Number(character === '\\');
+    else if (character === ']' || character === '}') depth--;
+    else if ((character === '[' || character === '{') && ++depth > MAX_DEPTH) return true;
+  }
+  return false;
+}

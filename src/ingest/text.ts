@@ -1,0 +1,14 @@
+/** The encoding that the first bytes give away: by a byte-order mark, or by the zero bytes of ASCII in UTF-16. */
+export function markedEncoding(bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' | undefined {
+  const [a, b] = [bytes[0], bytes[1]];
+  if (a === 0xef && b === 0xbb && bytes[2] === 0xbf) return 'utf-8';
+  if ((a === 0xff && b === 0xfe) || (a > 0 && b === 0)) return 'utf-16le';
+  if ((a === 0xfe && b === 0xff) || (a === 0 && b > 0)) return 'utf-16be';
+  return undefined;
+}
+
+/** A request's text. Bytes that are not valid UTF-8 become U+FFFD. */
+export function bodyText(body: Buffer): string {
+  const encoding = markedEncoding(body);
+  return encoding ? new TextDecoder(encoding).decode(body) : body.toString();
+}

@@ -1,0 +1,180 @@
+import type { Transition } from '../monitor/alert.js';
+import { stableId } from '../monitor/series-key.js';
+import { Group, type GroupState, inMessages } from './group.js';
+import type { Notification } from './notification.js';
+import { covers, type Silence } from './silence.js';
+
+/** All that decides who is told what and when. It holds no secret, and is stored as JSON. */
+export interface DispatchSettings {
+  readonly groupIntervalMs: number;
+  /** 0 for no reminders. */
+  readonly repeatIntervalMs: number;
+  readonly channels: readonly { readonly name: string; readonly refreshMs?: number }[];
+  readonly routes: readonly { readonly rule: string; readonly channels: readonly string[] }[];
+}
+
+export interface DispatcherState {
+  readonly settings: DispatchSettings;
+  readonly silences: readonly Silence[];
+  readonly groups: readonly GroupState[];
+  readonly dispatched: number;
+}
+
+const INITIAL: DispatcherState = {
+  settings: { groupIntervalMs: 0, repeatIntervalMs: 0, channels: [], routes: [] },
+  silences: [],
+  groups: [],
+  dispatched: 0,
+};
+
+/**
+ * Turns transitions into notifications: routes, silences, groups and reminds. Like the monitor it is deterministic,
+ * so a replay after a crash makes the same notifications under the same ids.
+ */
+export class Dispatcher {
+  private settings: DispatchSettings;
+  private activeSilences: readonly Silence[];
+  private groups: Group[];
+  private dispatched: number;
+
+  /**
+   * @param origin sets this dispatcher's ids apart from those of any other.
+   * @param activeAlerts the monitor's alerts, in a fixed order.
+   */
+  constructor(
+    private readonly origin: string,
+    private readonly activeAlerts: () => readonly Transition[],
+    state = INITIAL,
+  ) {
+    this.settings = state.settings;
+    this.activeSilences = state.silences;
+    this.groups = state.groups.map((group) => new Group(group));
+    this.dispatched = state.dispatched;
+  }
+
+  get silences(): readonly Silence[] {
+    return this.activeSilences;
+  }
+
+  /** The time from which `dispatch` has something to do, even without a transition. */
+  get dueAt(): number {
+    let dueAt = Math.min(...this.activeSilences.map((silence) => silence.endsAt));
+    for (const group of this.groups) dueAt = Math.min(dueAt, this.flushAt(group), this.repeatAt(group));
+    return dueAt;
+  }
+
+  isSilenced(alert: Transition): boolean {
+    return this.activeSilences.some((silence) => covers(silence, alert));
+  }
+
+  /** Call with the transitions of every step of the monitor, and when time passes. */
+  dispatch(transitions: readonly Transition[], nowMs: number): Notification[] {
+    for (const transition of transitions) this.enqueue(transition);
+    for (const silence of this.activeSilences) if (silence.endsAt <= nowMs) this.endSilence(silence.id);
+
+    const notifications: Notification[] = [];
+    for (const group of this.groups) {
+      if (this.flushAt(group) <= nowMs) notifications.push(...this.flush(group, nowMs));
+      if (this.repeatAt(group) <= nowMs) notifications.push(...this.repeat(group, nowMs));
+    }
+    const { groupIntervalMs } = this.settings;
+    this.groups = this.groups.filter(
+      (group) => group.hasQueue || group.told.size > 0 || group.sentAt + groupIntervalMs > nowMs,
+    );
+    return notifications;
+  }
+
+  /** A channel that is new to a rule is told what fires already. */
+  configure(settings: DispatchSettings): void {
+    this.settings = settings;
+    this.groups = this.groups.filter((group) => settings.channels.some(({ name }) => name === group.channel));
+    for (const alert of this.firingAlerts()) {
+      for (const group of this.routedGroups(alert.rule)) if (!group.told.has(alert.id)) group.enqueue(alert);
+    }
+  }
+
+  addSilence(silence: Silence): void {
+    if (!this.activeSilences.some(({ id }) => id === silence.id))
+      this.activeSilences = [...this.activeSilences, silence];
+  }
+
+  /** What it covered and still fires is sent now. */
+  endSilence(id: string): void {
+    const ended = this.activeSilences.find((silence) => silence.id === id);
+    if (!ended) return;
+    this.activeSilences = this.activeSilences.filter((silence) => silence !== ended);
+    for (const alert of this.firingAlerts()) if (covers(ended, alert)) this.enqueue(alert);
+  }
+
+  snapshot(): DispatcherState {
+    const { settings, activeSilences: silences, dispatched } = this;
+    return { settings, silences, dispatched, groups: this.groups.map((group) => group.snapshot()) };
+  }
+
+  private enqueue(transition: Transition): void {
+    if (transition.historic) return;
+    // A resolution follows its firing, also to a channel that the rule no longer names.
+    const groups =
+      transition.state === 'firing'
+        ? this.routedGroups(transition.rule)
+        : this.groups.filter((group) => group.rule === transition.rule);
+    for (const group of groups) group.enqueue(transition);
+  }
+
+  private routedGroups(rule: string): Group[] {
+    const channels = this.settings.routes.find((route) => route.rule === rule)?.channels ?? [];
+    return channels.map((channel) => {
+      let group = this.groups.find((candidate) => candidate.rule === rule && candidate.channel === channel);
+      if (!group)
+        this.groups.push((group = new Group({ rule, channel, queue: [], told: [], sentAt: 0, repeatedAt: 0 })));
+      return group;
+    });
+  }
+
+  private firingAlerts(): Transition[] {
+    return this.activeAlerts()
+      .filter((alert) => alert.state === 'firing' && !alert.historic)
+      .map((alert) => ({ ...alert }));
+  }
+
+  private flushAt(group: Group): number {
+    return group.hasQueue ? group.sentAt + this.settings.groupIntervalMs : Infinity;
+  }
+
+  private refreshMs(group: Group): number | undefined {
+    return this.settings.channels.find(({ name }) => name === group.channel)?.refreshMs;
+  }
+
+  private repeatAt(group: Group): number {
+    if (group.told.size === 0) return Infinity;
+    return group.repeatedAt + (this.refreshMs(group) ?? (this.settings.repeatIntervalMs || Infinity));
+  }
+
+  private flush(group: Group, nowMs: number): Notification[] {
+    if (group.told.size === 0) group.repeatedAt = nowMs;
+    const messages = group.flush((alert) => this.isSilenced(alert));
+    if (messages.length > 0) group.sentAt = nowMs;
+    return messages.map(({ alerts, firing }) => this.notification(group, 'transition', alerts, firing, nowMs));
+  }
+
+  private repeat(group: Group, nowMs: number): Notification[] {
+    group.repeatedAt = nowMs;
+    // A silence stops reminders but not refreshes: without those the receiver would announce a recovery.
+    const kind = this.refreshMs(group) ? 'refresh' : 'reminder';
+    const alerts = this.firingAlerts().filter(
+      (alert) => group.told.has(alert.id) && (kind === 'refresh' || !this.isSilenced(alert)),
+    );
+    return inMessages(alerts).map((part) => this.notification(group, kind, part, group.told.size, nowMs));
+  }
+
+  private notification(
+    { rule, channel }: Group,
+    kind: Notification['kind'],
+    alerts: Transition[],
+    firing: number,
+    createdAt: number,
+  ): Notification {
+    const id = `msg_${stableId(this.origin, this.dispatched++, createdAt)}`;
+    return { id, channel, rule, groupId: stableId(this.origin, rule), kind, createdAt, alerts, firing };
+  }
+}

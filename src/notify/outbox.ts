@@ -1,0 +1,120 @@
+import type { Transition } from '../monitor/alert.js';
+import { Ledger } from '../monitor/ledger.js';
+import type { Notification } from './notification.js';
+
+const MAX_WAITING_ALERTS_PER_CHANNEL = 200_000;
+const MAX_FINISHED = 2000;
+
+/** How a delivery stands after an attempt. */
+export interface Progress {
+  readonly state: 'waiting' | 'sent' | 'failed';
+  readonly attempts: number;
+  readonly error: string | null;
+  readonly nextAttemptAt: number | null;
+  readonly finishedAt: number | null;
+}
+
+/** A notification and its progress. Once it is finished only the outline of its alerts is kept. */
+export interface Delivery extends Omit<Notification, 'alerts'>, Progress {
+  readonly alerts: readonly Pick<Transition, 'id' | 'state'>[];
+}
+
+export type WaitingDelivery = Notification & Progress;
+
+/** Every notification that is still to be delivered, and the latest that are finished. */
+export class Outbox {
+  readonly ledger: Ledger<Delivery>;
+  private readonly waitingById = new Map<string, { serial: number; delivery: WaitingDelivery }>();
+  private readonly waitingAlerts = new Map<string, number>();
+  private readonly finished: number[] = [];
+
+  constructor(saved?: Iterable<readonly [number, Delivery]>) {
+    this.ledger = new Ledger(saved);
+    for (const [serial, delivery] of this.ledger.entries()) {
+      if (delivery.state === 'waiting') this.hold(serial, delivery as WaitingDelivery);
+      else this.finished.push(serial);
+    }
+  }
+
+  get waitingCount(): number {
+    return this.waitingById.size;
+  }
+
+  /** Oldest first. */
+  waiting(): WaitingDelivery[] {
+    return [...this.waitingById.values()].map(({ delivery }) => delivery);
+  }
+
+  isWaiting(id: string): boolean {
+    return this.waitingById.has(id);
+  }
+
+  /** @returns the delivery to make, if one is needed, and older ones that failed to make room for it. */
+  add(notification: Notification): { added?: WaitingDelivery; evicted: Delivery[] } {
+    const { channel, rule, kind, createdAt } = notification;
+    const isBehind = (): boolean =>
+      this.waiting().some(
+        (other) =>
+          other.kind === kind && other.channel === channel && other.rule === rule && other.createdAt < createdAt,
+      );
+    if (kind === 'refresh' && isBehind()) return { evicted: [] };
+
+    const added: WaitingDelivery = {
+      ...notification,
+      state: 'waiting',
+      attempts: 0,
+      error: null,
+      nextAttemptAt: createdAt,
+      finishedAt: null,
+    };
+    this.hold(this.ledger.add(added), added);
+    return { added, evicted: this.makeRoom(channel, createdAt) };
+  }
+
+  record(id: string, progress: Progress): Delivery | undefined {
+    const entry = this.waitingById.get(id);
+    if (!entry) return undefined;
+    const delivery = (entry.delivery = { ...entry.delivery, ...progress });
+    if (progress.state === 'waiting') this.ledger.set(entry.serial, delivery);
+    else this.finish(entry.serial, delivery);
+    return delivery;
+  }
+
+  private hold(serial: number, delivery: WaitingDelivery): void {
+    this.waitingById.set(delivery.id, { serial, delivery });
+    this.count(delivery.channel, delivery.alerts.length);
+  }
+
+  private finish(serial: number, delivery: WaitingDelivery): void {
+    this.waitingById.delete(delivery.id);
+    this.count(delivery.channel, -delivery.alerts.length);
+    if (delivery.kind === 'refresh' && delivery.state === 'sent') {
+      this.ledger.delete(serial);
+      return;
+    }
+    this.ledger.set(serial, { ...delivery, alerts: delivery.alerts.map(({ id, state }) => ({ id, state })) });
+    this.finished.push(serial);
+    for (const oldest of this.finished.splice(0, this.finished.length - MAX_FINISHED)) this.ledger.delete(oldest);
+  }
+
+  private makeRoom(channel: string, nowMs: number): Delivery[] {
+    const evicted: Delivery[] = [];
+    if (this.count(channel, 0) <= MAX_WAITING_ALERTS_PER_CHANNEL) return evicted;
+    const error = `over ${MAX_WAITING_ALERTS_PER_CHANNEL} alerts wait for this channel, and this was among the oldest`;
+    for (const { id, channel: its, attempts } of this.waiting()) {
+      // A tenth goes at once, so that a full outbox is not searched for every notification.
+      if (this.count(channel, 0) <= 0.9 * MAX_WAITING_ALERTS_PER_CHANNEL) break;
+      const failed =
+        its === channel &&
+        this.record(id, { state: 'failed', attempts, error, nextAttemptAt: null, finishedAt: nowMs });
+      if (failed) evicted.push(failed);
+    }
+    return evicted;
+  }
+
+  private count(channel: string, change: number): number {
+    const total = (this.waitingAlerts.get(channel) ?? 0) + change;
+    this.waitingAlerts.set(channel, total);
+    return total;
+  }
+}
