@@ -1,0 +1,73 @@
+import { emptySpan, type Span } from '../monitor/history/span.js';
+import { HISTORY_KINDS, type HistoryKind } from '../monitor/history/trace.js';
+import type { Ledger } from '../monitor/ledger.js';
+import { type Parcel, ParcelWriter, recordAt } from '../store/parcel.js';
+import type { Checkpoint } from '../store/store.js';
+import type { Machine, MachineState } from './machine.js';
+
+/** A checkpoint of a machine as it is when this is made. The machine may go on while `step` collects the series. */
+export class CheckpointCapture {
+  readonly step: (count: number) => boolean;
+  private readonly series = new ParcelWriter();
+  private readonly others: Omit<Checkpoint['documents'], 'series'>;
+  private readonly history: Record<HistoryKind, { parcel: ParcelWriter; span: Span }> = {
+    samples: { parcel: new ParcelWriter(), span: emptySpan() },
+    rollups: { parcel: new ParcelWriter(), span: emptySpan() },
+  };
+
+  constructor(
+    machine: Machine,
+    readonly position: number,
+    private readonly at: number,
+  ) {
+    const capture = machine.monitor.capture(({ serial, trace }, write) => {
+      this.series.add(serial, write);
+      if (!trace) return;
+      for (const kind of HISTORY_KINDS) {
+        const { parcel, span } = this.history[kind];
+        parcel.add(serial, (out) => trace.writeUnsaved(kind, out, span));
+      }
+      trace.markSaved();
+    });
+    for (const serial of capture.removed) this.series.addDeletion(serial);
+    this.step = (count) => capture.step(count);
+
+    const state = new ParcelWriter();
+    state.addJson(0, { monitor: capture.state, dispatcher: machine.dispatcher.snapshot() } satisfies MachineState);
+    this.others = {
+      state: state.seal(),
+      alerts: changesOf(machine.episodes),
+      deliveries: changesOf(machine.outbox.ledger),
+    };
+  }
+
+  /** The history that has left a series for this checkpoint. */
+  historyOf(kind: HistoryKind, serial: number): Uint8Array | undefined {
+    const { parcel } = this.history[kind];
+    const index = parcel.serials.indexOf(serial);
+    return index < 0 ? undefined : recordAt(parcel, index);
+  }
+
+  /** Call once `step` has returned false. */
+  seal(): Checkpoint {
+    const { samples, rollups } = this.history;
+    return {
+      position: this.position,
+      at: this.at,
+      documents: { ...this.others, series: this.series.seal() },
+      history: {
+        samples: { parcel: samples.parcel.seal(), span: samples.span },
+        rollups: { parcel: rollups.parcel.seal(), span: rollups.span },
+      },
+    };
+  }
+}
+
+function changesOf<Item>(ledger: Ledger<Item>): Parcel {
+  const parcel = new ParcelWriter();
+  for (const [serial, item] of ledger.takeChanges()) {
+    if (item === undefined) parcel.addDeletion(serial);
+    else parcel.addJson(serial, item);
+  }
+  return parcel.seal();
+}

@@ -1,0 +1,25 @@
+import { setImmediate } from 'node:timers/promises';
+
+const SLICE_MS = 8;
+
+/** Keeps long work from holding up ingest: `if (pace.due) await pace.rest()` in its loop. */
+export class Pace {
+  private restedAt = performance.now();
+
+  get due(): boolean {
+    return performance.now() - this.restedAt > SLICE_MS;
+  }
+
+  async rest(): Promise<void> {
+    await setImmediate();
+    this.restedAt = performance.now();
+  }
+
+  async each<Item>(items: Iterable<Item>, visit: (item: Item) => void): Promise<void> {
+    let count = 0;
+    for (const item of items) {
+      visit(item);
+      if (++count % 64 === 0 && this.due) await this.rest();
+    }
+  }
+}

@@ -1,0 +1,52 @@
+import { ByteWriter } from '../monitor/bytes.js';
+
+/** Numbered records in one buffer, which costs one copy to hand to a worker however many there are. */
+export interface Parcel {
+  readonly serials: readonly number[];
+  readonly ends: readonly number[];
+  readonly bytes: Uint8Array;
+}
+
+export class ParcelWriter implements Parcel {
+  readonly serials: number[] = [];
+  readonly ends: number[] = [];
+  private readonly out = new ByteWriter(4096);
+
+  get bytes(): Uint8Array {
+    return this.out.bytes;
+  }
+
+  /** Adds a record, unless `write` writes nothing. */
+  add(serial: number, write: (out: ByteWriter) => void): void {
+    const start = this.out.length;
+    write(this.out);
+    if (this.out.length > start) this.close(serial);
+  }
+
+  addJson(serial: number, value: unknown): void {
+    this.out.raw(Buffer.from(JSON.stringify(value)));
+    this.close(serial);
+  }
+
+  /** An empty record stands for a deletion. */
+  addDeletion(serial: number): void {
+    this.close(serial);
+  }
+
+  seal(): Parcel {
+    return { serials: this.serials, ends: this.ends, bytes: this.bytes };
+  }
+
+  private close(serial: number): void {
+    this.serials.push(serial);
+    this.ends.push(this.out.length);
+  }
+}
+
+export function recordAt({ ends, bytes }: Parcel, index: number): Uint8Array {
+  return bytes.subarray(index === 0 ? 0 : ends[index - 1], ends[index]);
+}
+
+export function* records(parcel: Parcel): Generator<[serial: number, bytes: Uint8Array]> {
+  for (let i = 0; i < parcel.serials.length; i++) yield [parcel.serials[i], recordAt(parcel, i)];
+}

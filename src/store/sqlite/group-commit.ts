@@ -1,0 +1,89 @@
+import { ByteWriter } from '../../monitor/bytes.js';
+import { type Entry, writeEntry } from '../entry.js';
+import { type Receipt, Unavailable } from '../store.js';
+import type { Claim, LogApi } from './log-worker.js';
+import type { Thread } from './thread.js';
+
+interface Waiter {
+  readonly entry: Entry;
+  /** The index of its claim, or -1. */
+  readonly claim: number;
+  resolve(earlierReply: string | undefined): void;
+  reject(error: Error): void;
+}
+
+class Commit {
+  readonly out = new ByteWriter(4096);
+  readonly claims: Claim[] = [];
+  readonly waiters: Waiter[] = [];
+}
+
+/** Appends entries to the log. Those that arrive while one commit is on its way to the disk share the next. */
+export class GroupCommit {
+  private filling = new Commit();
+  private bytesInFlight = 0;
+  private draining: Promise<void> | undefined;
+
+  constructor(
+    private readonly thread: Thread<LogApi>,
+    private position: number,
+    private readonly apply: (entries: readonly Entry[], position: number) => void,
+    private readonly onFailure: (error: Unavailable, bytes: number) => void,
+  ) {}
+
+  get waitingBytes(): number {
+    return this.filling.out.length + this.bytesInFlight;
+  }
+
+  append(entry: Entry, receipt?: Receipt): Promise<string | undefined> {
+    const { out, claims, waiters } = this.filling;
+    const start = out.length;
+    writeEntry(out, entry);
+    const claim = receipt ? claims.push({ ...receipt, at: entry.at, start, end: out.length }) - 1 : -1;
+    this.draining ??= this.drain();
+    return new Promise((resolve, reject) => waiters.push({ entry, claim, resolve, reject }));
+  }
+
+  async idle(): Promise<void> {
+    await this.draining;
+  }
+
+  private async drain(): Promise<void> {
+    // The other requests that were read in this turn of the event loop get to join.
+    await new Promise(setImmediate);
+    for (let sent = this.send(); sent;) {
+      const { commit } = sent;
+      const outcome = await sent.outcome;
+      const position = outcome instanceof Unavailable ? this.position : ++this.position;
+      // The next commit goes to the disk while this one is applied.
+      sent = this.send();
+      if (outcome instanceof Unavailable) this.fail(commit, outcome);
+      else this.succeed(commit, outcome, position);
+      sent ??= this.send();
+    }
+    this.draining = undefined;
+  }
+
+  private send(): { commit: Commit; outcome: Promise<(string | undefined)[] | Unavailable> } | undefined {
+    const commit = this.filling;
+    this.bytesInFlight = commit.out.length;
+    if (commit.waiters.length === 0) return undefined;
+    this.filling = new Commit();
+    const outcome = this.thread
+      .call('commit', this.position + 1, commit.out.bytes, commit.claims)
+      .catch((error: unknown) => new Unavailable(`cannot write to the data directory: ${(error as Error).message}`));
+    return { commit, outcome };
+  }
+
+  private succeed({ waiters }: Commit, repeats: readonly (string | undefined)[], position: number): void {
+    const earlierReply = ({ claim }: Waiter): string | undefined => (claim < 0 ? undefined : repeats[claim]);
+    const fresh = waiters.filter((waiter) => earlierReply(waiter) === undefined).map((waiter) => waiter.entry);
+    this.apply(fresh, position);
+    for (const waiter of waiters) waiter.resolve(earlierReply(waiter));
+  }
+
+  private fail({ waiters, out }: Commit, error: Unavailable): void {
+    this.onFailure(error, out.length);
+    for (const waiter of waiters) waiter.reject(error);
+  }
+}

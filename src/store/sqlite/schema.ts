@@ -1,0 +1,84 @@
+import { crc32 } from 'node:zlib';
+import Database from 'better-sqlite3';
+import { UnusableStore } from '../store.js';
+
+export type Connection = Database.Database;
+
+/** "LAGW" */
+const APPLICATION_ID = 0x4c414757;
+
+/** A database's file name, and the SQL that takes it from each format version to the next. */
+export interface Schema {
+  readonly file: string;
+  readonly migrations: readonly string[];
+}
+
+/** The log has a file and a thread of its own, so that no commit of samples waits for a checkpoint. */
+export const LOG: Schema = {
+  file: 'log.db',
+  migrations: [
+    `CREATE TABLE log (position INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, entries BLOB NOT NULL);
+     CREATE TABLE receipts (key TEXT NOT NULL UNIQUE, at INTEGER NOT NULL, reply TEXT NOT NULL);`,
+  ],
+};
+
+/** The ids of documents and history are `(kind or segment) << 32 | serial`, so a checkpoint's history is appended. */
+export const STATE: Schema = {
+  file: 'state.db',
+  migrations: [
+    `CREATE TABLE installation (origin TEXT NOT NULL, position INTEGER NOT NULL);
+     INSERT INTO installation VALUES (lower(hex(randomblob(8))), 0);
+     CREATE TABLE documents (id INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, body BLOB NOT NULL);
+     CREATE TABLE segments (
+       id INTEGER PRIMARY KEY, kind TEXT NOT NULL, position INTEGER NOT NULL, at INTEGER NOT NULL,
+       earliest INTEGER NOT NULL, latest INTEGER NOT NULL);
+     CREATE TABLE history (id INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, body BLOB NOT NULL);`,
+  ],
+};
+
+export function openForWriting(path: string): Connection {
+  const db = new Database(path);
+  db.pragma('journal_mode = WAL');
+  db.pragma('synchronous = FULL');
+  db.pragma(`journal_size_limit = ${32 * 2 ** 20}`);
+  return db;
+}
+
+/** 0 for an empty database. */
+export function formatVersion(db: Connection, { migrations }: Schema): number {
+  const version = db.pragma('user_version', { simple: true }) as number;
+  const isEmpty = db.prepare('SELECT count(*) FROM sqlite_schema').pluck().get() === 0;
+  if (isEmpty && version === 0) return 0;
+  if (db.pragma('application_id', { simple: true }) !== APPLICATION_ID) {
+    throw new UnusableStore(`${db.name} is not a Lagwatch database`);
+  }
+  if (version > migrations.length) {
+    throw new UnusableStore(
+      `${db.name} has format ${version}, from a newer Lagwatch; this one reads up to ${migrations.length}. Upgrade Lagwatch.`,
+    );
+  }
+  return version;
+}
+
+/** Creates the database or brings it up to date, in one transaction. */
+export function migrate(path: string, schema: Schema): void {
+  const db = new Database(path);
+  try {
+    const version = formatVersion(db, schema);
+    if (version === 0) db.exec('PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL');
+    db.pragma('synchronous = FULL');
+    db.transaction(() => {
+      for (const sql of schema.migrations.slice(version)) db.exec(sql);
+      db.pragma(`application_id = ${APPLICATION_ID}`);
+      db.pragma(`user_version = ${schema.migrations.length}`);
+    })();
+  } finally {
+    db.close();
+  }
+}
+
+/** SQLite notices damage to its own structure, but not to the bytes of a blob. */
+export function verified(bytes: Uint8Array, checksum: number): Uint8Array {
+  if (crc32(bytes) !== checksum) throw new Error('a record does not match its checksum');
+  return bytes;
+}
