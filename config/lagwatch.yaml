@@ -1,0 +1,25 @@
+# Every key is optional. docs/configuration.md lists them all, and `lagwatch check` checks this file.
+# Send SIGHUP, or POST /-/reload, to apply a change while running.
+
+server:
+  host: 127.0.0.1 # any other address needs a token: set LAGWATCH_TOKEN
+  port: 8470
+dataDir: ./data
+
+# Each series has these, besides its overall mean.
+averages:
+  moving: { type: moving, window: 20 } # the mean of the last 20 samples
+  ewma: { type: ewma, beta: 0.9 } # each sample keeps 90% of the past
+
+rules:
+  - name: slow
+    metric: '*' # a glob
+    signal: moving # an average's name, mean, last, p50, p90, p95 or p99
+    above: 100ms
+    clearAt: 80ms # lower than the threshold, so that an alert does not flap around it
+    minSamples: 5 # one slow first sample is no reason to wake anyone
+
+# With no channel, alerts show in the log, in the dashboard and at /v1/alerts.
+# channels:
+#   ops: { type: webhook, url: 'https://example.com/hook', secret: '${HOOK_SECRET}' }
+#   mail: { type: email, smtp: 'smtp://localhost:25', from: lagwatch@example.com, to: [ops@example.com] }

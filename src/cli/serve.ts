@@ -1,0 +1,19 @@
+import { loadConfig } from '../config/load.js';
+import { systemClock } from '../notify/clock.js';
+import { Service } from '../service.js';
+import { type ConfigOptions, configSource } from './config-options.js';
+import { createLogger } from './logger.js';
+import { stopRequested } from './signals.js';
+
+export async function serve(options: ConfigOptions): Promise<void> {
+  const log = await createLogger();
+  const service = new Service(() => loadConfig(configSource(options)), log, systemClock);
+  const stop = stopRequested();
+  const started = service.start();
+  // The service logs a reload that fails, and goes on as it was.
+  process.on('SIGHUP', () => void started.then(() => service.reload()).catch(() => undefined));
+  await started;
+  await stop;
+  log.info('stopping');
+  await service.close();
+}

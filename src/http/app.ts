@@ -1,0 +1,115 @@
+import { createServer, type ServerOptions } from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
+import fastify, { type FastifyBaseLogger, type FastifyInstance, type FastifyRequest } from 'fastify';
+import type { z } from 'zod';
+import { parseJson } from '../ingest/json.js';
+import { bodyText } from '../ingest/text.js';
+import { Access } from './access.js';
+import type { Backend } from './backend.js';
+import { BodyReader } from './body.js';
+import { documentRoutes } from './openapi.js';
+import { invalidRequest, Problem, replyWithProblem } from './problem.js';
+import { alertRoutes } from './routes/alerts.js';
+import { historyRoutes } from './routes/history.js';
+import { operationRoutes } from './routes/operations.js';
+import { sampleRoutes } from './routes/samples.js';
+import { seriesRoutes } from './routes/series.js';
+
+const MAX_COMMAND_BYTES = 256 * 1024;
+const MAX_CONNECTIONS = 10_000;
+
+/** The HTTP face of the service. It does not listen yet. */
+export async function buildApp(backend: Backend): Promise<FastifyInstance> {
+  const app = createFastify(backend);
+  app.setValidatorCompiler<z.ZodType>(({ schema, httpPart = 'request' }) => (input) => {
+    const result = schema.safeParse(input);
+    return result.success ? { value: result.data } : { error: invalidRequest(result.error, httpPart) };
+  });
+  app.setSerializerCompiler(() => (body) => JSON.stringify(body));
+  app.setErrorHandler((error: Error, request, reply) => {
+    replyWithProblem(error, request, reply);
+    if (isIngest(request)) backend.telemetry.countRefusal(reply.statusCode, error.message);
+  });
+  app.setNotFoundHandler(({ method, url }) => {
+    throw new Problem(404, `there is no ${method} ${url.split('?')[0].slice(0, 200)}; /docs lists the routes`);
+  });
+  guard(app, backend);
+  readBodies(app, backend);
+
+  await documentRoutes(app);
+  for (const routes of [sampleRoutes, seriesRoutes, historyRoutes, alertRoutes, operationRoutes]) routes(app, backend);
+  return app;
+}
+
+function isIngest(request: FastifyRequest): boolean {
+  return request.routeOptions.config.access === 'ingest';
+}
+
+function createFastify(backend: Backend): FastifyInstance {
+  const { server, limits } = backend.config();
+  const timeouts: ServerOptions = {
+    requestTimeout: limits.requestTimeout,
+    headersTimeout: limits.requestTimeout,
+    connectionsCheckingInterval: Math.min(1000, limits.requestTimeout),
+    keepAliveTimeout: 72_000,
+  };
+  const log: FastifyBaseLogger = backend.log;
+  const app = fastify({
+    loggerInstance: log,
+    // A child logger for each request would cost more than its samples do.
+    childLoggerFactory: () => QUIET,
+    routerOptions: { maxParamLength: 4096 },
+    frameworkErrors: replyWithProblem,
+    return503OnClosing: false,
+    serverFactory: (handler) =>
+      server.tls
+        ? createTlsServer({ ...timeouts, ...server.tls, handshakeTimeout: limits.requestTimeout }, handler)
+        : createServer(timeouts, handler),
+  });
+  app.server.maxConnections = MAX_CONNECTIONS;
+  return app;
+}
+
+const ignore = (): void => undefined;
+const QUIET: FastifyBaseLogger = {
+  ...{ level: 'silent', silent: ignore, trace: ignore, debug: ignore, info: ignore },
+  ...{ warn: ignore, error: ignore, fatal: ignore, child: () => QUIET },
+};
+
+/** A route that does not say who may call it is for admins. */
+function guard(app: FastifyInstance, backend: Backend): void {
+  let access = new Access(backend.config());
+  app.addHook('onRoute', (route) => {
+    route.onRequest = (request, reply, done) => {
+      const config = backend.config();
+      if (access.config !== config) access = new Access(config);
+      if (config.log.requests) {
+        const { method, url } = request;
+        reply.raw.on('finish', () => backend.log.info(`${method} ${url.split('?')[0]} ${reply.statusCode}`));
+      }
+      done(access.refusal(route.config?.access ?? 'admin', request.raw.headers));
+    };
+  });
+}
+
+/** Whatever its content type, a body is bytes for the ingest routes, and JSON for all others. */
+function readBodies(app: FastifyInstance, backend: Backend): void {
+  const reader = new BodyReader();
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', (request, _payload, done) => {
+    const { limits } = backend.config();
+    if (isIngest(request)) {
+      reader.read(request.raw, limits, done);
+      return;
+    }
+    reader.read(request.raw, { ...limits, maxBodyBytes: MAX_COMMAND_BYTES }, (error, body) => {
+      let parsed: unknown;
+      try {
+        parsed = body?.length ? parseJson(bodyText(body)) : undefined;
+      } catch (cause) {
+        error = cause as Error;
+      }
+      done(error, parsed);
+    });
+  });
+}

@@ -1,0 +1,41 @@
+import swagger from '@fastify/swagger';
+import swaggerUi from '@fastify/swagger-ui';
+import type { FastifyInstance, FastifySchema } from 'fastify';
+import { jsonSchemaTransform } from 'fastify-type-provider-zod';
+import { version } from '../package.js';
+import { problemSchema } from './schemas.js';
+
+const problem = {
+  description: 'An error, as RFC 9457 describes it.',
+  content: { 'application/problem+json': { schema: problemSchema } },
+};
+
+/** Serves `/openapi.json` and `/docs` for the routes that are added afterwards. */
+export async function documentRoutes(app: FastifyInstance): Promise<void> {
+  await app.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: {
+        title: 'Lagwatch',
+        version,
+        description: 'Response times are in milliseconds. An unknown number is null.',
+      },
+      components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+      security: [{ token: [] }],
+    },
+    transform: (route) => {
+      const response = (route.schema as FastifySchema | undefined)?.response ?? {};
+      return jsonSchemaTransform({
+        ...route,
+        schema: { ...route.schema, response: { ...response, default: problem } },
+      });
+    },
+  });
+  await app.register(async (docs) => {
+    docs.addHook('onRoute', (route) => {
+      route.config = { ...route.config, access: 'public' };
+    });
+    await docs.register(swaggerUi, { routePrefix: '/docs', staticCSP: true, theme: { title: 'Lagwatch API' } });
+    docs.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
+  });
+}

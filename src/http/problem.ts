@@ -1,0 +1,44 @@
+import { STATUS_CODES } from 'node:http';
+import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
+import type { z } from 'zod';
+import { describePath, explainIssues } from '../config/issues.js';
+import { ConfigError } from '../config/yaml-file.js';
+import { UnreadableInput } from '../ingest/intake.js';
+import { Overloaded, TooMuch, Unavailable } from '../store/store.js';
+
+/** An error whose message is meant for the client. */
+export class Problem extends Error {
+  constructor(
+    readonly statusCode: number,
+    detail: string,
+  ) {
+    super(detail);
+  }
+}
+
+export function invalidRequest(error: z.ZodError, part: string): Problem {
+  const issues = explainIssues(error.issues).slice(0, 5);
+  return new Problem(400, issues.map(({ path, message }) => `${describePath(path) || part}: ${message}`).join('; '));
+}
+
+function statusOf(error: Error & { statusCode?: number }): number {
+  if (error instanceof Overloaded) return 429;
+  if (error instanceof Unavailable) return 503;
+  if (error instanceof UnreadableInput || error instanceof TooMuch || error instanceof ConfigError) return 400;
+  return error.statusCode ?? 500;
+}
+
+export function problemBody(status: number, detail: string): string {
+  return JSON.stringify({ type: 'about:blank', title: STATUS_CODES[status], status, detail });
+}
+
+/** Every error leaves as RFC 9457 `application/problem+json`. */
+export function replyWithProblem(error: Error | FastifyError, request: FastifyRequest, reply: FastifyReply): void {
+  const status = statusOf(error);
+  if (status === 500)
+    request.server.log.error({ err: error }, `${request.method} ${request.routeOptions.url ?? ''} failed`);
+  if (status === 429 || status === 503) reply.header('retry-after', 1);
+  if (status === 401) reply.header('www-authenticate', 'Bearer');
+  const detail = status === 500 ? 'something went wrong; the log has the cause' : error.message;
+  void reply.code(status).type('application/problem+json').send(problemBody(status, detail));
+}

@@ -1,0 +1,94 @@
+import { pipeline, Readable } from 'node:stream';
+import { constants, createGzip } from 'node:zlib';
+import { Registry } from 'prom-client';
+import { z } from 'zod';
+import { formatTime } from '../../monitor/units.js';
+import { version } from '../../package.js';
+import { Unavailable } from '../../store/store.js';
+import type { Backend } from '../backend.js';
+import { exposeSeries } from '../exposition.js';
+import { statusSchema } from '../schemas.js';
+import type { Api } from './api.js';
+
+const tags = ['operations'];
+const ok = { 200: z.object({ status: z.literal('ok') }) };
+
+export function operationRoutes(app: Api, backend: Backend): void {
+  const { fleet, telemetry, clock } = backend;
+  const health = { access: 'health' } as const;
+
+  app.get(
+    '/healthz',
+    { config: health, schema: { summary: 'The process is alive', tags, security: [], response: ok } },
+    () => ({
+      status: 'ok' as const,
+    }),
+  );
+
+  app.get(
+    '/readyz',
+    { config: health, schema: { summary: 'Samples can be stored; else 503', tags, security: [], response: ok } },
+    () => {
+      if (fleet.store.problem) throw new Unavailable(fleet.store.problem);
+      return { status: 'ok' as const };
+    },
+  );
+
+  app.get(
+    '/v1/status',
+    {
+      config: { access: 'read' },
+      schema: { summary: 'How this node is doing', tags, response: { 200: statusSchema } },
+    },
+    () => {
+      const { accepted, rejected, lastRejection: last } = telemetry;
+      return {
+        version,
+        now: formatTime(clock.now()),
+        problem: fleet.store.problem ?? null,
+        samples: { accepted, rejected, lastRejection: last ? { ...last, at: formatTime(last.at) } : null },
+      };
+    },
+  );
+
+  app.post(
+    '/-/reload',
+    {
+      config: { access: 'admin' },
+      schema: {
+        summary: 'Read the config again; a bad file gives 400 and changes nothing',
+        tags,
+        response: {
+          200: z.object({ needsRestart: z.array(z.string()).describe('Changed keys that wait for a restart.') }),
+        },
+      },
+    },
+    () => backend.reload(),
+  );
+
+  async function* exposition(): AsyncGenerator<string> {
+    yield* exposeSeries(fleet.monitors, clock.now());
+    yield await telemetry.expose(fleet);
+  }
+
+  app.get(
+    '/metrics',
+    {
+      config: { access: 'read' },
+      schema: {
+        summary: "This node's series and counters, for Prometheus",
+        tags,
+        produces: ['text/plain'],
+        response: { 200: z.unknown().describe('The text format.') },
+      },
+    },
+    ({ headers }, reply) => {
+      const text = Readable.from(exposition(), { objectMode: false });
+      reply.type(Registry.PROMETHEUS_CONTENT_TYPE).header('vary', 'accept-encoding');
+      if (!/\bgzip\b(?!;\s*q=0(?![.\d]*[1-9]))/.test(headers['accept-encoding'] ?? '')) return reply.send(text);
+      const gzip = createGzip({ level: constants.Z_BEST_SPEED, chunkSize: 64 * 1024 });
+      // Fastify hears of an error from the gzip stream, which the pipeline destroys with it.
+      return reply.header('content-encoding', 'gzip').send(pipeline(text, gzip, () => undefined));
+    },
+  );
+}

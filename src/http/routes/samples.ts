@@ -1,0 +1,69 @@
+import type { FastifyRequest } from 'fastify';
+import { z } from 'zod';
+import { type Intake, UnreadableInput, type Verdict } from '../../ingest/intake.js';
+import { decodeJson, decodeNdjson } from '../../ingest/json.js';
+import { sampleSchema } from '../../ingest/sample-schema.js';
+import { SeriesCache } from '../../ingest/series-cache.js';
+import { bodyText } from '../../ingest/text.js';
+import type { Backend } from '../backend.js';
+import { decompress, isCompressed } from '../body.js';
+import { Problem } from '../problem.js';
+import { verdictSchema } from '../schemas.js';
+import type { Api } from './api.js';
+
+const MAX_KEY_LENGTH = 255;
+
+function idempotencyKey({ headers }: FastifyRequest): string | undefined {
+  const key = headers['idempotency-key'] as string | undefined;
+  if (key === undefined || (key !== '' && key.length <= MAX_KEY_LENGTH)) return key;
+  throw new Problem(400, `Idempotency-Key must be 1 to ${MAX_KEY_LENGTH} characters`);
+}
+
+function statusOf({ accepted, rejected }: Verdict): 200 | 207 | 400 {
+  if (rejected === 0) return 200;
+  return accepted > 0 ? 207 : 400;
+}
+
+export function sampleRoutes(app: Api, backend: Backend): void {
+  const cache = new SeriesCache();
+
+  function decoderFor(body: Buffer, type: string): (intake: Intake) => void {
+    const text = bodyText(body);
+    if (!/\S/.test(text))
+      throw new UnreadableInput('the body is empty; send a sample such as {"metric":"api","value":42}');
+    if (type.includes('ndjson') || type.includes('jsonl')) return (intake) => decodeNdjson(text, intake, cache);
+    // Plain `curl -d` calls everything a form, so the content decides.
+    if (type.includes('json') || /^\s*[[{]/.test(text)) return (intake) => decodeJson(text, intake, cache);
+    throw new Problem(415, 'send JSON (Content-Type: application/json) or NDJSON (application/x-ndjson)');
+  }
+
+  app.post(
+    '/v1/samples',
+    {
+      config: { access: 'ingest' },
+      // The schemas are for the documentation. A body is judged sample by sample, which a validator cannot do.
+      validatorCompiler: () => () => true,
+      schema: {
+        summary: 'Take samples',
+        description: 'JSON, NDJSON or StatsD lines, plain or gzipped. After the reply, accepted samples are on disk.',
+        tags: ['samples'],
+        consumes: ['application/json', 'application/x-ndjson', 'text/plain'],
+        headers: z.object({ 'idempotency-key': z.string().max(MAX_KEY_LENGTH).optional() }),
+        body: z.union([sampleSchema, z.array(sampleSchema)]),
+        response: {
+          200: verdictSchema.describe('All were taken.'),
+          207: verdictSchema.describe('Some were taken.'),
+          400: verdictSchema.describe('None was taken. A body that cannot be read at all gets a problem instead.'),
+        },
+      },
+    },
+    async (request, reply) => {
+      const { headers } = request.raw;
+      let body = (request.body as unknown as Buffer | undefined) ?? Buffer.alloc(0);
+      if (isCompressed(body, headers['content-encoding'])) body = await decompress(body, backend.config().limits);
+      const verdict = await backend.gate.take(decoderFor(body, headers['content-type'] ?? ''), idempotencyKey(request));
+      reply.code(statusOf(verdict));
+      return verdict;
+    },
+  );
+}

@@ -1,0 +1,149 @@
+import { z } from 'zod';
+
+// The shapes of replies. They make the OpenAPI document and the dashboard's types, and the compiler holds each route to them.
+
+const time = z.string().meta({ format: 'date-time' });
+const known = z.number().nullable();
+const labels = z.record(z.string(), z.string());
+const averages = z.record(z.string(), known).describe('`mean` and each configured average.');
+const percentiles = z.object({ p50: known, p90: known, p95: known, p99: known });
+const unit = z.literal('ms');
+
+export const paging = {
+  next: z.string().nullable().describe('The cursor of the next page.'),
+  total: z.number().describe('How many match, over all pages.'),
+  missingPartitions: z.array(z.number()).optional().describe('In a cluster: the partitions that this answer lacks.'),
+};
+
+export const verdictSchema = z.object({
+  accepted: z.number(),
+  rejected: z.number(),
+  errors: z.array(z.object({ index: z.number(), field: z.string(), message: z.string() })).describe('The first 20.'),
+  ignored: z.number().optional().describe('StatsD lines that hold no response time.'),
+});
+
+export const problemSchema = z.object({ type: z.string(), title: z.string(), status: z.number(), detail: z.string() });
+
+export const seriesSchema = z.object({
+  id: z.string(),
+  metric: z.string(),
+  labels,
+  unit,
+  count: z.number(),
+  last: known,
+  min: known,
+  max: known,
+  updatedAt: time.describe('When a sample last arrived.'),
+  latestTimestamp: time.nullable(),
+  stale: z.boolean(),
+  averages,
+  percentiles,
+});
+
+export const metricSchema = z.object({
+  metric: z.string(),
+  unit,
+  series: z.number(),
+  count: z.number(),
+  mean: known,
+  min: known,
+  max: known,
+  percentiles,
+});
+
+export const historySchema = z.object({
+  id: z.string(),
+  metric: z.string(),
+  labels,
+  unit,
+  stepMs: z.number().describe('0 if each point is one sample.'),
+  points: z.array(
+    z.object({
+      timestamp: time,
+      count: z.number(),
+      value: z.number().describe('The sample, or the mean of the step.'),
+      min: z.number(),
+      max: z.number(),
+      averages: averages.describe("As they stood after the point's last sample."),
+    }),
+  ),
+});
+
+export const alertSchema = z.object({
+  id: z.string(),
+  rule: z.string(),
+  metric: z.string(),
+  labels,
+  seriesId: z.string().nullable(),
+  severity: z.string(),
+  state: z.enum(['pending', 'firing', 'resolved']),
+  condition: z.enum(['above', 'below', 'noData', 'anomaly']),
+  signal: z.string(),
+  value: z.number().describe('The signal when the alert began to fire.'),
+  current: z.number().describe('The signal now, or when the alert resolved.'),
+  peak: z.number(),
+  threshold: z.number(),
+  normal: known.describe('What an anomaly rule took to be normal.'),
+  startsAt: time,
+  endsAt: time.nullable(),
+  reason: z.enum(['recovered', 'stale', 'expired', 'deleted', 'reset', 'rule-removed']).nullable(),
+  description: z.string().nullable(),
+  runbook: z.string().nullable(),
+  silenced: z.boolean().optional(),
+});
+
+export const loadedRuleSchema = z.object({
+  name: z.string(),
+  metric: z.string(),
+  labels,
+  by: z.array(z.string()).readonly().optional(),
+  signal: z.string().optional(),
+  above: z.number().optional(),
+  below: z.number().optional(),
+  clearAt: z.number().optional(),
+  noData: z.number().optional(),
+  anomaly: z.object({ sensitivity: z.number() }).optional(),
+  for: z.number(),
+  minSamples: z.number().optional(),
+  severity: z.string(),
+  onStale: z.enum(['resolve', 'keep']),
+  notify: z.array(z.string()).readonly(),
+  description: z.string().optional(),
+  runbook: z.string().optional(),
+  matchedSeries: z.number().describe('0 means that the rule judges nothing.'),
+});
+
+export const notificationSchema = z.object({
+  id: z.string().describe('Also the `webhook-id`.'),
+  channel: z.string(),
+  rule: z.string(),
+  kind: z.enum(['transition', 'reminder', 'refresh', 'test']),
+  state: z.enum(['waiting', 'sent', 'failed']),
+  attempts: z.number(),
+  error: z.string().nullable(),
+  alerts: z.array(z.object({ id: z.string(), state: alertSchema.shape.state })).readonly(),
+  createdAt: time,
+  nextAttemptAt: time.nullable(),
+  finishedAt: time.nullable(),
+});
+
+export const silenceSchema = z.object({
+  id: z.string(),
+  match: z.object({ metric: z.string().optional(), labels: labels.optional(), rule: z.string().optional() }),
+  comment: z.string(),
+  startsAt: time,
+  endsAt: time,
+});
+
+export const statusSchema = z.object({
+  version: z.string(),
+  now: time,
+  problem: z.string().nullable().describe('Why samples cannot be stored now.'),
+  samples: z
+    .object({
+      accepted: z.number(),
+      rejected: z.number(),
+      lastRejection: z.object({ at: time, message: z.string() }).nullable(),
+    })
+    .describe('On this node, since it started.'),
+});

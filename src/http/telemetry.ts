@@ -1,0 +1,100 @@
+import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
+import { REJECTION_REASONS, type RejectionReason, type Verdict } from '../ingest/intake.js';
+import { type Outcome, OUTCOMES } from '../partition/environment.js';
+import type { Fleet } from '../partition/fleet.js';
+
+export interface Rejection {
+  readonly at: number;
+  readonly message: string;
+}
+
+let processRegistry: Registry | undefined;
+
+/** The collectors watch the whole process and cannot be stopped, so all services in it share one set. */
+function processMetrics(): Registry {
+  if (!processRegistry) collectDefaultMetrics({ register: (processRegistry = new Registry()) });
+  return processRegistry;
+}
+
+/** What Lagwatch counts about itself since it started. */
+export class Telemetry {
+  accepted = 0;
+  rejected = 0;
+  lastRejection: Rejection | undefined;
+  private readonly registry = new Registry();
+  // Samples are counted in plain fields and copied at a scrape: prom-client hashes labels on every increment.
+  private readonly acceptedTotal = this.counter('samples_accepted_total', 'Samples that were stored and judged.');
+  private readonly rejectedTotal = this.counter('samples_rejected_total', 'Samples that were rejected.', 'reason');
+  private readonly ignoredTotal = this.counter('lines_ignored_total', 'Lines and spans that hold no response time.');
+  private readonly refusedTotal = this.counter(
+    'requests_refused_total',
+    'Requests with samples that were refused whole.',
+    'status',
+  );
+  private readonly notificationsTotal = this.counter(
+    'notifications_total',
+    'Attempts to notify, by outcome: sent, retried or failed.',
+    'channel',
+    'outcome',
+  );
+  private readonly waiting = this.gauge('notifications_waiting', 'Notifications in the outbox.');
+  private readonly series = this.gauge('series', 'Series on this node, stale ones included.');
+  private readonly ready = this.gauge('ready', 'Whether samples can be stored now.');
+  private readonly reloadOk = this.gauge(
+    'config_last_reload_successful',
+    'Whether the last reload of the config worked.',
+  );
+
+  constructor(private readonly now: () => number) {
+    for (const reason of REJECTION_REASONS) this.rejectedTotal.inc({ reason }, 0);
+    this.reloadOk.set(1);
+    processMetrics();
+  }
+
+  countSamples(
+    { accepted, rejected, ignored, errors }: Verdict,
+    rejectedBy: Partial<Record<RejectionReason, number>>,
+  ): void {
+    this.accepted += accepted;
+    if (ignored) this.ignoredTotal.inc(ignored);
+    if (rejected === 0) return;
+    this.rejected += rejected;
+    for (const [reason, count] of Object.entries(rejectedBy)) this.rejectedTotal.inc({ reason }, count);
+    this.lastRejection = { at: this.now(), message: `${errors[0].field}: ${errors[0].message}` };
+  }
+
+  countRefusal(status: number, message: string): void {
+    this.refusedTotal.inc({ status });
+    this.lastRejection = { at: this.now(), message };
+  }
+
+  /** Starts a channel's counters at 0, so that `increase()` sees its first failure. */
+  addChannel(channel: string): void {
+    for (const outcome of OUTCOMES) this.notificationsTotal.inc({ channel, outcome }, 0);
+  }
+
+  countNotification(channel: string, outcome: Outcome): void {
+    this.notificationsTotal.inc({ channel, outcome });
+  }
+
+  noteReload(succeeded: boolean): void {
+    this.reloadOk.set(Number(succeeded));
+  }
+
+  async expose(fleet: Fleet): Promise<string> {
+    this.acceptedTotal.reset();
+    this.acceptedTotal.inc(this.accepted);
+    this.waiting.set(fleet.waitingNotifications);
+    this.series.set(fleet.localSeries);
+    this.ready.set(Number(!fleet.store.problem));
+    return `${await this.registry.metrics()}\n${await processMetrics().metrics()}`;
+  }
+
+  private counter(name: string, help: string, ...labelNames: string[]): Counter {
+    return new Counter({ name: `lagwatch_${name}`, help, labelNames, registers: [this.registry] });
+  }
+
+  private gauge(name: string, help: string): Gauge {
+    return new Gauge({ name: `lagwatch_${name}`, help, registers: [this.registry] });
+  }
+}

@@ -1,0 +1,148 @@
+import type { AddressInfo } from 'node:net';
+import { resolve } from 'node:path';
+import type { FastifyInstance } from 'fastify';
+import type { Logger } from 'pino';
+import { checkExposure } from './config/exposure.js';
+import { planReload } from './config/reload.js';
+import type { Config } from './config/schema.js';
+import { dispatchSettings, monitorSettings } from './config/settings.js';
+import { buildApp } from './http/app.js';
+import type { Backend } from './http/backend.js';
+import { listen, stopListening, urlOf } from './http/listener.js';
+import { Telemetry } from './http/telemetry.js';
+import { MINUTE } from './monitor/units.js';
+import type { Channel } from './notify/channel.js';
+import { createChannel } from './notify/channels/index.js';
+import type { Clock } from './notify/clock.js';
+import type { Environment, Outcome } from './partition/environment.js';
+import { Fleet } from './partition/fleet.js';
+import { Gate } from './partition/gate.js';
+import type { Settings } from './partition/machine.js';
+import { SqliteStore } from './store/sqlite/sqlite-store.js';
+import type { Store } from './store/store.js';
+
+/** A config, and what is derived from it once. */
+interface Loaded {
+  readonly config: Config;
+  readonly settings: Settings;
+  readonly channels: ReadonlyMap<string, Channel>;
+}
+
+/** Wires the parts together, and owns their life: start, reload, close. */
+export class Service implements Backend, Environment {
+  readonly telemetry: Telemetry;
+  readonly fleet: Fleet;
+  readonly gate: Gate;
+  private loaded: Loaded;
+  private app: FastifyInstance | undefined;
+  private port = 0;
+  private closing: Promise<void> | undefined;
+
+  /** @param readConfig is called now, and again at each reload. */
+  constructor(
+    private readonly readConfig: () => Config,
+    readonly log: Logger,
+    readonly clock: Clock,
+  ) {
+    this.telemetry = new Telemetry(() => clock.now());
+    const config = readConfig();
+    checkExposure(config);
+    this.loaded = this.load(config);
+    const store = this.createStore();
+    this.fleet = new Fleet(store, this);
+    this.gate = new Gate(store, this, this.telemetry);
+  }
+
+  /** Where this process answers. */
+  get url(): string {
+    return urlOf(this.config().server, this.port);
+  }
+
+  async start(): Promise<void> {
+    try {
+      await this.fleet.open();
+      this.app = await buildApp(this);
+      await listen(this.app, this.config().server);
+      this.port = (this.app.server.address() as AddressInfo).port;
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+    this.fleet.start();
+    const { rules, channels } = this.config();
+    const counts = `rules: ${rules.length}, channels: ${Object.keys(channels).length}, series: ${this.fleet.localSeries}`;
+    this.log.info({ url: this.url }, `Lagwatch is listening on ${this.url} (${counts})`);
+  }
+
+  async reload(): Promise<{ needsRestart: string[] }> {
+    let plan;
+    try {
+      plan = planReload(this.config(), this.readConfig());
+    } catch (error) {
+      this.telemetry.noteReload(false);
+      this.log.error(`the config was not reloaded, and nothing has changed: ${(error as Error).message}`);
+      throw error;
+    }
+    const { config, needsRestart } = plan;
+    this.loaded = this.load(config);
+    await this.fleet.configure();
+    this.telemetry.noteReload(true);
+    this.log.info(`the config was reloaded (rules: ${config.rules.length})`);
+    if (needsRestart.length > 0) this.log.warn(`these changes wait for a restart: ${needsRestart.join(', ')}`);
+    return { needsRestart };
+  }
+
+  /** Answers the requests under way, gives notifications a moment, and saves. */
+  close(): Promise<void> {
+    return (this.closing ??= (async () => {
+      if (this.app) await stopListening(this.app);
+      await this.fleet.store.close();
+    })());
+  }
+
+  config(): Config {
+    return this.loaded.config;
+  }
+
+  settings(): Settings {
+    return this.loaded.settings;
+  }
+
+  channel(name: string): Channel | undefined {
+    return this.loaded.channels.get(name);
+  }
+
+  maxSeries(): number {
+    return this.config().limits.maxSeries;
+  }
+
+  /** Retention works at checkpoints, so a short one needs them more often. */
+  checkpointIntervalMs(): number {
+    return Math.min(MINUTE, this.config().retention.samples / 4);
+  }
+
+  publicUrl(): string {
+    return this.config().server.publicUrl?.replace(/\/+$/, '') ?? this.url;
+  }
+
+  countNotification(channel: string, outcome: Outcome): void {
+    this.telemetry.countNotification(channel, outcome);
+  }
+
+  private load(config: Config): Loaded {
+    const channels = new Map(Object.entries(config.channels).map(([name, spec]) => [name, createChannel(spec)]));
+    for (const name of channels.keys()) this.telemetry.addChannel(name);
+    this.log.level = config.log.level;
+    return { config, channels, settings: { monitor: monitorSettings(config), dispatch: dispatchSettings(config) } };
+  }
+
+  private createStore(): Store {
+    return new SqliteStore(resolve(this.config().dataDir), () => {
+      const { limits, retention } = this.config();
+      return {
+        maxPendingBytes: limits.maxPendingBytes,
+        retention: { samplesMs: retention.samples, rollupsMs: retention.rollups, maxBytes: retention.maxBytes },
+      };
+    });
+  }
+}

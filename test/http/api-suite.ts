@@ -1,0 +1,239 @@
+import { gzipSync } from 'node:zlib';
+import * as schemas from '../../src/http/schemas.js';
+import type { Client } from '../support/client.js';
+import { expectClose, logNormal, mean, nearestRank } from '../support/numbers.js';
+import { httpReceiver } from '../support/receivers.js';
+import { until } from '../support/waiting.js';
+
+const rules = [{ name: 'slow', signal: 'last', above: 100 }];
+
+/** The REST contract. It holds for every store, so it is run against each. */
+export function apiSuite(start: (config?: object) => Promise<Client>): void {
+  test('takes an object, an array, values, NDJSON and gzip, whatever the content type says', async () => {
+    const api = await start();
+    const one = '{"metric":"api","value":10}';
+    const bodies: [unknown, Record<string, string>, number][] = [
+      [{ metric: 'api', value: '10' }, {}, 1],
+      [
+        [
+          { metric: 'api', value: 0.01, unit: 's' },
+          { metric: 'api', value: 1e7, unit: 'ns' },
+        ],
+        {},
+        2,
+      ],
+      [{ metric: 'api', values: [10_000, 10_000], unit: 'us' }, {}, 2],
+      [`${one}\r\n\r\n${one}`, { 'content-type': 'application/x-ndjson' }, 2],
+      [`${one}\n${one}\n`, { 'content-type': 'application/json' }, 2],
+      [gzipSync(one), { 'content-type': 'application/json', 'content-encoding': 'gzip' }, 1],
+      [gzipSync(one), {}, 1],
+      [one, { 'content-type': 'application/x-www-form-urlencoded' }, 1],
+      [Buffer.from(`\ufeff${one}`, 'utf16le'), {}, 1],
+    ];
+    for (const [body, headers, accepted] of bodies) {
+      expect(await api.post(body, headers)).toMatchObject({ status: 200, body: { accepted, rejected: 0, errors: [] } });
+    }
+    expect(schemas.seriesSchema.strict().parse(await api.series('api'))).toMatchObject({ count: 13, min: 10, max: 10 });
+  });
+
+  test('keeps good samples beside bad ones: 10, "NaN", 1e999, null, 30 have the mean 20', async () => {
+    const api = await start();
+    const body = `[${['10', '"NaN"', '1e999', 'null', '30'].map((value) => `{"metric":"api","value":${value}}`)}]`;
+    const reply = await api.post(body);
+    expect(reply).toMatchObject({ status: 207, body: { accepted: 2, rejected: 3 } });
+    expect(reply.body.errors.map(({ index, field }: any) => [index, field])).toEqual([
+      [1, 'value'],
+      [2, 'value'],
+      [3, 'value'],
+    ]);
+    expect((await api.series('api')).averages.mean).toBe(20);
+    expect(await api.post({ metric: 'other', value: -1 })).toMatchObject({
+      status: 400,
+      body: { accepted: 0, rejected: 1 },
+    });
+    expect(await api.series('other')).toBeUndefined();
+  });
+
+  test('counts late samples, rejects those from next year, and goes on judging', async () => {
+    const api = await start({ rules });
+    const reply = await api.post({
+      metric: 'api',
+      values: [1, 2, 3, 4],
+      timestamps: [100, 300, 200, Date.now() + 366 * 86_400_000],
+    });
+    expect(reply.body).toMatchObject({ accepted: 3, errors: [{ index: 3, field: 'timestamp' }] });
+    await api.send('api', [500]);
+    expect(await api.alerts()).toHaveLength(1);
+  });
+
+  test('answers every other error as a problem', async () => {
+    const api = await start();
+    const cases: [string, string, string | undefined, number, RegExp][] = [
+      ['POST', '/v1/samples', '{"metric":', 400, /not valid JSON/],
+      ['POST', '/v1/samples', '', 400, /empty/],
+      ['GET', '/v1/series/0000', undefined, 404, /no such series/],
+      ['GET', '/v1/metrics/none', undefined, 404, /no such metric/],
+      ['DELETE', '/v1/series/0000', undefined, 404, /no such series/],
+      ['GET', '/v1/series?limit=0', undefined, 400, /^limit: expected a whole number/],
+      ['GET', '/v1/series?cursor=x', undefined, 400, /^cursor/],
+      ['GET', '/v1/series?metrik=x', undefined, 400, /Did you mean "metric"/],
+      ['GET', '/v1/series/%E0', undefined, 400, /url/],
+      ['GET', '/v2', undefined, 404, /\/docs/],
+    ];
+    for (const [method, path, body, status, detail] of cases) {
+      const reply = await api.request(method, path, body);
+      expect(reply.headers.get('content-type')).toMatch(/^application\/problem\+json/);
+      expect(reply).toMatchObject({ status, body: { status, detail: expect.stringMatching(detail) } });
+    }
+  });
+
+  test('filters, sorts and pages series', async () => {
+    const api = await start();
+    const samples = Array.from({ length: 50 }, (_, i) => ({
+      metric: `m${i % 10}`,
+      value: i,
+      labels: { 'http.route': `/r${i}` },
+    }));
+    await api.post(samples);
+    const lasts = [];
+    for (let cursor: string | null = ''; cursor !== null;) {
+      const page = await api.get(`/v1/series?limit=7&sort=last&cursor=${cursor}`);
+      expect(page.total).toBe(50);
+      lasts.push(...page.series.map((series: any) => series.last));
+      cursor = page.next;
+    }
+    expect(lasts).toEqual(samples.map(({ value }) => value).reverse());
+    const find = async (query: string) =>
+      (await api.get(`/v1/series?${query}`)).series.map((series: any) => series.last);
+    expect(await find('metric=m3&label.http.route=/r13')).toEqual([13]);
+    expect(await find('metric=m*&label.http_route=/r*9')).toEqual([19, 29, 39, 49, 9]);
+    expect(await find('search=M4+r2')).toEqual([24]);
+  });
+
+  test('merges a metric over its series', async () => {
+    const api = await start();
+    const [a, b] = [Array.from({ length: 900 }, logNormal(1, 20)), Array.from({ length: 100 }, logNormal(2, 400))];
+    await api.send('/api/v1', a, { labels: { host: 'a' } });
+    await api.send('/api/v1', b, { labels: { host: 'b' } });
+    const metric = schemas.metricSchema.strict().parse(await api.get(`/v1/metrics/${encodeURIComponent('/api/v1')}`));
+    expect(metric).toMatchObject({ series: 2, count: 1000, min: Math.min(...a), max: Math.max(...b) });
+    expectClose(metric.mean!, mean([...a, ...b]));
+    expectClose(
+      Object.values(metric.percentiles) as number[],
+      [50, 90, 95, 99].map((p) => nearestRank([...a, ...b], p)),
+      0.01,
+    );
+    expect((await api.get('/v1/metrics')).metrics).toEqual([metric]);
+  });
+
+  test('counts a repeated Idempotency-Key once, also in a race, and repeats the first reply', async () => {
+    const api = await start();
+    const body = [
+      { metric: 'a', value: 1 },
+      { metric: 'b', value: 2 },
+      { metric: 'c', value: -1 },
+    ];
+    const replies = await Promise.all(Array.from({ length: 20 }, () => api.post(body, { 'idempotency-key': 'k' })));
+    replies.push(await api.post({ metric: 'z', values: [5, 5] }, { 'idempotency-key': 'k' }));
+    for (const reply of replies) expect(reply).toMatchObject({ status: 207, text: replies[0].text });
+    expect((await api.get('/v1/series')).series).toMatchObject([{ count: 1 }, { count: 1 }]);
+  });
+
+  test('refuses series past the limit, and lets the known ones go on', async () => {
+    const api = await start({ limits: { maxSeries: 100 } });
+    const samples = Array.from({ length: 10_000 }, (_, id) => ({ metric: 'api', value: 1, labels: { id } }));
+    const reply = await api.post(samples);
+    expect(reply).toMatchObject({ status: 207, body: { accepted: 100, rejected: 9900 } });
+    expect(reply.body.errors).toHaveLength(20);
+    expect(reply.body.errors[0]).toMatchObject({ index: 100, message: expect.stringContaining('maxSeries') });
+    expect((await api.post(samples.slice(0, 100))).status).toBe(200);
+    expect(await api.get('/v1/metrics/api')).toMatchObject({ series: 100, count: 200 });
+    expect(await api.get('/metrics')).toContain('lagwatch_samples_rejected_total{reason="max_series"} 9900');
+  });
+
+  test('lists alerts, episodes, rules and notifications', async () => {
+    const hook = await httpReceiver();
+    const api = await start({
+      rules: [...rules, { name: 'idle', metric: 'none', above: 1 }],
+      channels: { ops: hook.channel },
+      notifications: { groupInterval: '0s' },
+    });
+    await api.send('a', [200, 10, 300, 10, 400]);
+    await api.send('b', [10]);
+    const episodes = await api.episodes();
+    expect(episodes.map((alert) => schemas.alertSchema.strict().parse(alert))).toMatchObject([
+      { value: 400, state: 'firing' },
+      { value: 300, state: 'resolved' },
+      { value: 200, state: 'resolved' },
+    ]);
+    expect(await api.alerts()).toEqual([episodes[0]]);
+    expect((await api.get('/v1/alerts/history?state=resolved&metric=a&limit=1')).alerts).toEqual([episodes[1]]);
+    expect(
+      (await api.get('/v1/rules')).rules.map((rule: any) => schemas.loadedRuleSchema.strict().parse(rule)),
+    ).toMatchObject([
+      { name: 'slow', above: 100, notify: ['ops'], matchedSeries: 2 },
+      { name: 'idle', matchedSeries: 0 },
+    ]);
+    await until(async () => expect(await api.notifications()).toMatchObject([{ state: 'sent' }, { state: 'sent' }]));
+    const { notifications } = await api.get(`/v1/notifications?alert=${episodes[0].id}`);
+    expect(schemas.notificationSchema.strict().parse(notifications[0]).id).toBe(hook.requests[1].headers['webhook-id']);
+    expect(hook.alerts().map((alert) => alert.details.value)).toEqual([200, 10, 300, 10, 400]);
+  });
+
+  test('gives history as JSON and CSV, and keeps a spike visible when it downsamples', async () => {
+    const api = await start({ averages: { moving: { type: 'moving', window: 2 }, ewma: false } });
+    const start0 = Date.UTC(2026, 0, 1);
+    const values = Array.from({ length: 6000 }, (_, i) => (i === 4321 ? 9000 : 10 + (i % 2) * 10));
+    await api.send('api', values, { timestamps: values.map((_, i) => start0 + i * 1000) });
+    const path = `/v1/series/${(await api.series('api')).id}/history`;
+    for (const [query, stepMs] of [
+      ['', 10_000],
+      ['?step=1m', 60_000],
+      ['?points=20', 600_000],
+      ['?step=0s', 0],
+    ] as const) {
+      const history = schemas.historySchema.strict().parse(await api.get(path + query));
+      expect(history.stepMs).toBe(stepMs);
+      expect(history.points.reduce((sum, point) => sum + point.count, 0)).toBe(6000);
+      expect(history.points.filter((point) => point.max === 9000)).toHaveLength(1);
+      expect(history.points.at(-1)!.averages).toEqual({ mean: mean(values), moving: 15 });
+    }
+    const csv = await api.request('GET', `${path}?from=2026-01-01T00:00:01Z&to=${start0 + 3000}`, undefined, {
+      accept: 'text/csv',
+    });
+    expect(csv.text.split('\r\n')).toEqual([
+      'timestamp,value,min,max,count,mean,moving',
+      '2026-01-01T00:00:01.000Z,20,20,20,1,15,15',
+      `2026-01-01T00:00:02.000Z,10,10,10,1,${40 / 3},15`,
+      '2026-01-01T00:00:03.000Z,20,20,20,1,15,15',
+      '',
+    ]);
+    await api.send('api', values, { timestamp: start0 });
+    expect(await api.request('GET', `${path}?step=0s`)).toMatchObject({
+      status: 400,
+      body: { detail: expect.stringMatching(/10000 points/) },
+    });
+  });
+
+  test('resets and deletes a series', async () => {
+    const api = await start({ rules });
+    await api.send('api', [500]);
+    const { id } = await api.series('api');
+    const reset = await api.request('POST', `/v1/series/${id}/reset`);
+    expect(reset.body).toMatchObject({
+      count: 0,
+      last: null,
+      averages: { mean: null, moving: null },
+      percentiles: { p50: null },
+    });
+    await api.send('api', [300]);
+    const history = async () =>
+      (await api.get(`/v1/series/${id}/history`)).points.map((point: any) => point.averages.mean);
+    expect(await history()).toEqual([500, 300]);
+    expect((await api.request('DELETE', `/v1/series/${id}`)).status).toBe(204);
+    expect(await api.series('api')).toBeUndefined();
+    expect((await api.episodes()).map((alert) => alert.reason)).toEqual(['deleted', 'reset']);
+    await api.send('api', [7]);
+    expect(await history()).toEqual([7]);
+  });
+}

@@ -1,0 +1,86 @@
+import fc from 'fast-check';
+import { ByteWriter } from '../../src/monitor/bytes.js';
+import { ChunkWriter, forEachSample, readChunks } from '../../src/monitor/history/chunk.js';
+import { HOUR, MINUTE } from '../../src/monitor/units.js';
+import { embed } from '../support/embedded.js';
+import { logNormal, mean } from '../support/numbers.js';
+import { until } from '../support/waiting.js';
+
+test('a chunk gives back every sample exactly', () => {
+  const value = fc.oneof(
+    fc.double({ min: 0, max: 1e15, noNaN: true }),
+    fc.nat(),
+    fc.nat().map((n) => n / 1000),
+  );
+  const sample = fc.tuple(fc.integer({ min: 0, max: 4e12 }), value, fc.constantFrom(1, 1, 2.5));
+  fc.assert(
+    fc.property(fc.array(sample, { minLength: 1 }), (samples) => {
+      const chunk = new ChunkWriter(samples[0][0], new Uint8Array(0));
+      for (const fields of samples) chunk.add(...fields);
+      const out = new ByteWriter();
+      chunk.write(out);
+      const read: number[][] = [];
+      forEachSample(readChunks(out.bytes)[0], (...fields) => read.push(fields));
+      expect(read).toEqual(samples);
+    }),
+  );
+});
+
+test('shows the averages as they were, over checkpoints, keyframes, a reload and a restart', async () => {
+  const config = (window: number) => ({ averages: { moving: { type: 'moving', window } } });
+  const api = await embed(config(30));
+  const next = logNormal(3);
+  const seen: [number, object][] = [];
+  for (let round = 0; round < 8; round++) {
+    await api.send('api', Array.from({ length: 5000 }, next));
+    await api.pass(1000);
+    await api.send('api', [next()]);
+    seen.push([api.clock.now(), (await api.series('api')).averages]);
+    await api.pass(40_000);
+    if (round === 4) await api.reload(config(7));
+    if (round === 6) await api.stop().then(() => api.start());
+  }
+  const { id } = await api.series('api');
+  for (const [time, averages] of seen) {
+    const { points } = await api.get(`/v1/series/${id}/history?from=${time}&to=${time}&step=0s`);
+    expect(points.map((point: any) => point.averages)).toEqual([averages]);
+  }
+});
+
+test('old samples give way to rollups, and old rollups to nothing', async () => {
+  const api = await embed({ retention: { samples: '10m', rollups: '1h' } });
+  await api.send('api', [10, 20, 90]);
+  await api.pass(2 * MINUTE);
+  await api.send('api', [5]);
+  const path = `/v1/series/${(await api.series('api')).id}/history`;
+  const afterwards = async (ms: number, points: object[]) => {
+    await api.pass(ms);
+    await until(async () => {
+      await api.pass(MINUTE);
+      expect((await api.get(path)).points).toMatchObject(points);
+    });
+  };
+  await afterwards(0, [{ value: 10 }, { value: 20 }, { value: 90 }, { value: 5 }]);
+  await afterwards(15 * MINUTE, [
+    { count: 3, value: mean([10, 20, 90]), max: 90, averages: { moving: 40 } },
+    { value: 5 },
+  ]);
+  await afterwards(HOUR, [{ value: 5 }]);
+});
+
+test('past maxBytes, the oldest samples go first', async () => {
+  const api = await embed({ retention: { maxBytes: '600KB' } });
+  const next = logNormal(4);
+  const times = [];
+  for (let round = 0; round < 20; round++) {
+    times.push(api.clock.now());
+    await api.send('api', Array.from({ length: 9000 }, next));
+    await api.pass(MINUTE);
+  }
+  await api.stop().then(() => api.start());
+  const { id } = await api.series('api');
+  const rawAt = async (time: number) =>
+    (await api.get(`/v1/series/${id}/history?from=${time}&to=${time}&step=0s`)).points.length;
+  expect([await rawAt(times[0]), await rawAt(times[19])]).toEqual([0, 9000]);
+  expect((await api.get(`/v1/series/${id}/history?step=1h`)).points).toMatchObject([{ count: 180_000 }]);
+});

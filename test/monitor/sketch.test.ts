@@ -1,0 +1,78 @@
+import fc from 'fast-check';
+import { ByteReader } from '../../src/monitor/bytes.js';
+import { PercentileWindow } from '../../src/monitor/percentile-window.js';
+import { Sketch } from '../../src/monitor/sketch.js';
+import { logNormal, nearestRank } from '../support/numbers.js';
+
+const value = fc.oneof(fc.double({ min: 1e-6, max: 1e15, noNaN: true }), fc.nat(300), fc.constant(0));
+
+function sketchOf(values: number[], weight = 1) {
+  const sketch = new Sketch();
+  for (const x of values) sketch.add(x, weight);
+  return sketch;
+}
+
+function expectWithinOnePercent(actual: number | null, values: number[], percent: number) {
+  const exact = nearestRank(values, percent);
+  expect(Math.abs(actual! - exact)).toBeLessThanOrEqual(exact / 100);
+}
+
+test('is within 1% of the nearest rank after every sample', () => {
+  fc.assert(
+    fc.property(
+      fc.array(fc.tuple(value, fc.constantFrom(50, 90, 95, 99)), { maxLength: 150, size: 'max' }),
+      (steps) => {
+        const sketch = new Sketch();
+        steps.forEach(([x, percent], i) => {
+          sketch.add(x, 1);
+          expectWithinOnePercent(
+            sketch.percentile(percent),
+            steps.slice(0, i + 1).map(([earlier]) => earlier),
+            percent,
+          );
+        });
+      },
+    ),
+    { numRuns: 40 },
+  );
+});
+
+test('merging gives what one sketch of everything gives', () => {
+  fc.assert(
+    fc.property(
+      fc.array(fc.array(value, { maxLength: 70, size: 'max' }), { maxLength: 4 }),
+      fc.constantFrom(1, 10, 1 / 0.3),
+      (parts, weight) => {
+        const merged = new Sketch();
+        for (const part of parts) merged.merge(new ByteReader(sketchOf(part, weight).bytes()));
+        expect(merged.percentiles()).toEqual(sketchOf(parts.flat(), weight).percentiles());
+      },
+    ),
+  );
+});
+
+test('weighs samples, and is small', () => {
+  const sketch = sketchOf([500]);
+  sketch.add(10, 10);
+  expect(sketch.percentiles()).toEqual({ p50: 10, p90: 10, p95: 500, p99: 500 });
+  expect(sketchOf([1, 1e9]).bytes().length).toBeLessThan(24);
+  expect(sketchOf(Array.from({ length: 100_000 }, logNormal(1))).bytes().length).toBeLessThan(512);
+});
+
+test('a window holds all samples of its length, and none older than a fifth more', () => {
+  fc.assert(
+    fc.property(fc.array(fc.nat(400), { minLength: 1, maxLength: 100, size: 'max' }), (gaps) => {
+      const window = new PercentileWindow();
+      const times: number[] = [];
+      for (const gap of gaps) {
+        const now = (times.at(-1) ?? 0) + gap;
+        times.push(now);
+        window.add(now, 1, now, 1000);
+        expect(window.current.count).toBeGreaterThanOrEqual(times.filter((time) => time > now - 1000).length);
+        expect(window.current.count).toBeLessThanOrEqual(times.filter((time) => time > now - 1200).length);
+        expect(window.current.percentiles()).toEqual(window.mergeInto(new Sketch(), now - 1000).percentiles());
+      }
+    }),
+    { numRuns: 30 },
+  );
+});

@@ -1,0 +1,62 @@
+import { cpSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { parse } from 'yaml';
+import { tempDir } from '../support/cleanup.js';
+import { Client } from '../support/client.js';
+import { lagwatch, Program, ROOT, run } from '../support/process.js';
+import { freePort } from '../support/waiting.js';
+
+const read = (name: string) => readFileSync(join(ROOT, name), 'utf8');
+
+// No Docker engine is needed or used: each stage is a clean folder, and its steps run in a shell.
+test("the Dockerfile's own steps build a service that starts and passes its health check", async () => {
+  const ignored = read('.dockerignore')
+    .split('\n')
+    .map((name) => join(ROOT, name));
+  const [stages, env, argv]: [string[], Record<string, string>, Record<string, string[]>] = [[], {}, {}];
+  const data = join(tempDir(), 'data');
+  let user = 'root';
+  for (const [, instruction, rest] of read('Dockerfile').matchAll(/^([A-Z]+) (.*)$/gm)) {
+    const cwd = stages.at(-1)!;
+    const words = rest.replaceAll('/data', data).split(' ');
+    if (instruction === 'FROM') stages.push(tempDir());
+    else if (instruction === 'USER') user = rest;
+    else if (instruction === 'ENV') Object.assign(env, Object.fromEntries(words.map((word) => word.split('='))));
+    else if (rest.endsWith(']')) argv[instruction] = JSON.parse(rest.slice(rest.indexOf('[')));
+    else if (rest === '. .')
+      cpSync(ROOT, cwd, { recursive: true, filter: (path) => path === ROOT || !ignored.includes(path) });
+    else if (instruction === 'COPY') {
+      mkdirSync(dirname(join(cwd, words[2])), { recursive: true });
+      cpSync(words[1].replace('/app', stages[0]), join(cwd, words[2]), { recursive: true, verbatimSymlinks: true });
+    } else if (instruction === 'RUN') {
+      const step = await run('sh', ['-c', words.join(' ').replace('-o node -g node ', '')], { cwd });
+      expect(step.status === 0 || step.stdout + step.stderr).toBe(true);
+    }
+  }
+  expect(user).toBe('node');
+  expect(existsSync(join(stages[1], 'node_modules/typescript'))).toBe(false);
+
+  const local = { LAGWATCH_HOST: '127.0.0.1', LAGWATCH_PORT: String(await freePort()), LAGWATCH_TOKEN: 't' };
+  const options = { cwd: stages[1], env: { ...env, ...local } };
+  const healthCheck = async () => (await run(argv.HEALTHCHECK[0], argv.HEALTHCHECK.slice(1), options)).status;
+  expect(await healthCheck()).toBe(1);
+  const service = new Program(argv.ENTRYPOINT[0], [...argv.ENTRYPOINT.slice(1), ...argv.CMD], options);
+  await new Client(await service.listening(), { authorization: 'Bearer t' }).send('api', [1]);
+  expect(await healthCheck()).toBe(0);
+  expect(existsSync(join(data, 'log.db'))).toBe(true);
+}, 600_000);
+
+test.each(['docker-compose.yml'])('%s is valid, and so is each config that it mounts', async (file) => {
+  expect(await run('docker-compose', ['-f', file, 'config', '--quiet'], { cwd: ROOT })).toMatchObject({ status: 0 });
+  const services = Object.values<any>(parse(read(file), { merge: true }).services);
+  const mounts: string[] = services.flatMap(({ volumes = [] }) => volumes).filter((volume) => volume.startsWith('./'));
+  expect(mounts).not.toEqual([]);
+  for (const mount of new Set(mounts)) {
+    const [source, target] = mount.split(':');
+    const path = join(ROOT, source);
+    expect(existsSync(path)).toBe(true);
+    if (target.endsWith('prometheus.yml')) expect((await run('promtool', ['check', 'config', path])).status).toBe(0);
+    if (!target.endsWith('lagwatch.yaml')) continue;
+    expect((await lagwatch(['check', '--config', path], { env: { LAGWATCH_HOST: '0.0.0.0' } })).status).toBe(0);
+  }
+});

@@ -1,0 +1,73 @@
+import fc from 'fast-check';
+import { records } from '../../src/store/parcel.js';
+import { Bench, type Sample } from '../support/machine.js';
+import { configOfEveryRule, momentsArbitrary, samplesAt } from '../support/streams.js';
+
+const json = (value: unknown) => JSON.parse(JSON.stringify(value));
+const outcome = (b: Bench) =>
+  json({ views: b.views(), alerts: b.machine.monitor.alerts(), transitions: b.transitions });
+
+test('any split into batches, with a checkpoint and restore anywhere, gives the same state and transitions', () => {
+  let transitions = 0;
+  fc.assert(
+    fc.property(momentsArbitrary, fc.infiniteStream(fc.nat(5)), (moments, choices) => {
+      const [whole, split] = [new Bench(configOfEveryRule), new Bench(configOfEveryRule)];
+      for (const moment of moments) {
+        const samples = samplesAt(moment, whole.pass(moment.gapMs).now);
+        whole.send(...samples);
+        split.pass(moment.gapMs);
+        let batch: Sample[] = [];
+        for (const sample of samples) {
+          batch.push(sample);
+          const choice = choices.next().value;
+          if (choice > 2) continue;
+          split.send(...batch);
+          batch = [];
+          if (choice === 0) split.restart();
+        }
+        split.send(...batch);
+      }
+      const sorted = (b: Bench) => ({ ...outcome(b), transitions: json(b.transitions).map(JSON.stringify).sort() });
+      expect(sorted(split)).toEqual(sorted(whole));
+      transitions += whole.transitions.length;
+    }),
+    { numRuns: 60 },
+  );
+  expect(transitions).toBeGreaterThan(1000);
+});
+
+test('a checkpoint that is taken while samples go on, plus a replay, makes the same notifications under the same ids', () => {
+  const config = {
+    ...configOfEveryRule,
+    channels: { ops: { type: 'webhook', url: 'http://localhost' } },
+    notifications: { repeatInterval: '1m' },
+  };
+  fc.assert(
+    fc.property(momentsArbitrary, momentsArbitrary, (before, after) => {
+      const b = new Bench(config);
+      const play = (moments: typeof before) =>
+        moments.forEach((moment) => b.send(...samplesAt(moment, b.pass(moment.gapMs).now)));
+      const playOn = (now: number) => {
+        Object.assign(b, { now, transitions: [], notifications: [] });
+        play(after);
+        return { ...outcome(b), notifications: json(b.notifications) };
+      };
+      play(before);
+      const { now } = b;
+      const finish = b.beginCheckpoint();
+      const live = playOn(now);
+      finish();
+      b.restore();
+      expect(playOn(now)).toEqual(live);
+    }),
+    { numRuns: 60 },
+  );
+});
+
+test('a checkpoint holds only the series that changed', () => {
+  const b = new Bench({}).send({ metric: 'a', value: 1 }, { metric: 'b', value: 1 }, { metric: 'c', value: 1 });
+  const saved = () => [...records(b.beginCheckpoint()().documents.series)].map(([serial]) => serial);
+  expect(saved()).toEqual([1, 2, 3]);
+  b.pass(1000).send({ metric: 'b', value: 2 });
+  expect([saved(), saved()]).toEqual([[2], []]);
+});

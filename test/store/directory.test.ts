@@ -1,0 +1,107 @@
+import { readdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Database from 'better-sqlite3';
+import { migrate } from '../../src/store/sqlite/schema.js';
+import { tempDir } from '../support/cleanup.js';
+import { embed } from '../support/embedded.js';
+import { Load, loadConfig } from '../support/load.js';
+import { lagwatch, serve, Server } from '../support/process.js';
+import { until } from '../support/waiting.js';
+
+// The shared-memory file is SQLite's index of the WAL, which any reader rebuilds.
+const contents = (directory: string) =>
+  readdirSync(directory)
+    .filter((name) => !name.endsWith('-shm'))
+    .map((name) => [name, readFileSync(join(directory, name), 'base64')]);
+
+function sql(path: string, statement: string) {
+  new Database(path).exec(statement).close();
+}
+
+function replaceBytes(path: string, from: string, to: string) {
+  writeFileSync(path, readFileSync(path, 'latin1').replaceAll(from, to), 'latin1');
+}
+
+test.each<[string, (path: (name: string) => string) => void, RegExp]>([
+  ['a newer format', (path) => sql(path('log.db'), 'PRAGMA user_version = 99'), /format 99, from a newer Lagwatch/],
+  [
+    "another program's database",
+    (path) => sql(path('state.db'), 'PRAGMA application_id = 1'),
+    /not a Lagwatch database/,
+  ],
+  ['garbage', (path) => writeFileSync(path('state.db'), 'x'.repeat(9000)), /state.db is damaged/],
+  ['a file cut short', (path) => truncateSync(path('state.db'), 40_000), /state.db is damaged/],
+  ['an emptied file', (path) => truncateSync(path('state.db'), 0), /state.db is damaged/],
+  ['a missing log', (path) => rmSync(path('log.db')), /log.db is damaged/],
+  ['a changed byte', (path) => replaceBytes(path('state.db'), 'checkout', 'checkour'), /checksum/],
+  ['a log with a gap', (path) => sql(path('log.db'), "INSERT INTO log VALUES (999, 0, x'')"), /does not continue/],
+])('refuses %s, and leaves the files as they were', async (_, harm, message) => {
+  const api = await embed();
+  await api.send('checkout', [1, 2, 3]);
+  await api.stop();
+  harm((name) => join(api.dataDir, name));
+  const before = contents(api.dataDir);
+  await expect(api.start()).rejects.toThrow(message);
+  expect(contents(api.dataDir)).toEqual(before);
+});
+
+test('refuses a second process in one line, and the first goes on', async () => {
+  const server = await serve();
+  const second = await lagwatch(['serve', '--port', '0', '--data-dir', server.dataDir]);
+  expect(second).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/^lagwatch: .* in use by another Lagwatch.*\n$/),
+  });
+  await server.send('api', [1]);
+});
+
+test('migrates step by step, and not at all if a step fails', () => {
+  const path = join(tempDir(), 'test.db');
+  const steps = ['CREATE TABLE t (a); INSERT INTO t VALUES (1)', 'ALTER TABLE t ADD b DEFAULT 2'];
+  migrate(path, { file: '', migrations: steps.slice(0, 1) });
+  expect(() => migrate(path, { file: '', migrations: [...steps, 'nonsense'] })).toThrow();
+  migrate(path, { file: '', migrations: steps });
+  const db = new Database(path);
+  expect([db.pragma('user_version', { simple: true }), db.prepare('SELECT * FROM t').all()]).toEqual([
+    2,
+    [{ a: 1, b: 2 }],
+  ]);
+  db.close();
+});
+
+test('a backup that is taken under load restores whole', async () => {
+  const server = await serve(loadConfig);
+  await server.send('saved', [1, 2, 3]);
+  await server.restart('SIGTERM');
+  const logged = (api: Server) =>
+    api.post({ metric: 'logged', values: [200, 300, 400, 500] }, { 'idempotency-key': 'k' });
+  await logged(server);
+  const load = new Load(() => server, 2);
+  const acknowledged = await until(() => load.sent.get('a0')?.length);
+  const file = join(tempDir(), 'backup');
+  expect((await lagwatch(['backup', file], { cwd: server.directory })).status).toBe(0);
+  await load.stop();
+
+  const copy = new Server(loadConfig);
+  expect((await lagwatch(['restore', file], { cwd: copy.directory })).status).toBe(0);
+  await logged(await copy.start());
+  for (const metric of ['saved', 'logged']) {
+    const series = await server.series(metric);
+    expect(await copy.series(metric)).toEqual(series);
+    expect(await copy.get(`/v1/series/${series.id}/history`)).toEqual(
+      await server.get(`/v1/series/${series.id}/history`),
+    );
+  }
+  expect((await copy.series('a0')).count).toBeGreaterThanOrEqual(acknowledged);
+
+  await copy.program.stop();
+  expect((await lagwatch(['restore', file], { cwd: copy.directory })).stderr).toMatch(/holds data already/);
+  expect((await lagwatch(['backup', file], { cwd: copy.directory })).stderr).toMatch(/exists already/);
+  replaceBytes(file, 'logged', 'lagged');
+  const empty = tempDir();
+  expect(await lagwatch(['restore', file, '--data-dir', empty])).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/damaged/),
+  });
+  expect(readdirSync(empty)).toEqual(['lock']);
+});

@@ -1,0 +1,36 @@
+import { T0 } from './numbers.js';
+
+/** Time that moves only when told to. */
+export class ManualClock {
+  private timers = new Set<{ at: number; call: () => void }>();
+
+  constructor(private nowMs = T0) {}
+
+  now() {
+    return this.nowMs;
+  }
+
+  after(delayMs: number, call: () => void) {
+    const timer = { at: this.nowMs + delayMs, call };
+    this.timers.add(timer);
+    return () => void this.timers.delete(timer);
+  }
+
+  /** Runs each timer at its own time. */
+  advance(ms: number) {
+    const end = this.nowMs + ms;
+    for (;;) {
+      const next = [...this.timers].sort((a, b) => a.at - b.at)[0];
+      if (!next || next.at > end) break;
+      this.timers.delete(next);
+      this.nowMs = Math.max(this.nowMs, next.at);
+      next.call();
+    }
+    this.nowMs = end;
+  }
+
+  /** As when the machine sleeps: timers find themselves late. */
+  jump(ms: number) {
+    this.nowMs += ms;
+  }
+}

@@ -1,0 +1,29 @@
+import { createChannel } from '../../src/notify/channels/index.js';
+import { Bench, configOf, type Sample } from './machine.js';
+import { T0 } from './numbers.js';
+
+/** A bench whose one rule fires above 100 on the last sample, and notifies `ops`. */
+export function notifying(rest: object = {}, rule: object = {}) {
+  return new Bench(notifyingConfig(rest, rule));
+}
+
+export function notifyingConfig(rest: object = {}, rule: object = {}) {
+  return {
+    rules: [{ name: 'slow', signal: 'last', above: 100, ...rule }],
+    channels: { ops: { type: 'webhook', url: 'http://localhost' } },
+    ...rest,
+  };
+}
+
+export const slowHosts = (count: number, name = (i: number) => `h${i}`): Sample[] =>
+  Array.from({ length: count }, (_, i) => ({ labels: { host: name(i) }, value: 200 }));
+
+/** Makes one attempt through a channel, given as in the config. */
+export function sendThrough(
+  channel: object,
+  notification = notifying().send(200).notifications[0],
+  signal = new AbortController().signal,
+) {
+  const spec = configOf({ channels: { channel } }).channels.channel;
+  return createChannel(spec).send(notification, { nowMs: T0, publicUrl: 'https://lagwatch.example.com', signal });
+}

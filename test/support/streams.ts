@@ -1,0 +1,42 @@
+import fc from 'fast-check';
+import type { Sample } from './machine.js';
+
+export const configOfEveryRule = {
+  averages: { moving: { type: 'moving', window: 3 } },
+  series: { staleAfter: '40s', expireAfter: '3m', percentileWindow: '30s' },
+  rules: [
+    { name: 'last', signal: 'last', above: 150, clearAt: 50 },
+    { name: 'lasting', above: 90, for: '5s' },
+    { name: 'kept', signal: 'ewma', below: 90, minSamples: 2, onStale: 'keep' },
+    { name: 'tail', signal: 'p90', above: 170, minSamples: 3 },
+    { name: 'merged', by: [], above: 110 },
+    { name: 'silent', noData: '25s' },
+  ],
+};
+
+const sample = fc.record({
+  metric: fc.constantFrom('a', 'b'),
+  host: fc.constantFrom('x', 'y'),
+  value: fc.nat(2000).map((n) => n / 10),
+  lateMs: fc.constantFrom(0, 0, 0, 700),
+  weight: fc.constantFrom(1, 1, 1 / 0.3),
+});
+
+/** Moments at which samples arrive together, with gaps on both sides of every limit of the config above. */
+export const momentsArbitrary = fc.array(
+  fc.record({
+    gapMs: fc.constantFrom(1, 900, 3001, 7000, 26_000, 50_000, 200_000),
+    samples: fc.array(sample, { maxLength: 25, size: 'max' }),
+  }),
+  { maxLength: 20, size: 'max' },
+);
+
+export function samplesAt(moment: any, now: number): Sample[] {
+  return moment.samples.map(({ metric, host, value, lateMs, weight }: any) => ({
+    metric,
+    labels: { host },
+    value,
+    weight,
+    time: now - lateMs,
+  }));
+}
