@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { version } from '../package.js';
+import type { FilterOptions } from './filter.js';
 
 /** Every command and flag. A command's code is loaded only when it runs, so that none waits for the server's. */
 export function program(): Command {
@@ -24,6 +25,20 @@ export function program(): Command {
   command('check', 'check a config', 'check --config lagwatch.yaml')
     .option(...config)
     .action(async (options: object) => (await import('./check.js')).check(options));
+
+  command(
+    'filter <spec...>',
+    'compare averages: how fast each reacts, and how much noise it lets through',
+    'filter moving:30 leaky:0.9333 --plot averages.svg',
+  )
+    .addHelpText(
+      'after',
+      '\nSpecs:\n  moving:WINDOW  ewma:BETA  ewma:HALF-LIFE  leaky:ALPHA  pdma:ETA  slope:WINDOW  fir:TAP,TAP,...  iir:B,B,.../A,A,...',
+    )
+    .option('--interval <duration>', 'the time between samples, which matters for a half-life', '1s')
+    .option('--json', 'print JSON')
+    .option('--plot <file>', 'draw impulse, step, magnitude and group delay as SVG')
+    .action(async (specs: string[], options: FilterOptions) => (await import('./filter.js')).filter(specs, options));
 
   command('backup <out>', 'copy the data into one file, also while the service runs', 'backup lagwatch.backup')
     .option(...config)

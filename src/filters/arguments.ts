@@ -22,3 +22,16 @@ export function demandRetention(value: number, name: string): number {
 export function demandStateLength(state: ArrayLike<number>, length: number): void {
   demand(state.length === length, 'state', `${length} numbers from a filter of this kind and size`, state.length);
 }
+
+/** A copy of coefficients, of which there must be at least one, all finite. */
+export function demandCoefficients(values: ArrayLike<number>, name: string): number[] {
+  const copy = Array.from(values);
+  demand(copy.length > 0, name, 'one or more numbers', 'none');
+  for (const value of copy) demand(Number.isFinite(value), name, 'finite numbers', value);
+  return copy;
+}
+
+export function demandOneOf<Choice extends string>(value: Choice, name: string, choices: readonly Choice[]): Choice {
+  demand(choices.includes(value), name, `one of ${choices.join(', ')}`, value);
+  return value;
+}

@@ -1,5 +1,5 @@
 import { demandRetention, demandStateLength } from './arguments.js';
-import { Averager, type Samples } from './filter.js';
+import { Averager, outputFor, type Samples } from './filter.js';
 
 /** Bias-corrected exponentially weighted moving average: s = beta·s + (1-beta)·x, divided by 1-beta^n. */
 export class Ewma extends Averager {
@@ -23,6 +23,20 @@ export class Ewma extends Averager {
     this.sum = beta * this.sum + (1 - beta) * x;
     this.weight = beta * this.weight + (1 - beta);
     return this.sum / this.weight;
+  }
+
+  /** @param output an array to fill, which spares a large block the cost of fresh memory. */
+  override process(block: Samples, output?: Float64Array): Float64Array {
+    output = outputFor(block, output);
+    const beta = this.beta;
+    let { sum, weight } = this;
+    for (let i = 0; i < output.length; i++) {
+      sum = beta * sum + (1 - beta) * block[i];
+      weight = beta * weight + (1 - beta);
+      output[i] = sum / weight;
+    }
+    this.restore([sum, weight]);
+    return output;
   }
 
   reset(): void {

@@ -1,3 +1,5 @@
+import { demand } from './arguments.js';
+
 /** A number array or a typed array. */
 export type Samples = ArrayLike<number>;
 
@@ -41,4 +43,14 @@ export abstract class Filter {
 export abstract class Averager extends Filter {
   /** The current average; null before the first sample. */
   abstract get value(): number | null;
+}
+
+export function outputFor(block: Samples, output: Float64Array = new Float64Array(block.length)): Float64Array {
+  demand(
+    output.length === block.length && output !== block,
+    'output',
+    `another array of ${block.length}`,
+    output.length,
+  );
+  return output;
 }

@@ -1,4 +1,17 @@
+export { ArrayAverage, type Shaped } from './array-average.js';
+export type { ConvolutionMode } from './convolution.js';
 export { Ewma } from './ewma.js';
 export { Averager, Filter, type Samples } from './filter.js';
+export { FIR } from './fir.js';
+export type { FrequencyGrid, FrequencyResponse } from './frequency-response.js';
+export { HalfLifeEwma } from './half-life-ewma.js';
+export { IIR } from './iir.js';
+export { LinearFilter } from './linear-filter.js';
 export { MovingAverage } from './moving-average.js';
+export { Differentiator, FractionalDelay, Integrator, LeakyIntegrator, MovingAverager } from './named.js';
+export { movingAverage, smooth, type SmoothOptions } from './one-shot.js';
 export { OverallMean } from './overall-mean.js';
+export type { Complex } from './polynomial.js';
+export { PolynomialDecay } from './polynomial-decay.js';
+export { type Reaction, reactionOf } from './reaction.js';
+export type { WindowName } from './windows.js';

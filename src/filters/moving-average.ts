@@ -1,5 +1,5 @@
 import { demand, demandCount } from './arguments.js';
-import { Averager, type Samples } from './filter.js';
+import { Averager, outputFor, type Samples } from './filter.js';
 import { roundingError } from './rounding.js';
 
 /**
@@ -41,6 +41,23 @@ export class MovingAverage extends Averager {
     this.ring[this.head++] = x;
     this.addToLap(x);
     return this.mean();
+  }
+
+  /** @param output an array to fill, which spares a large block the cost of fresh memory. */
+  override process(block: Samples, output?: Float64Array): Float64Array {
+    output = outputFor(block, output);
+    const size = this.size;
+    const start = Math.min(block.length, size - this.head);
+    const end = block.length - ((block.length - start) % size);
+    for (let i = 0; i < start; i++) output[i] = this.push(block[i]);
+    if (end > start) {
+      this.startLap();
+      output.set(this.tails, start);
+      runLaps(block, output, start, end, size);
+      for (; this.head < size; this.head++) this.addToLap((this.ring[this.head] = block[end - size + this.head]));
+    }
+    for (let i = end; i < block.length; i++) output[i] = this.push(block[i]);
+    return output;
   }
 
   /** Changes the window. The newest samples that fit stay. */
@@ -86,9 +103,8 @@ export class MovingAverage extends Averager {
   }
 
   private startLap(): void {
-    const ring = this.ring;
-    if (this.tails.length === 0) this.tails = ring.slice();
-    const tails = this.tails;
+    if (this.tails.length === 0) this.tails = this.ring.slice();
+    const { ring, tails } = this;
     let sum = 0;
     let error = 0;
     for (let i = ring.length - 1; i >= 0; i--) {
@@ -98,5 +114,32 @@ export class MovingAverage extends Averager {
       sum = next;
     }
     this.head = this.lapSum = this.lapError = 0;
+  }
+}
+
+/**
+ * What `push` computes, bit for bit, for whole laps. It is one loop because the loop's own overhead is most of the
+ * cost: while it sums a lap forwards, it sums the same lap backwards, and parks those tails in the next lap's output.
+ */
+function runLaps(block: Samples, output: Float64Array, start: number, end: number, size: number): void {
+  const errorOf = roundingError;
+  for (let lap = start; lap < end; lap += size) {
+    const hasNext = lap + size < end;
+    let sum = 0;
+    let error = 0;
+    let tail = 0;
+    let tailError = 0;
+    for (let i = lap, back = lap + size - 1; back >= lap; i++, back--) {
+      const x = block[i];
+      const mirrored = block[back];
+      const nextSum = sum + x;
+      error += errorOf(sum, x, nextSum);
+      sum = nextSum;
+      output[i] = (sum + error + output[i]) / size;
+      if (hasNext) output[back + size] = tail + tailError;
+      const nextTail = tail + mirrored;
+      tailError += errorOf(tail, mirrored, nextTail);
+      tail = nextTail;
+    }
   }
 }

@@ -1,26 +1,10 @@
-import { Ewma, type Filter, MovingAverage } from '../filters/index.js';
+import { MovingAverage } from '../filters/index.js';
+import { type AverageFilter, type AverageSpec, averageType } from './average-types.js';
 import type { ByteReader, ByteWriter } from './bytes.js';
-
-export type AverageSpec = { type: 'moving'; window: number } | { type: 'ewma'; beta: number };
-export type AverageSpecs = Readonly<Record<string, AverageSpec>>;
-
-/** A filter as a series uses it. Only those that weigh by time look at the clock. */
-export type AverageFilter = Pick<Filter, 'snapshot' | 'restore'> & { push(x: number, clockMs: number): number };
-
-/** The one place that knows every type of average. `warmUp` is how many samples it needs to mean what it says. */
-export function buildFilter(spec: AverageSpec): { filter: AverageFilter; warmUp: number } {
-  switch (spec.type) {
-    case 'moving':
-      return { filter: new MovingAverage(spec.window), warmUp: spec.window };
-    case 'ewma':
-      return { filter: new Ewma(spec.beta), warmUp: Math.round(1 / (1 - spec.beta)) };
-  }
-}
 
 /** One named average of one series. */
 export class Average {
   readonly filter: AverageFilter;
-  readonly warmUp: number;
   samples = 0;
   /** Meaningless before the first sample; `value` is the safe way to read it. */
   output = 0;
@@ -29,7 +13,11 @@ export class Average {
     readonly name: string,
     readonly spec: AverageSpec,
   ) {
-    ({ filter: this.filter, warmUp: this.warmUp } = buildFilter(spec));
+    this.filter = averageType(spec).create();
+  }
+
+  get warmUp(): number {
+    return averageType(this.spec).warmUp;
   }
 
   get value(): number | null {

@@ -1,5 +1,6 @@
 import { OverallMean } from '../filters/index.js';
-import { Average, type AverageSpecs } from './average.js';
+import type { AverageSpecs } from './average-types.js';
+import { Average } from './average.js';
 import type { ByteReader, ByteWriter } from './bytes.js';
 
 export type AverageValues = Record<string, number | null>;

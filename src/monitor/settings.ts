@@ -1,4 +1,4 @@
-import type { AverageSpecs } from './average.js';
+import type { AverageSpecs } from './average-types.js';
 import type { Selector } from './selector.js';
 
 /** Fires while a signal is beyond a fixed level. */

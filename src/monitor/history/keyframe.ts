@@ -1,4 +1,4 @@
-import type { AverageSpecs } from '../average.js';
+import type { AverageSpecs } from '../average-types.js';
 import { Averages } from '../averages.js';
 import { ByteReader, ByteWriter } from '../bytes.js';
 

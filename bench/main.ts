@@ -1,0 +1,23 @@
+import { cpus, totalmem } from 'node:os';
+import { runCleanups } from '../test/support/cleanup.js';
+import { formatRow, HEADER, ROUNDS, type Row } from './report.js';
+import { filters } from './suites/filters.js';
+
+const suites: Record<string, () => AsyncGenerator<Row>> = { filters };
+
+const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(suites);
+const unknown = wanted.find((name) => !(name in suites));
+if (unknown) throw new Error(`there is no suite "${unknown}"; there are: ${Object.keys(suites).join(', ')}`);
+
+const memory = `${Math.round(totalmem() / 2 ** 30)} GiB`;
+console.log(
+  `${cpus().length} cores of ${cpus()[0].model}, ${memory}, Node ${process.version}; medians of ${ROUNDS} rounds`,
+);
+for (const name of wanted) {
+  console.log(`\n### ${name}\n\n${HEADER}`);
+  try {
+    for await (const row of suites[name]()) console.log(formatRow(row));
+  } finally {
+    await runCleanups();
+  }
+}
