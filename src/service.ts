@@ -8,7 +8,7 @@ import type { Config } from './config/schema.js';
 import { dispatchSettings, monitorSettings } from './config/settings.js';
 import { buildApp } from './http/app.js';
 import type { Backend } from './http/backend.js';
-import { listen, stopListening, urlOf } from './http/listener.js';
+import { listen, publicUrlOf, stopListening, urlOf } from './http/listener.js';
 import { Telemetry } from './http/telemetry.js';
 import { MINUTE } from './monitor/units.js';
 import type { Channel } from './notify/channel.js';
@@ -122,7 +122,7 @@ export class Service implements Backend, Environment {
   }
 
   publicUrl(): string {
-    return this.config().server.publicUrl?.replace(/\/+$/, '') ?? this.url;
+    return publicUrlOf(this.config().server, this.port);
   }
 
   countNotification(channel: string, outcome: Outcome): void {

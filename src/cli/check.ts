@@ -1,8 +1,14 @@
 import { checkExposure } from '../config/exposure.js';
+import { unknownName } from '../config/issues.js';
 import { configFileOf, loadConfig } from '../config/load.js';
+import type { Config } from '../config/schema.js';
+import { publicUrlOf } from '../http/listener.js';
+import { createChannel } from '../notify/channels/index.js';
+import { testNotifications } from '../notify/test-notification.js';
 import { type ConfigOptions, configSource } from './config-options.js';
+import { UsageError } from './errors.js';
 
-export function check(options: ConfigOptions): void {
+export async function check({ send, ...options }: ConfigOptions & { readonly send?: string }): Promise<void> {
   const source = configSource(options);
   const config = loadConfig(source);
   checkExposure(config);
@@ -10,4 +16,24 @@ export function check(options: ConfigOptions): void {
   console.log(`${configFileOf(source) ?? 'There is no config file; the built-in config'} is valid.`);
   console.log(`  rules:    ${names(config.rules.map(({ name }) => name))}`);
   console.log(`  channels: ${names(Object.keys(config.channels))}`);
+  if (send !== undefined) await sendTest(config, send);
+}
+
+async function sendTest({ channels, server }: Config, name: string): Promise<void> {
+  if (!Object.hasOwn(channels, name))
+    throw new UsageError(`--send: ${unknownName('channel', name, Object.keys(channels))}`);
+  const channel = createChannel(channels[name]);
+  const context = {
+    nowMs: Date.now(),
+    publicUrl: publicUrlOf(server, server.port),
+    signal: new AbortController().signal,
+  };
+  const [firing, resolved] = testNotifications(name, context.nowMs);
+  try {
+    console.log(`Sent a test to ${name}. It answered: ${await channel.send(firing, context)}`);
+    // PagerDuty would escalate an incident that stays open.
+    if (channels[name].type === 'pagerduty') await channel.send(resolved, context);
+  } catch (error) {
+    throw new Error(`the test to ${name} failed: ${(error as Error).message}`, { cause: error });
+  }
 }

@@ -22,8 +22,9 @@ export function program(): Command {
     .option(...dataDir)
     .action(async (options: object) => (await import('./serve.js')).serve(options));
 
-  command('check', 'check a config', 'check --config lagwatch.yaml')
+  command('check', 'check a config', 'check --config lagwatch.yaml --send ops')
     .option(...config)
+    .option('--send <channel>', "send a test notification, and show the receiver's answer")
     .action(async (options: object) => (await import('./check.js')).check(options));
 
   command(

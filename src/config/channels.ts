@@ -1,8 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { SECOND } from '../monitor/units.js';
+import { MINUTE, SECOND } from '../monitor/units.js';
 import type { ChannelSpec } from '../notify/channels/index.js';
 import { duration, list, section, text, url } from './fields.js';
+
+const PAGERDUTY_URL = 'https://events.pagerduty.com/v2/enqueue';
 
 /** A path in the config, and the file's content after it. */
 export const pemFile = z.string().transform((path, context) => {
@@ -40,6 +42,19 @@ const address = z.string().regex(/^[^\r\n]+@[^\r\n]+$/, 'expected an email addre
 export const channelSchema = z
   .discriminatedUnion('type', [
     section({ type: z.literal('webhook'), ...http, secret: secret.optional() }),
+    section({ type: z.literal('slack'), ...http }),
+    section({ type: z.literal('discord'), ...http }),
+    section({
+      type: z.literal('pagerduty'),
+      ...http,
+      url: http.url.default(PAGERDUTY_URL),
+      routingKey: z.string().min(1),
+    }),
+    section({
+      type: z.literal('alertmanager'),
+      ...http,
+      refreshInterval: duration(SECOND).default(MINUTE).describe('How often firing alerts are sent again.'),
+    }).transform(({ refreshInterval: refreshMs, ...spec }) => ({ ...spec, refreshMs })),
     section({
       type: z.literal('email'),
       smtp: url('smtp', 'smtps'),

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { normaliseLabelName } from '../ingest/naming.js';
 import type { Labels } from '../monitor/series-key.js';
 import type { ConditionSpec, Rule } from '../monitor/settings.js';
-import { duration, integer, latency, list, section, text, url } from './fields.js';
+import { duration, integer, latency, list, number, section, text, url } from './fields.js';
 
 /** Label names are normalised as those of samples are, so that either spelling matches. */
 export const labelGlobs = z
@@ -10,6 +10,8 @@ export const labelGlobs = z
   .transform((labels): Labels =>
     Object.fromEntries(Object.entries(labels).map(([name, glob]) => [normaliseLabelName(name), glob])),
   );
+
+const sensitivity = number('a number from 0.25 (fewer alerts) to 4 (more)', (value) => value >= 0.25 && value <= 4);
 
 export const ruleFields = {
   name: z.string().min(1).max(200),
@@ -21,6 +23,9 @@ export const ruleFields = {
   below: latency.optional(),
   clearAt: latency.optional().describe('Where a firing alert resolves. Default: the threshold.'),
   noData: duration(1).optional().describe('Fire after this long without a sample.'),
+  anomaly: section({ sensitivity: sensitivity.default(1) })
+    .optional()
+    .describe('Fire on a slowdown from what is normal.'),
   for: duration().default(0).describe('How long the breach must last.'),
   minSamples: integer(1, 1e9).optional().describe("Default: the signal's warm-up."),
   severity: z.string().min(1).max(50).default('critical'),
@@ -33,8 +38,13 @@ export const ruleFields = {
 type Fields = z.output<z.ZodObject<typeof ruleFields>>;
 export type RoutedRule = Rule & { readonly notify?: readonly string[] };
 
-const KINDS = ['above', 'below', 'noData'] as const;
-const UNUSED_BY = { above: [], below: [], noData: ['signal', 'clearAt', 'minSamples', 'for'] } as const;
+const KINDS = ['above', 'below', 'noData', 'anomaly'] as const;
+const UNUSED_BY = {
+  above: [],
+  below: [],
+  noData: ['signal', 'clearAt', 'minSamples', 'for'],
+  anomaly: ['signal', 'clearAt'],
+} as const;
 
 function toCondition(fields: Fields, complain: (message: string, ...path: string[]) => never): ConditionSpec {
   const kinds = KINDS.filter((kind) => fields[kind] !== undefined);
@@ -43,6 +53,7 @@ function toCondition(fields: Fields, complain: (message: string, ...path: string
   const stray = UNUSED_BY[type].find((key) => fields[key]);
   if (stray) return complain(`does not go with ${type}`, stray);
   if (type === 'noData') return { type, silenceMs: fields.noData ?? 0 };
+  if (type === 'anomaly') return { type, sensitivity: fields.anomaly?.sensitivity ?? 1 };
 
   const thresholdMs = fields[type] ?? 0;
   const clearAtMs = fields.clearAt ?? thresholdMs;

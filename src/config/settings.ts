@@ -24,7 +24,10 @@ export function dispatchSettings({ notifications, channels, rules }: Config): Di
   return {
     groupIntervalMs: notifications.groupInterval,
     repeatIntervalMs: notifications.repeatInterval,
-    channels: Object.keys(channels).map((name) => ({ name })),
+    channels: Object.entries(channels).map(([name, spec]) => ({
+      name,
+      refreshMs: 'refreshMs' in spec ? spec.refreshMs : undefined,
+    })),
     routes: rules.map(({ name, notify }) => ({ rule: name, channels: [...new Set(notify ?? Object.keys(channels))] })),
   };
 }

@@ -10,10 +10,12 @@ import { BodyReader } from './body.js';
 import { documentRoutes } from './openapi.js';
 import { invalidRequest, Problem, replyWithProblem } from './problem.js';
 import { alertRoutes } from './routes/alerts.js';
+import { backtestRoutes } from './routes/backtest.js';
 import { historyRoutes } from './routes/history.js';
 import { operationRoutes } from './routes/operations.js';
 import { sampleRoutes } from './routes/samples.js';
 import { seriesRoutes } from './routes/series.js';
+import { silenceRoutes } from './routes/silences.js';
 
 const MAX_COMMAND_BYTES = 256 * 1024;
 const MAX_CONNECTIONS = 10_000;
@@ -37,7 +39,16 @@ export async function buildApp(backend: Backend): Promise<FastifyInstance> {
   readBodies(app, backend);
 
   await documentRoutes(app);
-  for (const routes of [sampleRoutes, seriesRoutes, historyRoutes, alertRoutes, operationRoutes]) routes(app, backend);
+  for (const routes of [
+    sampleRoutes,
+    seriesRoutes,
+    historyRoutes,
+    alertRoutes,
+    backtestRoutes,
+    silenceRoutes,
+    operationRoutes,
+  ])
+    routes(app, backend);
   return app;
 }
 

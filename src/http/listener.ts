@@ -22,6 +22,11 @@ export function urlOf({ host, tls }: Config['server'], port: number): string {
   return `${tls ? 'https' : 'http'}://${isIPv6(name) ? `[${name}]` : name}:${port}`;
 }
 
+/** Where the links in notifications point. */
+export function publicUrlOf(server: Config['server'], port: number): string {
+  return server.publicUrl?.replace(/\/+$/, '') ?? urlOf(server, port);
+}
+
 export async function listen(app: FastifyInstance, { host, port }: Config['server']): Promise<void> {
   await app.ready();
   try {

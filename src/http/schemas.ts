@@ -86,7 +86,7 @@ export const alertSchema = z.object({
   normal: known.describe('What an anomaly rule took to be normal.'),
   startsAt: time,
   endsAt: time.nullable(),
-  reason: z.enum(['recovered', 'stale', 'expired', 'deleted', 'reset', 'rule-removed']).nullable(),
+  reason: z.enum(['recovered', 'accepted', 'stale', 'expired', 'deleted', 'reset', 'rule-removed']).nullable(),
   description: z.string().nullable(),
   runbook: z.string().nullable(),
   silenced: z.boolean().optional(),
@@ -146,4 +146,13 @@ export const statusSchema = z.object({
       lastRejection: z.object({ at: time, message: z.string() }).nullable(),
     })
     .describe('On this node, since it started.'),
+});
+
+export const backtestSchema = z.object({
+  alerts: z.array(alertSchema.extend({ durationMs: z.number() })).describe('Oldest first; at most 10,000.'),
+  episodes: z.number(),
+  firingMs: z.number().describe('Summed over all episodes.'),
+  samples: z.number(),
+  series: z.number(),
+  missingPartitions: paging.missingPartitions,
 });

@@ -1,9 +1,8 @@
 import type { Labels } from './series-key.js';
 import type { ConditionSpec } from './settings.js';
 
-/** Why an alert ended. Only `recovered` says anything about the server. */
-export const REASONS = ['recovered', 'stale', 'expired', 'deleted', 'reset', 'rule-removed'] as const;
-export type Reason = (typeof REASONS)[number];
+/** Why an alert ended. Only `recovered` says that the server is well again. */
+export type Reason = 'recovered' | 'accepted' | 'stale' | 'expired' | 'deleted' | 'reset' | 'rule-removed';
 
 /** One episode of one rule on one series. Values are milliseconds, and times are milliseconds since the epoch. */
 export interface Alert {

@@ -1,3 +1,5 @@
+import type { Reason } from './alert.js';
+
 /** Decides, sample by sample, whether one series is in breach of one rule. */
 export interface Condition {
   readonly signal: string;
@@ -5,6 +7,8 @@ export interface Condition {
   readonly value: number;
   readonly threshold: number;
   readonly normal?: number;
+  /** Why the last breach ended, if not by recovery. */
+  readonly ending?: Reason;
 
   /** Called once after every sample. A firing alert may need more to clear than it took to fire. */
   judge(firing: boolean): boolean;

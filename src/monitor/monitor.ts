@@ -18,6 +18,9 @@ export interface MonitorState {
   readonly nextSweepAt: number;
 }
 
+/** Sees a series just after it took a sample with this timestamp. */
+export type SampleObserver = (series: Tracked, timeMs: number) => void;
+
 const UNCONFIGURED: MonitorSettings = {
   defaults: { averages: {}, staleAfterMs: DAY, expireAfterMs: DAY, percentileWindowMs: DAY, keyframeEveryMs: DAY },
   overrides: [],
@@ -34,7 +37,7 @@ export class Monitor {
   private nextSweepAt = 0;
 
   constructor(
-    options: RosterOptions = { durable: false, sees: () => true },
+    options: RosterOptions,
     saved?: { state: MonitorState; series: Iterable<readonly [number, Uint8Array]> },
   ) {
     this.roster = new Roster(saved?.state.settings ?? UNCONFIGURED, this.timeline, options);
@@ -85,7 +88,7 @@ export class Monitor {
   }
 
   /** Judges samples from the past, as if each had arrived at its timestamp. */
-  replay(batch: Batch): Transition[] {
+  replay(batch: Batch, observe?: SampleObserver): Transition[] {
     const { keys, series, times, values, weights } = batch;
     const targets = new Array<Tracked | undefined>(keys.length);
     for (let row = 0; row < series.length; row++) {
@@ -96,6 +99,7 @@ export class Monitor {
         target = targets[series[row]] = this.receive(keys[series[row]], timeMs);
       }
       target.take(times[row], values[row], weights[row]);
+      observe?.(target, times[row]);
     }
     return this.takeTransitions();
   }

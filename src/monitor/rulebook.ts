@@ -1,3 +1,4 @@
+import { Anomaly } from './anomaly.js';
 import { NoDataWatch } from './no-data-watch.js';
 import { matchesGlob, selects } from './selector.js';
 import { labelOf, type Subject } from './series-key.js';
@@ -50,6 +51,8 @@ export function isSameQuestion(a: Rule, b: Rule): boolean {
 export function createWatch(rule: Rule, series: Series, host: WatchHost): Watch | undefined {
   const { condition } = rule;
   if (condition.type === 'noData') return new NoDataWatch(rule, series, condition.silenceMs, host);
+  if (condition.type === 'anomaly')
+    return new Watch(rule, series, new Anomaly(condition, series, rule.minSamples), host);
   if (!hasSignal(series, condition.signal)) return undefined;
   return new Watch(rule, series, new Threshold(condition, series, rule.minSamples), host);
 }

@@ -15,7 +15,14 @@ export interface NoDataSpec {
   readonly silenceMs: number;
 }
 
-export type ConditionSpec = ThresholdSpec | NoDataSpec;
+/** Fires when a series is much slower than is normal for it. */
+export interface AnomalySpec {
+  readonly type: 'anomaly';
+  /** At 2, half the usual margin above normal is enough; at 0.5, it takes twice that. */
+  readonly sensitivity: number;
+}
+
+export type ConditionSpec = ThresholdSpec | NoDataSpec | AnomalySpec;
 
 export interface Rule extends Required<Selector> {
   readonly name: string;

@@ -84,7 +84,7 @@ export class Watch {
     alert.current = this.condition.value;
     alert.peak = (alert.condition === 'below' ? Math.min : Math.max)(alert.peak, alert.current);
 
-    if (!breaching) this.close('recovered', clockMs);
+    if (!breaching) this.close(this.condition.ending ?? 'recovered', clockMs);
     else if (this.firesAt(alert) === clockMs) this.fire(alert, clockMs, arrivedAt);
     else if (alert.historic && arrivedAt - clockMs <= HISTORIC_AFTER_MS) {
       alert.historic = false;

@@ -4,6 +4,7 @@ import { formatDuration, formatLatency, formatTime } from '../monitor/units.js';
 import { latestAlerts, type Notification } from './notification.js';
 
 const ENDINGS: Record<Exclude<Reason, 'recovered'>, string> = {
+  accepted: 'it did not recover, but has stayed at this level for so long that this is now taken as normal',
   stale: 'samples stopped arriving, so the series is stale and its state is unknown',
   expired: 'samples stopped arriving, and the series has expired',
   deleted: 'the series was deleted',
@@ -36,6 +37,10 @@ export function finding(alert: Transition): string {
     return recovered
       ? `samples are arriving again after ${formatDuration(alert.current)}`
       : `no samples for over ${formatDuration(alert.threshold)}`;
+  }
+  if (alert.condition === 'anomaly') {
+    const levels = `${formatLatency(alert.current)} now, normally ${formatLatency(alert.normal ?? 0)}`;
+    return recovered ? `recovered, ${levels} (worst ${formatLatency(alert.peak)})` : `unusually slow, ${levels}`;
   }
   const [value, threshold] = distinctly(alert.current, alert.threshold);
   return recovered

@@ -6,6 +6,7 @@ import {
   listNotifications,
   listSilences,
 } from './alert-questions.js';
+import { backtest } from './backtest-question.js';
 import { getHistory } from './history-question.js';
 import type { Host } from './host.js';
 import { changeSeries, getSeries, listMetrics, listSeries } from './series-questions.js';
@@ -16,6 +17,7 @@ const questions = {
   getSeries,
   changeSeries,
   getHistory,
+  backtest,
   listMetrics,
   listAlerts,
   countMatches,

@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import * as schemas from '../../src/http/schemas.js';
 import type { Client } from '../support/client.js';
-import { expectClose, logNormal, mean, nearestRank } from '../support/numbers.js';
+import { expectClose, logNormal, mean, nearestRank, SERVER_LOG } from '../support/numbers.js';
 import { httpReceiver } from '../support/receivers.js';
 import { until } from '../support/waiting.js';
 
@@ -213,6 +213,54 @@ export function apiSuite(start: (config?: object) => Promise<Client>): void {
       status: 400,
       body: { detail: expect.stringMatching(/10000 points/) },
     });
+  });
+
+  test('back-tests a rule with an average of its own, and changes nothing', async () => {
+    const hook = await httpReceiver();
+    const api = await start({ channels: { ops: hook.channel } });
+    const begin = Date.now() - 600_000;
+    const values = [...SERVER_LOG, 20, 20, 20];
+    await api.send('checkout', values, { timestamps: values.map((_, i) => begin + i * 1000) });
+    await api.send('other', [900, 900, 900, 900]);
+    const before = await api.get('/v1/series');
+    const run = (body: object) =>
+      api.request('POST', '/v1/backtest', { averages: { quick: { type: 'moving', window: 4 } }, ...body });
+    const rule = { signal: 'quick', above: '100ms' };
+    const { body } = await run({ rule: { ...rule, metric: 'check*' }, from: '-1h' });
+    const startsAt = new Date(begin + 20_000).toISOString();
+    expect(schemas.backtestSchema.strict().parse(body)).toMatchObject({
+      alerts: [{ value: 121, peak: 292.25, startsAt, durationMs: 6000 }],
+      firingMs: 6000,
+      samples: 27,
+    });
+    expect((await run({ rule })).body).toMatchObject({ episodes: 2, series: 2 });
+    expect((await run({ rule, series: before.series[0].id, to: begin + 19_000 })).body).toMatchObject({
+      alerts: [],
+      samples: 20,
+    });
+    expect(await run({ rule: { signal: 'quik', above: 1 } })).toMatchObject({
+      status: 400,
+      body: { detail: expect.stringContaining('"quick"') },
+    });
+    expect([await api.get('/v1/series'), await api.episodes(), await api.notifications()]).toEqual([before, [], []]);
+  });
+
+  test('a silence holds notifications back until it is ended', async () => {
+    const hook = await httpReceiver();
+    const api = await start({ rules, channels: { ops: hook.channel } });
+    const created = await api.request('POST', '/v1/silences', {
+      match: { metric: 'check*' },
+      duration: '2h',
+      comment: 'deploy',
+    });
+    expect(created.status).toBe(201);
+    expect(await api.get('/v1/silences')).toEqual({ silences: [schemas.silenceSchema.strict().parse(created.body)] });
+    await api.send('checkout', [200]);
+    expect([await api.alerts(), await api.notifications()]).toMatchObject([[{ silenced: true }], []]);
+    const end = async () => (await api.request('DELETE', `/v1/silences/${created.body.id}`)).status;
+    expect([await end(), await end()]).toEqual([204, 404]);
+    await until(() => hook.requests.length === 1);
+    expect((await api.request('POST', '/v1/silences', { match: {}, duration: '2h' })).status).toBe(400);
   });
 
   test('resets and deletes a series', async () => {

@@ -10,6 +10,7 @@ export const configOfEveryRule = {
     { name: 'kept', signal: 'ewma', below: 90, minSamples: 2, onStale: 'keep' },
     { name: 'tail', signal: 'p90', above: 170, minSamples: 3 },
     { name: 'merged', by: [], above: 110 },
+    { name: 'unusual', anomaly: { sensitivity: 4 }, minSamples: 5 },
     { name: 'silent', noData: '25s' },
   ],
 };

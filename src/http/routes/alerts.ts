@@ -27,6 +27,7 @@ const filters = {
 
 function conditionView(condition: ConditionSpec): Partial<LoadedRule> {
   if (condition.type === 'noData') return { noData: condition.silenceMs };
+  if (condition.type === 'anomaly') return { anomaly: { sensitivity: condition.sensitivity } };
   return { signal: condition.signal, [condition.type]: condition.thresholdMs, clearAt: condition.clearAtMs };
 }
 

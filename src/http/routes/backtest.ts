@@ -1,0 +1,75 @@
+import { z } from 'zod';
+import { averagesSchema, mergeAverages } from '../../config/averages.js';
+import { section } from '../../config/fields.js';
+import { checkSignal } from '../../config/references.js';
+import { ruleFields, toRule } from '../../config/rules.js';
+import { monitorSettings } from '../../config/settings.js';
+import { byStart, MAX_LISTED_EPISODES } from '../../monitor/backtest.js';
+import { isLiteral } from '../../monitor/selector.js';
+import type { MonitorSettings, SeriesSettings } from '../../monitor/settings.js';
+import type { Backend } from '../backend.js';
+import { Problem } from '../problem.js';
+import { instant, missingPartitions, readSpan } from '../query.js';
+import { backtestSchema } from '../schemas.js';
+import type { Api } from './api.js';
+
+const body = section({
+  rule: section({ ...ruleFields, name: ruleFields.name.default('backtest') })
+    .transform(toRule)
+    .describe('As in the config.'),
+  averages: averagesSchema
+    .optional()
+    .describe('As in the config: added to the loaded ones, or replacing them by name.'),
+  series: z.string().optional().describe("A series' id, to try the rule on that one alone."),
+  from: instant.optional(),
+  to: instant.optional(),
+});
+
+export function backtestRoutes(app: Api, backend: Backend): void {
+  app.post(
+    '/v1/backtest',
+    {
+      config: { access: 'read' },
+      schema: {
+        summary: 'What a rule would have done on stored history; changes nothing',
+        tags: ['alerts'],
+        body,
+        response: { 200: backtestSchema },
+      },
+    },
+    async ({ body: { rule, averages, series: seriesId, ...range } }) => {
+      const loaded = monitorSettings(backend.config());
+      const extend = <Each extends SeriesSettings>(each: Each): Each => ({
+        ...each,
+        averages: mergeAverages(each.averages, averages),
+      });
+      const settings: MonitorSettings = {
+        defaults: extend(loaded.defaults),
+        overrides: loaded.overrides.map(extend),
+        rules: [rule],
+      };
+      const signalProblem = checkSignal(rule, settings);
+      if (signalProblem) throw new Problem(400, `rule.signal: ${signalProblem}`);
+
+      const question = { settings, seriesId, ...readSpan(range, backend.clock.now()) };
+      const { answers, missing } = await backend.fleet.ask(
+        'backtest',
+        question,
+        isLiteral(rule.metric) ? rule.metric : undefined,
+      );
+      const total = (key: 'episodes' | 'firingMs' | 'samples' | 'series'): number =>
+        answers.reduce((sum, answer) => sum + answer[key], 0);
+      return {
+        alerts: answers
+          .flatMap((answer) => answer.alerts)
+          .sort(byStart)
+          .slice(0, MAX_LISTED_EPISODES),
+        episodes: total('episodes'),
+        firingMs: total('firingMs'),
+        samples: total('samples'),
+        series: total('series'),
+        ...missingPartitions(missing),
+      };
+    },
+  );
+}

@@ -1,0 +1,87 @@
+import { randomBytes } from 'node:crypto';
+import { z } from 'zod';
+import { duration, section } from '../../config/fields.js';
+import { labelGlobs } from '../../config/rules.js';
+import { formatTime } from '../../monitor/units.js';
+import type { Silence } from '../../notify/silence.js';
+import type { Backend } from '../backend.js';
+import { Problem } from '../problem.js';
+import { missingPartitions } from '../query.js';
+import { paging, silenceSchema } from '../schemas.js';
+import { type Api, found, idParams, noContent } from './api.js';
+
+const MAX_SILENCES = 1000;
+const tags = ['alerts'];
+const glob = z.string().min(1).max(1024);
+
+const body = section({
+  match: section({ metric: glob.optional(), labels: labelGlobs.optional(), rule: glob.optional() })
+    .refine(
+      ({ metric, rule, labels = {} }) => metric ?? rule ?? Object.keys(labels).length,
+      'give a metric, labels or a rule; for everything, "metric": "*"',
+    )
+    .describe('Globs, all of which must match.'),
+  duration: duration(1).describe('Such as `2h`.'),
+  comment: z.string().max(1000).default(''),
+});
+
+function silenceView(silence: Silence): z.infer<typeof silenceSchema> {
+  return { ...silence, startsAt: formatTime(silence.startsAt), endsAt: formatTime(silence.endsAt) };
+}
+
+/** Every partition holds every silence. */
+function distinct(lists: readonly (readonly Silence[])[]): Silence[] {
+  return [...new Map(lists.flat().map((silence) => [silence.id, silence])).values()];
+}
+
+export function silenceRoutes(app: Api, { fleet, clock }: Backend): void {
+  app.get(
+    '/v1/silences',
+    {
+      config: { access: 'read' },
+      schema: {
+        summary: 'The silences in force',
+        tags,
+        response: { 200: z.object({ silences: z.array(silenceSchema), missingPartitions: paging.missingPartitions }) },
+      },
+    },
+    async () => {
+      const { answers, missing } = await fleet.ask('listSilences', undefined);
+      return { silences: distinct(answers).map(silenceView), ...missingPartitions(missing) };
+    },
+  );
+
+  app.post(
+    '/v1/silences',
+    {
+      config: { access: 'admin' },
+      schema: {
+        summary: 'Hold back the notifications of matching alerts',
+        tags,
+        body,
+        response: { 201: silenceSchema },
+      },
+    },
+    async ({ body: { match, duration: durationMs, comment } }, reply) => {
+      if (distinct(await fleet.askAll('listSilences', undefined)).length >= MAX_SILENCES) {
+        throw new Problem(400, `at most ${MAX_SILENCES} silences can be in force; end one, or use a glob`);
+      }
+      const startsAt = clock.now();
+      const silence = { id: randomBytes(8).toString('hex'), match, comment, startsAt, endsAt: startsAt + durationMs };
+      await fleet.askAll('addSilence', silence);
+      return reply.code(201).send(silenceView(silence));
+    },
+  );
+
+  app.delete(
+    '/v1/silences/:id',
+    {
+      config: { access: 'admin' },
+      schema: { summary: 'End a silence; what still fires is sent now', tags, params: idParams, response: noContent },
+    },
+    async ({ params }, reply) => {
+      found((await fleet.askAll('endSilence', params)).find(Boolean), 'silence');
+      return reply.code(204).send();
+    },
+  );
+}

@@ -1,0 +1,63 @@
+import { DAY, HOUR, MINUTE } from '../../src/monitor/units.js';
+import { Bench } from '../support/machine.js';
+import { T0 } from '../support/numbers.js';
+
+describe('by', () => {
+  const config = {
+    averages: { moving: { type: 'moving', window: 4 } },
+    rules: [{ name: 'r', by: ['route'], above: 100 }],
+  };
+  const from = (host: string, value: number, route = '/pay') => ({ labels: { host, route }, value });
+
+  test('makes one alert over the merged samples of all hosts, across a restart and a reload', () => {
+    const b = new Bench(config).send(from('a', 200), from('b', 200), from('c', 900, '/other')).restart();
+    b.configure({ ...config, series: { staleAfter: '1h' } }).send(from('c', 100), from('d', 100));
+    expect(b.transitions).toMatchObject([{ value: 150, seriesId: null }]);
+    expect(b.transitions[0].labels).toEqual({ route: '/pay' });
+    expect(b.views()).toHaveLength(5);
+  });
+
+  test('the alert lasts while any member does', () => {
+    const b = new Bench(config).send(from('a', 200), from('a', 200), from('b', 200), from('b', 200)).restart();
+    const [first, second] = b.views();
+    expect(b.command({ type: 'remove', id: first.id }).story).toEqual(['firing 200']);
+    expect(b.command({ type: 'remove', id: second.id }).story).toEqual(['firing 200', 'resolved deleted']);
+  });
+});
+
+describe('noData', () => {
+  const config = { rules: [{ name: 'silent', metric: 'api', noData: '2m' }] };
+
+  test('fires after the silence, outlasts staleness, and resolves at the next sample, however old its timestamp', () => {
+    const b = new Bench(config).send(1).pass(2 * MINUTE);
+    expect(b.transitions).toEqual([]);
+    b.pass(HOUR).send({ value: 1, time: T0 - DAY });
+    expect(b.transitions).toMatchObject([
+      { startsAt: T0 + 2 * MINUTE, historic: false },
+      { reason: 'recovered', endsAt: b.now },
+    ]);
+  });
+
+  test('fires for a metric that has never reported', () => {
+    const b = new Bench(config)
+      .send({ metric: 'other', value: 1 })
+      .pass(MINUTE)
+      .restart()
+      .pass(MINUTE + 1);
+    expect(b.transitions).toMatchObject([{ metric: 'api', state: 'firing' }]);
+    expect(b.restart().send(1).pass(MINUTE).transitions).toMatchObject([{}, { state: 'resolved' }]);
+  });
+
+  test("does not count Lagwatch's downtime", () => {
+    const b = new Bench(config).send(1).pass(MINUTE).restart(DAY).pass(MINUTE);
+    expect(b.transitions).toEqual([]);
+    expect(b.pass(1).transitions).toHaveLength(1);
+  });
+
+  test('with by, one host that reports is enough', () => {
+    const b = new Bench({ rules: [{ ...config.rules[0], by: [] }] }).send({ labels: { host: 'a' }, value: 1 });
+    for (let i = 0; i < 5; i++) b.pass(MINUTE).send({ labels: { host: 'b' }, value: 1 });
+    expect(b.transitions).toEqual([]);
+    expect(b.pass(3 * MINUTE).transitions).toHaveLength(1);
+  });
+});
