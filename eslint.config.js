@@ -6,7 +6,7 @@ import ts from 'typescript-eslint';
 /** What each folder of src may import besides itself. Only service.ts and the command line know them all. */
 const mayImport = {
   filters: [],
-  client: [],
+  client: ['ingest/http-labels.ts'],
   ui: ['filters', 'http/schemas.ts', 'monitor/units.ts'],
   monitor: ['filters'],
   ingest: ['monitor'],

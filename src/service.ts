@@ -1,3 +1,4 @@
+import type { Socket } from 'node:dgram';
 import type { AddressInfo } from 'node:net';
 import { resolve } from 'node:path';
 import type { FastifyInstance } from 'fastify';
@@ -9,6 +10,7 @@ import { dispatchSettings, monitorSettings } from './config/settings.js';
 import { buildApp } from './http/app.js';
 import type { Backend } from './http/backend.js';
 import { listen, publicUrlOf, stopListening, urlOf } from './http/listener.js';
+import { listenForStatsd } from './http/statsd-listener.js';
 import { Telemetry } from './http/telemetry.js';
 import { MINUTE } from './monitor/units.js';
 import type { Channel } from './notify/channel.js';
@@ -35,6 +37,7 @@ export class Service implements Backend, Environment {
   readonly gate: Gate;
   private loaded: Loaded;
   private app: FastifyInstance | undefined;
+  private udp: Socket | undefined;
   private port = 0;
   private closing: Promise<void> | undefined;
 
@@ -61,6 +64,8 @@ export class Service implements Backend, Environment {
   async start(): Promise<void> {
     try {
       await this.fleet.open();
+      const { statsd } = this.config();
+      if (statsd) this.udp = await listenForStatsd(statsd, this);
       this.app = await buildApp(this);
       await listen(this.app, this.config().server);
       this.port = (this.app.server.address() as AddressInfo).port;
@@ -69,6 +74,8 @@ export class Service implements Backend, Environment {
       throw error;
     }
     this.fleet.start();
+    const udp = this.udp?.address();
+    if (udp) this.log.info(`StatsD is taken at udp://${udp.address}:${udp.port}`);
     const { rules, channels } = this.config();
     const counts = `rules: ${rules.length}, channels: ${Object.keys(channels).length}, series: ${this.fleet.localSeries}`;
     this.log.info({ url: this.url }, `Lagwatch is listening on ${this.url} (${counts})`);
@@ -95,6 +102,7 @@ export class Service implements Backend, Environment {
   /** Answers the requests under way, gives notifications a moment, and saves. */
   close(): Promise<void> {
     return (this.closing ??= (async () => {
+      this.udp?.close();
       if (this.app) await stopListening(this.app);
       await this.fleet.store.close();
     })());

@@ -1,6 +1,27 @@
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
+import { UNITS } from '../monitor/units.js';
 import { version } from '../package.js';
 import type { FilterOptions } from './filter.js';
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, ...value.split(',')];
+}
+
+function withFileOptions(command: Command): Command {
+  return command
+    .option('--metric <name>', "the samples' metric (default: the file's own, else its name)")
+    .option('--column <name>', 'the column, key or nginx variable with the response time')
+    .addOption(new Option('--unit <unit>', 'the unit of bare numbers').choices(UNITS))
+    .option('--label <column>', 'take this column as a label; may be repeated', collect)
+    .option('--log-format <format>', "the log's format, in nginx's own syntax")
+    .addOption(
+      new Option('--decimal <mark>', 'the decimal mark, where the file leaves it open').choices(['point', 'comma']),
+    )
+    .addOption(
+      new Option('--date-order <order>', 'day or month first, where the file leaves it open').choices(['dmy', 'mdy']),
+    )
+    .option('--encoding <name>', 'for a file that is neither Unicode nor Windows-1252');
+}
 
 /** Every command and flag. A command's code is loaded only when it runs, so that none waits for the server's. */
 export function program(): Command {
@@ -26,6 +47,33 @@ export function program(): Command {
     .option(...config)
     .option('--send <channel>', "send a test notification, and show the receiver's answer")
     .action(async (options: object) => (await import('./check.js')).check(options));
+
+  withFileOptions(
+    command(
+      'analyze <file>',
+      'show what is in a file, and what rules would have made of it; - is stdin',
+      'analyze access.log --window 20 --above 100ms',
+    ),
+  )
+    .option('-c, --config <file>', 'try the averages and rules of this config')
+    .option('--window <n>', 'the window of the moving average; repeat it to compare several (default: 20)', collect)
+    .option('--above <time>', 'try this threshold on the moving average')
+    .option('--json', 'print JSON')
+    .option('--plot <file>', 'draw the busiest series as SVG')
+    .option('--fail-on-alert', 'exit with 1 if any alert would have fired')
+    .action(async (file: string, options: object) => (await import('./analyze.js')).analyze(file, options));
+
+  withFileOptions(
+    command(
+      'send <file>',
+      'send the samples in a file to a running Lagwatch; - is stdin',
+      'send /var/log/nginx/access.log --metric web --follow --from-end',
+    ),
+  )
+    .option('--url <url>', 'default: LAGWATCH_URL, else http://127.0.0.1:8470; the token is LAGWATCH_TOKEN')
+    .option('-f, --follow', 'go on with what is added, through rotation and truncation')
+    .option('--from-end', 'with --follow, leave out what the file holds already')
+    .action(async (file: string, options: object) => (await import('./send.js')).send(file, options));
 
   command(
     'filter <spec...>',

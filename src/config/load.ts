@@ -15,6 +15,8 @@ export interface ConfigSource {
   /** What the file would hold, instead of a file. */
   readonly content?: unknown;
   readonly flags?: { readonly host?: string; readonly port?: string | number; readonly dataDir?: string };
+  /** Leave out all that only a running service needs, so that its secrets need not be set. */
+  readonly rulesOnly?: boolean;
   readonly env: Readonly<Partial<Record<string, string>>>;
 }
 
@@ -41,7 +43,8 @@ export function loadConfig(source: ConfigSource): Config {
   const file = configFileOf(source);
   const yaml = file === undefined ? undefined : readYamlFile(file);
   const issues: Issue[] = [];
-  let content = expand(yaml ? (yaml.content ?? {}) : (source.content ?? STARTER), [], env, issues);
+  const given = yaml ? (yaml.content ?? {}) : (source.content ?? STARTER);
+  let content = expand(source.rulesOnly ? withoutService(given) : given, [], env, issues);
 
   const origins = new Map<string, string>();
   for (const override of OVERRIDES) {
@@ -54,7 +57,10 @@ export function loadConfig(source: ConfigSource): Config {
   }
 
   const result = issues.length === 0 ? configSchema.safeParse(content) : undefined;
-  if (result) issues.push(...(result.success ? checkReferences(result.data) : explainIssues(result.error.issues)));
+  if (result)
+    issues.push(
+      ...(result.success ? checkReferences(result.data, !source.rulesOnly) : explainIssues(result.error.issues)),
+    );
   if (!result?.success || issues.length > 0) {
     const lines = issues.map(({ path, message }) => {
       const key = describePath(path);
@@ -84,6 +90,13 @@ function expand(value: unknown, path: PropertyKey[], env: ConfigSource['env'], i
     if (found === undefined) issues.push({ path, message: `the environment variable ${name} is not set` });
     return found ?? '';
   });
+}
+
+function withoutService(content: unknown): unknown {
+  const dropped = ['server', 'dataDir', 'channels', 'tokens', 'statsd', 'cluster'];
+  return isObject(content)
+    ? Object.fromEntries(Object.entries(content).filter(([key]) => !dropped.includes(key)))
+    : content;
 }
 
 function withValue(content: unknown, [key, ...rest]: readonly string[], value: unknown): unknown {

@@ -17,7 +17,7 @@ export function checkSignal({ condition, metric }: Rule, settings: MonitorSettin
 }
 
 /** Checks the names by which one part of a config refers to another. */
-export function checkReferences(config: Config): Issue[] {
+export function checkReferences(config: Config, hasChannels: boolean): Issue[] {
   const settings = monitorSettings(config);
   const channels = Object.keys(config.channels);
   const names = new Set<string>();
@@ -29,7 +29,7 @@ export function checkReferences(config: Config): Issue[] {
     const signalProblem = checkSignal(rule, settings);
     if (signalProblem) complain('signal', signalProblem);
     for (const name of rule.notify ?? [])
-      if (!channels.includes(name)) complain('notify', unknownName('channel', name, channels));
+      if (hasChannels && !channels.includes(name)) complain('notify', unknownName('channel', name, channels));
   });
   return issues;
 }

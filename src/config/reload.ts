@@ -27,6 +27,7 @@ export function planReload(running: Config, next: Config): Reload {
       tls: keep('server.tls', ({ server }) => server.tls),
     },
     dataDir: keep('dataDir', ({ dataDir }) => dataDir),
+    statsd: keep('statsd', ({ statsd }) => statsd),
     limits: { ...next.limits, requestTimeout: keep('limits.requestTimeout', ({ limits }) => limits.requestTimeout) },
   };
   checkExposure(config);

@@ -87,6 +87,12 @@ export const configSchema = section({
     rollups: duration(SECOND).default(30 * DAY),
     maxBytes: size(1000).default(10e9),
   }).prefault({}),
+  statsd: section({
+    host: z.string().min(1).default('127.0.0.1').describe('UDP has no token: whoever reaches this address can write.'),
+    port: integer(0, 65_535).default(8125),
+  })
+    .optional()
+    .describe('Off unless given.'),
 });
 
 export type Config = z.output<typeof configSchema>;

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
-import { markedEncoding } from '../ingest/text.js';
+import { decodeUnmarked, markedEncoding } from '../ingest/text.js';
 
 const ALIAS_ADVICE = '. A value that starts with * needs quotes.';
 
@@ -57,5 +57,12 @@ function readText(file: string): string {
     const { code, message } = error as NodeJS.ErrnoException;
     throw new ConfigError(`${file}: ${code === 'ENOENT' ? 'there is no such config file' : message}`);
   }
-  return new TextDecoder(markedEncoding(bytes)).decode(bytes).replace(/\r\n?/g, '\n');
+  // Western text has an accent here and there. A long run of them is some other script, and cannot be guessed.
+  const checkRun = (run: string): void => {
+    if (run.length > 3) throw new ConfigError(`${file}: this is neither UTF-8 nor Windows-1252; save it as UTF-8`);
+  };
+  const encoding = markedEncoding(bytes);
+  const text = encoding ? new TextDecoder(encoding).decode(bytes) : decodeUnmarked(bytes, checkRun);
+  // What is copied from a web page or a word processor may be indented with no-break spaces.
+  return text.replace(/\r\n?/g, '\n').replace(/\u00a0/g, ' ');
 }

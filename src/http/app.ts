@@ -16,6 +16,7 @@ import { operationRoutes } from './routes/operations.js';
 import { sampleRoutes } from './routes/samples.js';
 import { seriesRoutes } from './routes/series.js';
 import { silenceRoutes } from './routes/silences.js';
+import { traceRoutes } from './routes/traces.js';
 
 const MAX_COMMAND_BYTES = 256 * 1024;
 const MAX_CONNECTIONS = 10_000;
@@ -41,6 +42,7 @@ export async function buildApp(backend: Backend): Promise<FastifyInstance> {
   await documentRoutes(app);
   for (const routes of [
     sampleRoutes,
+    traceRoutes,
     seriesRoutes,
     historyRoutes,
     alertRoutes,

@@ -37,6 +37,7 @@ export class Telemetry {
     'channel',
     'outcome',
   );
+  private readonly droppedTotal = this.counter('datagrams_dropped_total', 'StatsD datagrams that could not be stored.');
   private readonly waiting = this.gauge('notifications_waiting', 'Notifications in the outbox.');
   private readonly series = this.gauge('series', 'Series on this node, stale ones included.');
   private readonly ready = this.gauge('ready', 'Whether samples can be stored now.');
@@ -65,6 +66,11 @@ export class Telemetry {
 
   countRefusal(status: number, message: string): void {
     this.refusedTotal.inc({ status });
+    this.lastRejection = { at: this.now(), message };
+  }
+
+  countDroppedDatagrams(count: number, message: string): void {
+    this.droppedTotal.inc(count);
     this.lastRejection = { at: this.now(), message };
   }
 

@@ -1,3 +1,5 @@
+import { isUtf8 } from 'node:buffer';
+
 /** The encoding that the first bytes give away: by a byte-order mark, or by the zero bytes of ASCII in UTF-16. */
 export function markedEncoding(bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' | undefined {
   const [a, b] = [bytes[0], bytes[1]];
@@ -11,4 +13,18 @@ export function markedEncoding(bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-1
 export function bodyText(body: Buffer): string {
   const encoding = markedEncoding(body);
   return encoding ? new TextDecoder(encoding).decode(body) : body.toString();
+}
+
+/** Text without a mark is UTF-8, but for the runs of bytes that are not valid as that: those are Windows-1252. */
+export function decodeUnmarked(bytes: Buffer, onFallback: (run: string) => void): string {
+  if (isUtf8(bytes)) return bytes.toString();
+  const legacy = new TextDecoder('windows-1252');
+  return bytes.toString('latin1').replace(/[\x80-\xff]+/g, (characters) => {
+    const run = Buffer.from(characters, 'latin1');
+    if (isUtf8(run)) return run.toString();
+    // Without `stream`, some versions of Node decode this as Latin-1.
+    const text = legacy.decode(run, { stream: true });
+    onFallback(text);
+    return text;
+  });
 }

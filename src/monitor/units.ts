@@ -3,6 +3,14 @@ export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
+/** Lengths of time that people count in. */
+export const ROUND_STEPS = [
+  ...[1, 2, 5, 10, 20, 50, 100, 200, 500],
+  ...[SECOND, MINUTE].flatMap((unit) => [1, 2, 5, 10, 15, 30].map((count) => count * unit)),
+  ...[1, 2, 3, 6, 12].map((count) => count * HOUR),
+  ...[1, 2, 7].map((count) => count * DAY),
+];
+
 export const UNITS = ['ns', 'us', 'ms', 's'] as const;
 export type Unit = (typeof UNITS)[number];
 

@@ -5,7 +5,7 @@ import { readRollups, type Rollup } from '../monitor/history/rollup.js';
 import { emptySpan, overlaps, type Span, widen } from '../monitor/history/span.js';
 import type { Labels } from '../monitor/series-key.js';
 import type { Tracked } from '../monitor/tracked.js';
-import { DAY, formatTime, HOUR, MINUTE, SECOND } from '../monitor/units.js';
+import { DAY, formatTime, MINUTE, ROUND_STEPS } from '../monitor/units.js';
 import { TooMuch } from '../store/store.js';
 import type { Host } from './host.js';
 import { Pace } from './pace.js';
@@ -13,11 +13,6 @@ import { Pace } from './pace.js';
 export const MAX_POINTS = 10_000;
 /** An automatic step goes to rollups rather than read more raw samples than this for each point it may return. */
 const SAMPLES_PER_POINT = 3000;
-const ROUND_STEPS = [
-  ...[1, 2, 5, 10, 20, 50, 100, 200, 500],
-  ...[SECOND, MINUTE].flatMap((unit) => [1, 2, 5, 10, 15, 30].map((count) => count * unit)),
-  ...[1, 2, 3, 6, 12].map((count) => count * HOUR),
-];
 
 export interface HistoryQuestion extends Span {
   readonly id: string;

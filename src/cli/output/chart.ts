@@ -16,6 +16,8 @@ export interface Chart {
   readonly lines: readonly Line[];
   readonly logX?: boolean;
   readonly xText?: (x: number) => string;
+  /** The distances between ticks to choose from, smallest first. Default: 1, 2 and 5 times a power of ten. */
+  readonly xSteps?: readonly number[];
   /** Values below this are drawn at it. */
   readonly floor?: number;
   /** Stretches of x to shade. */
@@ -44,10 +46,10 @@ function extent(values: readonly number[]): [number, number] {
 }
 
 /** Round numbers within the range. */
-function ticks(low: number, high: number, leastStep = 0): number[] {
+function ticks(low: number, high: number, steps: readonly number[] = []): number[] {
   const rough = (high - low) / 6;
   const decade = 10 ** Math.floor(Math.log10(rough));
-  const step = Math.max(leastStep, decade * ([1, 2, 5].find((factor) => factor * decade >= rough) ?? 10));
+  const step = [...steps, decade, 2 * decade, 5 * decade].find((candidate) => candidate >= rough) ?? 10 * decade;
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, i) => (first + i) * step);
 }
@@ -84,7 +86,9 @@ function panel(chart: Chart, names: readonly string[], width: number, height: nu
       `<path d="M${left} ${up(y).toFixed(1)}H${right}" stroke="#e4e4e4"/>`,
       text(left - 6, up(y) + 4, plain(y), 'text-anchor="end"'),
     ]),
-    ...ticks(x0, x1, logX ? 1 : 0).map((x) => text(across(x), bottom + 16, xText(x), 'text-anchor="middle"')),
+    ...ticks(x0, x1, logX ? [1, 2] : chart.xSteps).map((x) =>
+      text(across(x), bottom + 16, xText(x), 'text-anchor="middle"'),
+    ),
     text((left + right) / 2, bottom + 34, xLabel, 'text-anchor="middle" fill="#666"'),
     ...lines.map(({ name, points }) => `<path d="${path(points)}" ${stroke(names.indexOf(name))}/>`),
   ];

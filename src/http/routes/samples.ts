@@ -4,7 +4,8 @@ import { type Intake, UnreadableInput, type Verdict } from '../../ingest/intake.
 import { decodeJson, decodeNdjson } from '../../ingest/json.js';
 import { sampleSchema } from '../../ingest/sample-schema.js';
 import { SeriesCache } from '../../ingest/series-cache.js';
-import { bodyText } from '../../ingest/text.js';
+import { StatsdDecoder } from '../../ingest/statsd.js';
+import { bodyText, markedEncoding } from '../../ingest/text.js';
 import type { Backend } from '../backend.js';
 import { decompress, isCompressed } from '../body.js';
 import { Problem } from '../problem.js';
@@ -26,15 +27,19 @@ function statusOf({ accepted, rejected }: Verdict): 200 | 207 | 400 {
 
 export function sampleRoutes(app: Api, backend: Backend): void {
   const cache = new SeriesCache();
+  const statsd = new StatsdDecoder();
 
   function decoderFor(body: Buffer, type: string): (intake: Intake) => void {
+    // Plain `curl -d` calls everything a form, so the content decides.
+    if (!type.includes('json') && /^\s*[^\s[{]/.test(bodyText(body.subarray(0, 256)))) {
+      const bytes = markedEncoding(body) ? Buffer.from(bodyText(body)) : body;
+      return (intake) => statsd.decode(bytes, intake);
+    }
     const text = bodyText(body);
     if (!/\S/.test(text))
       throw new UnreadableInput('the body is empty; send a sample such as {"metric":"api","value":42}');
-    if (type.includes('ndjson') || type.includes('jsonl')) return (intake) => decodeNdjson(text, intake, cache);
-    // Plain `curl -d` calls everything a form, so the content decides.
-    if (type.includes('json') || /^\s*[[{]/.test(text)) return (intake) => decodeJson(text, intake, cache);
-    throw new Problem(415, 'send JSON (Content-Type: application/json) or NDJSON (application/x-ndjson)');
+    const decode = type.includes('ndjson') || type.includes('jsonl') ? decodeNdjson : decodeJson;
+    return (intake) => decode(text, intake, cache);
   }
 
   app.post(

@@ -1,0 +1,17 @@
+import { execFileSync } from 'node:child_process';
+import { chmodSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import process from 'node:process';
+
+const tsc = (...args) =>
+  execFileSync(process.execPath, [createRequire(import.meta.url).resolve('typescript/bin/tsc'), ...args], {
+    stdio: 'inherit',
+  });
+
+rmSync('dist', { recursive: true, force: true });
+tsc();
+chmodSync('dist/cli/main.js', 0o755);
+
+// The two libraries also come as CommonJS.
+tsc('--project', 'tsconfig.cjs.json', '--noCheck');
+writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');

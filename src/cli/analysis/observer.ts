@@ -1,0 +1,87 @@
+import type { AverageValues } from '../../monitor/averages.js';
+import { Sketch } from '../../monitor/sketch.js';
+import type { Tracked } from '../../monitor/tracked.js';
+
+const MAX_SERIES = 100_000;
+const MAX_POINTS = 1000;
+
+export interface ShownRow {
+  readonly position: number;
+  readonly timeMs: number;
+  readonly series: Tracked;
+  readonly value: number;
+  readonly averages: AverageValues;
+  readonly firing: boolean;
+}
+
+export interface Profile {
+  /** Every sample, and every value of the moving average once its window is full. */
+  readonly values: Sketch;
+  readonly moving: Sketch;
+  /** For the plot: every `stride`th sample, with the highest value since the point before. */
+  points: { timeMs: number; highest: number; averages: AverageValues }[];
+  stride: number;
+  highest: number;
+}
+
+/** Keeps what the report needs of each sample that passes through the monitor, in constant memory a series. */
+export class Observer {
+  readonly profiles = new Map<Tracked, Profile>();
+  readonly lastRows: ShownRow[] = [];
+  latestMs = 0;
+  private position = 0;
+  private rowsFrom = 0;
+
+  constructor(
+    private readonly rowCount: number,
+    private readonly plots: boolean,
+  ) {}
+
+  /** Only the end of a batch can be among the last rows, so no others are written down. */
+  expect(samples: number): void {
+    this.rowsFrom = this.position + samples - this.rowCount;
+  }
+
+  readonly observe = (series: Tracked, timeMs: number): void => {
+    const profile = this.profiles.get(series) ?? this.begin(series);
+    const moving = series.averages.find('moving');
+    profile.values.add(series.last, 1);
+    if (moving && moving.samples >= moving.warmUp) profile.moving.add(Math.max(0, moving.output), 1);
+    if (timeMs > this.latestMs) this.latestMs = timeMs;
+    if (this.plots) plot(profile, series);
+    if (++this.position <= this.rowsFrom) return;
+    const firing = [series, ...series.groups].some(({ watches }) =>
+      watches.some(({ alert }) => alert?.state === 'firing'),
+    );
+    const row = {
+      position: this.position,
+      timeMs,
+      series,
+      value: series.last,
+      averages: series.averages.values(),
+      firing,
+    };
+    if (this.lastRows.push(row) > this.rowCount) this.lastRows.shift();
+  };
+
+  private begin(series: Tracked): Profile {
+    if (this.profiles.size >= MAX_SERIES)
+      throw new Error(`the file has over ${MAX_SERIES} series; does a label hold an id?`);
+    const profile = { values: new Sketch(), moving: new Sketch(), points: [], stride: 1, highest: 0 };
+    this.profiles.set(series, profile);
+    return profile;
+  }
+}
+
+function plot(profile: Profile, { last, count, clockMs, averages }: Tracked): void {
+  profile.highest = Math.max(profile.highest, last);
+  if (count % profile.stride !== 0) return;
+  const { points } = profile;
+  points.push({ timeMs: clockMs, highest: profile.highest, averages: averages.values() });
+  profile.highest = 0;
+  if (points.length < MAX_POINTS) return;
+  profile.stride *= 2;
+  profile.points = points.flatMap((point, i) =>
+    i % 2 ? [{ ...point, highest: Math.max(point.highest, points[i - 1].highest) }] : [],
+  );
+}

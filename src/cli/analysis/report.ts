@@ -1,0 +1,128 @@
+import type { BacktestResult } from '../../monitor/backtest.js';
+import { describeSubject } from '../../monitor/series-key.js';
+import { formatDuration, formatLatency, formatTime, ROUND_STEPS } from '../../monitor/units.js';
+import type { SeriesView } from '../../monitor/views.js';
+import { oneLine } from '../../notify/wording.js';
+import { count } from '../input.js';
+import { type Chart, drawCharts } from '../output/chart.js';
+import { figure, table } from '../output/table.js';
+import type { Profile, ShownRow } from './observer.js';
+import type { Suggestion } from './suggestion.js';
+
+const MAX_SERIES_SHOWN = 20;
+const MAX_ALERTS_SHOWN = 20;
+const MAX_SERIES_PLOTTED = 6;
+/** A file without times is taken as one sample a second. */
+export const UNTIMED_GAP_MS = 1000;
+
+export interface Analysis {
+  /** The busiest first. */
+  readonly series: { view: SeriesView; suggestion: Suggestion | null; points: Profile['points'] }[];
+  readonly rows: readonly ShownRow[];
+  readonly result: BacktestResult;
+  readonly timed: boolean;
+  readonly hasRules: boolean;
+}
+
+const cell = (value: number | null | undefined): string =>
+  value == null ? '-' : value.toFixed(value < 1 && value > 0 ? 3 : 2);
+
+function when(timeMs: number, timed: boolean): string {
+  return timed
+    ? formatTime(timeMs).replace('T', ' ').replace('.000', '')
+    : `sample ${Math.round(timeMs / UNTIMED_GAP_MS)}`;
+}
+
+function lastRows({ rows, series, timed, result }: Analysis): string {
+  const names = [...new Set(rows.flatMap((row) => Object.keys(row.averages)))];
+  const lead = (position: string, time: string, subject: string): string[] => [
+    position,
+    ...(timed ? [time] : []),
+    ...(series.length > 1 ? [subject] : []),
+  ];
+  const header = lead('#', 'time', 'series');
+  const body = rows.map((row) => [
+    ...lead(String(row.position), when(row.timeMs, timed), describeSubject(row.series)),
+    ...[row.value, ...names.map((name) => row.averages[name])].map(cell),
+    row.firing ? '◀ breach' : '',
+  ]);
+  return `The last ${rows.length} of ${count(result.samples, 'sample')}, in ms\n${table([[...header, 'value', ...names, ''], ...body], header.length)}`;
+}
+
+function summary({ series }: Analysis): string {
+  const body = series
+    .slice(0, MAX_SERIES_SHOWN)
+    .map(({ view, suggestion }) => [
+      describeSubject(view),
+      figure(view.count),
+      ...[view.averages.mean, view.min, view.percentiles.p50, view.percentiles.p95, view.percentiles.p99, view.max].map(
+        cell,
+      ),
+      figure(suggestion?.above),
+    ]);
+  const more = series.length > body.length ? `\nand ${series.length - body.length} more; --json lists all` : '';
+  return table([['series', 'count', 'mean', 'min', 'p50', 'p95', 'p99', 'max', 'suggested'], ...body]) + more;
+}
+
+function alerts({ result: { alerts: all, episodes, firingMs }, timed, hasRules }: Analysis): string {
+  if (!hasRules) return 'No rule was tried; add --above or --config.';
+  if (episodes === 0) return 'No alert would have fired.';
+  const length = (ms: number): string =>
+    timed ? formatDuration(ms) : count(Math.round(ms / UNTIMED_GAP_MS), 'sample');
+  const body = all
+    .slice(0, MAX_ALERTS_SHOWN)
+    .map((alert) => [
+      alert.rule,
+      describeSubject(alert),
+      when(Date.parse(alert.startsAt), timed),
+      alert.reason ? `${alert.reason} after ${length(alert.durationMs)}` : 'still firing',
+      ...[alert.value, alert.threshold, alert.peak].map((ms) => formatLatency(ms, 4)),
+    ]);
+  const more = episodes > body.length ? `\nand ${episodes - body.length} more` : '';
+  const header = ['rule', 'series', 'from', 'end', 'value', 'threshold', 'peak'];
+  return `${count(episodes, 'alert')} would have fired, for ${length(firingMs)} in all\n${table([header, ...body], 4)}${more}`;
+}
+
+function advice({ series: [{ view, suggestion }, ...others] }: Analysis): string {
+  if (!suggestion) return 'There are too few samples to suggest a threshold for this window.';
+  const subject = others.length > 0 ? ` for ${describeSubject(view)}` : '';
+  return oneLine(`Suggested threshold${subject}: above ${suggestion.above}ms, since ${suggestion.reason}.`);
+}
+
+export function textReport(analysis: Analysis): string {
+  return [lastRows, summary, alerts, advice].map((section) => section(analysis)).join('\n\n');
+}
+
+export function plotReport({ series, result, timed }: Analysis): string {
+  const charts = series.slice(0, MAX_SERIES_PLOTTED).map(({ view, points }): Chart => {
+    const x = (timeMs: number): number => (timed ? timeMs : timeMs / UNTIMED_GAP_MS);
+    const [first, last] = [points[0].timeMs, points[points.length - 1].timeMs];
+    const episodes = result.alerts.filter((alert) => alert.seriesId === view.id);
+    const line = (name: string, y: (point: Profile['points'][number]) => number | null): Chart['lines'][number] => ({
+      name,
+      points: points.map((point) => [x(point.timeMs), y(point) ?? NaN]),
+    });
+    return {
+      title: `${describeSubject(view)}, ms`,
+      xLabel: timed ? 'UTC; alerts are shaded' : 'sample; alerts are shaded',
+      xSteps: timed ? ROUND_STEPS : undefined,
+      xText: timed
+        ? (ms) =>
+            formatTime(ms)
+              .slice(5, last - first < 3_600_000 ? 19 : 16)
+              .replace('T', ' ')
+        : undefined,
+      lines: [
+        line('value', (point) => point.highest),
+        ...Object.keys(view.averages).map((name) => line(name, (point) => point.averages[name])),
+      ],
+      bands: episodes.map(
+        ({ startsAt, durationMs }) =>
+          [Date.parse(startsAt), Date.parse(startsAt) + durationMs].map((ms) =>
+            x(Math.min(last, Math.max(first, ms))),
+          ) as [number, number],
+      ),
+    };
+  });
+  return drawCharts(charts, { columns: 1, width: 960, height: 280 });
+}

@@ -1,0 +1,64 @@
+import { writeFileSync } from 'node:fs';
+import type { FileOptions } from '../ingest/files/options.js';
+import { Backtest } from '../monitor/backtest.js';
+import { seriesView } from '../monitor/views.js';
+import { Observer } from './analysis/observer.js';
+import { type Analysis, plotReport, textReport, UNTIMED_GAP_MS } from './analysis/report.js';
+import { analysisSettings, type RuleOptions } from './analysis/settings.js';
+import { suggestThreshold } from './analysis/suggestion.js';
+import { UsageError } from './errors.js';
+import { Input } from './input.js';
+
+const LAST_ROWS = 25;
+
+export interface AnalyzeOptions extends FileOptions, RuleOptions {
+  readonly json?: boolean;
+  readonly plot?: string;
+  readonly failOnAlert?: boolean;
+}
+
+export async function analyze(path: string, options: AnalyzeOptions): Promise<void> {
+  const settings = analysisSettings(options);
+  const hasRules = settings.rules.length > 0;
+  if (options.failOnAlert && !hasRules)
+    throw new UsageError('--fail-on-alert needs a rule: add --above, or a --config that has one');
+
+  const observer = new Observer(LAST_ROWS, options.plot !== undefined);
+  const input: Input = new Input(path, options, (position) =>
+    input.rows.timed ? observer.latestMs : position * UNTIMED_GAP_MS,
+  );
+  const run = new Backtest(settings, true);
+  for await (const batch of input.batches(false)) {
+    observer.expect(batch.times.length);
+    run.feed(batch, observer.observe);
+  }
+  const result = run.finish(observer.latestMs);
+  const series = [...observer.profiles]
+    .map(([tracked, { values, moving, points }]) => ({
+      view: seriesView(tracked, observer.latestMs, values),
+      suggestion: suggestThreshold(moving),
+      points,
+    }))
+    .sort((a, b) => b.view.count - a.view.count);
+  for (const { name } of settings.rules) {
+    const judges = [...observer.profiles.keys()].some((one) =>
+      [one, ...one.groups].some(({ watches }) => watches.some(({ rule }) => rule.name === name)),
+    );
+    if (!judges)
+      console.error(
+        `The rule "${name}" matches no series here; this file's metric is "${series[0].view.metric}" unless --metric names it.`,
+      );
+  }
+
+  const analysis: Analysis = { series, result, rows: observer.lastRows, timed: input.rows.timed, hasRules };
+  if (options.plot) writeFileSync(options.plot, plotReport(analysis));
+  const { alerts, episodes } = result;
+  const json = {
+    series: series.map(({ view, suggestion }) => ({ ...view, suggestion })),
+    alerts,
+    episodes,
+    skipped: input.rows.skipped,
+  };
+  console.log(options.json ? JSON.stringify(json, null, 2) : textReport(analysis));
+  if (options.failOnAlert && episodes > 0) process.exitCode = 1;
+}

@@ -1,0 +1,67 @@
+import type { Unit } from '../../monitor/units.js';
+import { httpLabels } from '../http-labels.js';
+import { UnreadableInput } from '../intake.js';
+import { DateReader } from './dates.js';
+import type { Reader, Rows } from './rows.js';
+
+export interface LogLine {
+  /** In the syntax's unit. NaN if the line has none. */
+  readonly duration: number;
+  readonly time: string;
+  /** `GET /path HTTP/1.1` */
+  readonly request: string;
+  readonly status: string;
+}
+
+export interface LogSyntax {
+  readonly name: string;
+  readonly field: string;
+  readonly unit: Unit;
+  /** Undefined for a line of another form. It takes time in proportion to the line's length. */
+  readonly parse: (line: string) => LogLine | undefined;
+}
+
+export function accessLogReader({ name, field, unit, parse }: LogSyntax, rows: Rows): Reader {
+  const dates = new DateReader([], rows);
+  return {
+    description: `${name}: ${field}, in ${rows.options.unit ?? unit}`,
+    line(text) {
+      const line = parse(text);
+      if (!line) {
+        if (text.trim() !== '') rows.skip('it is not a request in this format', text);
+        return;
+      }
+      const timeMs = line.time === '' ? undefined : dates.read(line.time);
+      if (Number.isNaN(line.duration)) rows.skip('the request has no response time', text);
+      else if (Number.isNaN(timeMs)) rows.skip('the time cannot be read', line.time);
+      else {
+        const [method, target = ''] = line.request.split(' ', 2);
+        rows.add({
+          valueMs: rows.toMs(line.duration, unit),
+          timeMs,
+          labels: httpLabels(rows.routes.of(target), method, line.status),
+        });
+      }
+    },
+  };
+}
+
+/** A log may begin with other messages, so a few lines of its form are enough. */
+export function detectAccessLog(
+  syntaxes: readonly LogSyntax[],
+  head: readonly string[],
+  rows: Rows,
+): Reader | undefined {
+  const lines = head.filter((line) => line.trim() !== '');
+  for (const syntax of syntaxes) {
+    const parsed = lines.flatMap((line) => syntax.parse(line) ?? []);
+    if (parsed.length === 0 || parsed.length < lines.length / 10) continue;
+    if (syntax.name.includes('nginx') && parsed.every(({ duration }) => Number.isNaN(duration))) {
+      throw new UnreadableInput(
+        'this access log has no response time: add $request_time to its log_format, or give --log-format',
+      );
+    }
+    return accessLogReader(syntax, rows);
+  }
+  return undefined;
+}

@@ -1,0 +1,53 @@
+import { parse } from 'csv-parse/sync';
+
+const MAX_LINES_IN_A_RECORD = 100;
+/** Stands for any run of spaces, as in a table that is aligned for the eye. */
+export const SPACES = ' ';
+
+/** Splits lines into cells. A quoted cell may go on over several lines. */
+export class RecordSplitter {
+  private open: string[] = [];
+
+  constructor(private readonly delimiter: string) {}
+
+  /** The lines of a record whose quote has not closed. */
+  get unfinished(): readonly string[] {
+    return this.open;
+  }
+
+  /** @returns the records that this line completes: usually one. */
+  push(line: string): string[][] {
+    const simple = this.open.length === 0 && this.splitSimple(line);
+    if (simple) return [simple];
+    this.open.push(line);
+    const whole = line.includes('"') ? this.parseQuoted(this.open.join('\n')) : undefined;
+    if (whole) this.open = [];
+    return whole ?? (this.open.length < MAX_LINES_IN_A_RECORD ? [] : this.giveUp());
+  }
+
+  /** Takes a quote that never closed as an ordinary character, so that it costs no more than its own line. */
+  giveUp(): string[][] {
+    return this.open
+      .splice(0)
+      .map((line) => this.splitSimple(line) ?? this.parseQuoted(line)?.[0] ?? line.split(this.delimiter));
+  }
+
+  /** Most lines have no quotes, or only around whole cells; these need no parser, which takes 20 times as long. */
+  private splitSimple(line: string): string[] | undefined {
+    const cells = this.delimiter === SPACES ? line.trim().split(/\s+/) : line.split(this.delimiter);
+    if (!line.includes('"')) return cells;
+    const bare = cells.map((cell) =>
+      cell.length > 1 && cell.startsWith('"') && cell.endsWith('"') ? cell.slice(1, -1) : cell,
+    );
+    return bare.some((cell) => cell.includes('"')) ? undefined : bare;
+  }
+
+  private parseQuoted(text: string): string[][] | undefined {
+    try {
+      const options = { delimiter: this.delimiter, relax_quotes: true, relax_column_count: true };
+      return parse(text, { ...options, ltrim: this.delimiter !== '\t' });
+    } catch {
+      return undefined;
+    }
+  }
+}

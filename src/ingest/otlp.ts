@@ -1,0 +1,80 @@
+import { httpLabels, type Routes } from './http-labels.js';
+import { Fault, type Intake, UnreadableInput } from './intake.js';
+import { isObject } from './json.js';
+import type { SeriesCache } from './series-cache.js';
+
+const SERVER_KINDS: unknown[] = [2, '2', 'SPAN_KIND_SERVER'];
+
+/** A server span as a sample. Its time is its end. */
+export interface SpanSample {
+  readonly metric: string;
+  readonly labels: Record<string, string>;
+  readonly timeMs: number;
+  readonly valueMs: number;
+}
+
+function field(parent: unknown, name: string): unknown {
+  return isObject(parent) ? parent[name] : undefined;
+}
+
+function items(parent: unknown, name: string): unknown[] {
+  const list = field(parent, name) ?? [];
+  if (!Array.isArray(list)) throw new UnreadableInput(`${name} must be an array`);
+  return list;
+}
+
+/** The first of these attributes that is there. Callers list the current name, then older ones. */
+function attribute(owner: unknown, ...names: string[]): string | undefined {
+  const attributes = items(owner, 'attributes');
+  for (const name of names) {
+    const holder = field(
+      attributes.find((pair) => field(pair, 'key') === name),
+      'value',
+    );
+    const value = field(holder, 'stringValue') ?? field(holder, 'intValue') ?? field(holder, 'doubleValue');
+    if (typeof value === 'number' || (typeof value === 'string' && value !== '')) return String(value);
+  }
+  return undefined;
+}
+
+/** Epoch nanoseconds do not fit a double, and the duration is a small difference of two. */
+function nanoseconds(value: unknown): bigint {
+  return Number.isInteger(value) || (typeof value === 'string' && /^\d{1,20}$/.test(value))
+    ? BigInt(value as string)
+    : 0n;
+}
+
+function readSpan(span: unknown, metric: string, routes: Routes): SpanSample | Fault {
+  const [start, end] = [nanoseconds(field(span, 'startTimeUnixNano')), nanoseconds(field(span, 'endTimeUnixNano'))];
+  if (start <= 0n || end < start) return new Fault('span', 'needs a start time, and an end time that is not before it');
+  const path = attribute(span, 'url.path', 'http.target', 'http.url');
+  const route = attribute(span, 'http.route', 'rpc.method') ?? (path === undefined ? '' : routes.of(path));
+  const method = attribute(span, 'http.request.method', 'http.method');
+  const labels = httpLabels(route, method, attribute(span, 'http.response.status_code', 'http.status_code'));
+  return { metric, labels, timeMs: Number(end / 1_000_000n), valueMs: Number(end - start) / 1e6 };
+}
+
+/** Walks an ExportTraceServiceRequest in its JSON form. A span that is not a server's is undefined. */
+export function* spanSamples(request: unknown, routes: Routes): Generator<SpanSample | Fault | undefined> {
+  if (!isObject(request)) throw new UnreadableInput('expected an object with resourceSpans');
+  for (const resourceSpans of items(request, 'resourceSpans')) {
+    const metric = attribute(field(resourceSpans, 'resource'), 'service.name') ?? 'unknown_service';
+    for (const scopeSpans of items(resourceSpans, 'scopeSpans')) {
+      for (const span of items(scopeSpans, 'spans')) {
+        yield SERVER_KINDS.includes(field(span, 'kind')) ? readSpan(span, metric, routes) : undefined;
+      }
+    }
+  }
+}
+
+export function decodeOtlp(request: unknown, intake: Intake, cache: SeriesCache, routes: Routes): void {
+  const take = ({ metric, labels, timeMs, valueMs }: SpanSample): Fault | undefined => {
+    const series = cache.find(metric, labels);
+    return series instanceof Fault ? series : intake.add(series, timeMs, valueMs);
+  };
+  for (const sample of spanSamples(request, routes)) {
+    const fault = sample instanceof Fault ? sample : sample && take(sample);
+    if (fault) intake.reject(fault);
+    else if (!sample) intake.ignore();
+  }
+}
