@@ -7,7 +7,7 @@ import ts from 'typescript-eslint';
 const mayImport = {
   filters: [],
   client: ['ingest/http-labels.ts'],
-  ui: ['filters', 'http/schemas.ts', 'monitor/units.ts'],
+  ui: ['filters', 'http/schemas.ts', 'monitor/units.ts', 'monitor/selector.ts', 'monitor/series-key.ts'],
   monitor: ['filters'],
   ingest: ['monitor'],
   notify: ['monitor'],

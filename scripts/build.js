@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import process from 'node:process';
+import { buildSync } from 'esbuild';
 
 const tsc = (...args) =>
   execFileSync(process.execPath, [createRequire(import.meta.url).resolve('typescript/bin/tsc'), ...args], {
@@ -15,3 +16,13 @@ chmodSync('dist/cli/main.js', 0o755);
 // The two libraries also come as CommonJS.
 tsc('--project', 'tsconfig.cjs.json', '--noCheck');
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+
+buildSync({
+  entryPoints: ['src/ui/app.tsx', 'src/ui/index.html', 'src/ui/icon.svg'],
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  outdir: 'dist/ui',
+  bundle: true,
+  minify: true,
+  target: 'es2022',
+  logLevel: 'warning',
+});

@@ -43,6 +43,10 @@ export function program(): Command {
     .option(...dataDir)
     .action(async (options: object) => (await import('./serve.js')).serve(options));
 
+  command('demo', 'watch a few simulated servers, one of which turns slow', 'demo')
+    .option('--port <port>', 'default: 8470, or any free one if that is taken')
+    .action(async (options: object) => (await import('./demo.js')).demo(options));
+
   command('check', 'check a config', 'check --config lagwatch.yaml --send ops')
     .option(...config)
     .option('--send <channel>', "send a test notification, and show the receiver's answer")

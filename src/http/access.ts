@@ -1,5 +1,6 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
+import type { FastifyInstance } from 'fastify';
 import { isLoopback } from '../config/exposure.js';
 import type { Config, Scope } from '../config/schema.js';
 import { Problem } from './problem.js';
@@ -9,6 +10,13 @@ declare module 'fastify' {
     /** Who may call the route. `public` serves no data; `health` also skips the loopback rule. */
     access?: Scope | 'public' | 'health';
   }
+}
+
+/** Opens all routes of a plugin that serves no data. */
+export function makePublic(plugin: FastifyInstance): void {
+  plugin.addHook('onRoute', (route) => {
+    route.config = { ...route.config, access: 'public' };
+  });
 }
 
 function digest(token: string): Buffer {

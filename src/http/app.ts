@@ -7,6 +7,7 @@ import { bodyText } from '../ingest/text.js';
 import { Access } from './access.js';
 import type { Backend } from './backend.js';
 import { BodyReader } from './body.js';
+import { dashboard } from './dashboard.js';
 import { documentRoutes } from './openapi.js';
 import { invalidRequest, Problem, replyWithProblem } from './problem.js';
 import { alertRoutes } from './routes/alerts.js';
@@ -40,6 +41,7 @@ export async function buildApp(backend: Backend): Promise<FastifyInstance> {
   readBodies(app, backend);
 
   await documentRoutes(app);
+  await app.register(dashboard);
   for (const routes of [
     sampleRoutes,
     traceRoutes,

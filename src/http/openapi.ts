@@ -3,6 +3,7 @@ import swaggerUi from '@fastify/swagger-ui';
 import type { FastifyInstance, FastifySchema } from 'fastify';
 import { jsonSchemaTransform } from 'fastify-type-provider-zod';
 import { version } from '../package.js';
+import { makePublic } from './access.js';
 import { problemSchema } from './schemas.js';
 
 const problem = {
@@ -32,9 +33,7 @@ export async function documentRoutes(app: FastifyInstance): Promise<void> {
     },
   });
   await app.register(async (docs) => {
-    docs.addHook('onRoute', (route) => {
-      route.config = { ...route.config, access: 'public' };
-    });
+    makePublic(docs);
     await docs.register(swaggerUi, { routePrefix: '/docs', staticCSP: true, theme: { title: 'Lagwatch API' } });
     docs.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
   });

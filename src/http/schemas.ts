@@ -154,5 +154,11 @@ export const backtestSchema = z.object({
   firingMs: z.number().describe('Summed over all episodes.'),
   samples: z.number(),
   series: z.number(),
+  signal: z.array(z.object({ timestamp: time, value: z.number() })).optional(),
   missingPartitions: paging.missingPartitions,
+});
+
+export const accessSchema = z.object({
+  tokenRequired: z.boolean(),
+  scopes: z.array(z.enum(['ingest', 'read', 'admin'])).describe('What this request may do.'),
 });

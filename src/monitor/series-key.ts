@@ -1,5 +1,3 @@
-import { createHash } from 'node:crypto';
-
 export type Labels = Readonly<Record<string, string>>;
 
 /** What names a series. */
@@ -33,9 +31,4 @@ export function labelOf(labels: Labels, name: string): string {
 export function describeSubject({ metric, labels }: Subject): string {
   const pairs = Object.entries(labels).map(([name, value]) => `${name}=${value}`);
   return pairs.length === 0 ? metric : `${metric} {${pairs.join(', ')}}`;
-}
-
-/** Sixteen hex digits that depend on the parts alone, so that every node and every replay derives the same id. */
-export function stableId(...parts: (string | number)[]): string {
-  return createHash('sha256').update(parts.join('\n')).digest().toString('hex', 0, 8);
 }

@@ -1,7 +1,7 @@
 import type { Alert, Reason, Transition } from './alert.js';
 import type { ByteReader, ByteWriter } from './bytes.js';
 import type { Condition } from './condition.js';
-import { stableId } from './series-key.js';
+import { stableId } from './stable-id.js';
 import type { Series } from './series.js';
 import type { Rule } from './settings.js';
 import { HOUR } from './units.js';
@@ -26,7 +26,7 @@ export class Watch {
   constructor(
     readonly rule: Rule,
     readonly series: Series,
-    private readonly condition: Condition,
+    readonly condition: Condition,
     private readonly host: WatchHost,
   ) {}
 

@@ -2,12 +2,14 @@ import { Backtest, type BacktestResult } from '../monitor/backtest.js';
 import { readChunks } from '../monitor/history/chunk.js';
 import { mergeByTime, type StoredSeries } from '../monitor/history/merge.js';
 import { overlaps, type Span } from '../monitor/history/span.js';
+import type { SampleObserver } from '../monitor/monitor.js';
 import { groupOf } from '../monitor/rulebook.js';
 import { selects } from '../monitor/selector.js';
 import { seriesKey } from '../monitor/series-key.js';
 import type { MonitorSettings } from '../monitor/settings.js';
 import type { Tracked } from '../monitor/tracked.js';
 import { TooMuch } from '../store/store.js';
+import { MAX_POINTS } from './history-question.js';
 import type { Host } from './host.js';
 import { Pace } from './pace.js';
 
@@ -18,15 +20,24 @@ export interface BacktestQuestion extends Span {
   /** With the one rule to try. */
   readonly settings: MonitorSettings;
   readonly seriesId?: string;
+  /** Also give the rule's signal, at its worst in each step. */
+  readonly signalStepMs?: number;
 }
 
-export async function backtest(host: Host, question: BacktestQuestion): Promise<BacktestResult & { series: number }> {
+export interface BacktestAnswer extends BacktestResult {
+  readonly series: number;
+  readonly signal: [timeMs: number, value: number][];
+}
+
+export async function backtest(host: Host, question: BacktestQuestion): Promise<BacktestAnswer> {
   const { settings, from, to } = question;
   const span = { from, to };
   const endMs = Math.min(to, host.nowMs);
   const pace = new Pace();
   const groups = await judgedTogether(host, question, pace);
   const run = new Backtest(settings, false);
+  const signal = new Map<number, number>();
+  const observe = question.signalStepMs ? signalRecorder(signal, question.signalStepMs) : undefined;
   let samples = 0;
   for (const members of groups) {
     const stored: StoredSeries[] = [];
@@ -38,11 +49,22 @@ export async function backtest(host: Host, question: BacktestQuestion): Promise<
       stored.push({ key: series.key, chunks });
     }
     for (const batch of mergeByTime(stored, span)) {
-      run.feed(batch);
+      run.feed(batch, observe);
       if (pace.due) await pace.rest();
     }
   }
-  return { ...run.finish(endMs), series: groups.flat().length };
+  return { ...run.finish(endMs), series: groups.flat().length, signal: [...signal] };
+}
+
+function signalRecorder(points: Map<number, number>, stepMs: number): SampleObserver {
+  return ({ watches }, timeMs) => {
+    if (watches.length === 0) return;
+    const [{ condition, rule }] = watches;
+    const startMs = timeMs - (timeMs % stepMs);
+    const worst = rule.condition.type === 'below' ? Math.min : Math.max;
+    points.set(startMs, worst(points.get(startMs) ?? condition.value, condition.value));
+    if (points.size > MAX_POINTS) throw new TooMuch(`that is over ${MAX_POINTS} points; give a larger signalStep`);
+  };
 }
 
 /** The series that the rule matches: each on its own, or in the groups of a `by` rule. */

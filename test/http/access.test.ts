@@ -33,7 +33,7 @@ test('every route in the OpenAPI document asks for its scope', async () => {
     }
   }
   const expected = (route: string) => {
-    if (/z$/.test(route)) return 'none,wrong,ingest,read,admin';
+    if (/(z|access)$/.test(route)) return 'none,wrong,ingest,read,admin';
     if (/samples|traces/.test(route)) return 'ingest,admin';
     return /^GET|backtest/.test(route) ? 'read,admin' : 'admin';
   };

@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { averagesSchema, mergeAverages } from '../../config/averages.js';
-import { section } from '../../config/fields.js';
+import { duration, section } from '../../config/fields.js';
 import { checkSignal } from '../../config/references.js';
 import { ruleFields, toRule } from '../../config/rules.js';
 import { monitorSettings } from '../../config/settings.js';
 import { byStart, MAX_LISTED_EPISODES } from '../../monitor/backtest.js';
 import { isLiteral } from '../../monitor/selector.js';
 import type { MonitorSettings, SeriesSettings } from '../../monitor/settings.js';
+import { formatTime } from '../../monitor/units.js';
 import type { Backend } from '../backend.js';
 import { Problem } from '../problem.js';
 import { instant, missingPartitions, readSpan } from '../query.js';
@@ -23,7 +24,8 @@ const body = section({
   series: z.string().optional().describe("A series' id, to try the rule on that one alone."),
   from: instant.optional(),
   to: instant.optional(),
-});
+  signalStep: duration(1).optional().describe("With `series`: also give the rule's signal, at its worst in each step."),
+}).refine(({ series, signalStep }) => series ?? !signalStep, 'signalStep goes with series');
 
 export function backtestRoutes(app: Api, backend: Backend): void {
   app.post(
@@ -37,7 +39,7 @@ export function backtestRoutes(app: Api, backend: Backend): void {
         response: { 200: backtestSchema },
       },
     },
-    async ({ body: { rule, averages, series: seriesId, ...range } }) => {
+    async ({ body: { rule, averages, series: seriesId, signalStep: signalStepMs, ...range } }) => {
       const loaded = monitorSettings(backend.config());
       const extend = <Each extends SeriesSettings>(each: Each): Each => ({
         ...each,
@@ -51,7 +53,7 @@ export function backtestRoutes(app: Api, backend: Backend): void {
       const signalProblem = checkSignal(rule, settings);
       if (signalProblem) throw new Problem(400, `rule.signal: ${signalProblem}`);
 
-      const question = { settings, seriesId, ...readSpan(range, backend.clock.now()) };
+      const question = { settings, seriesId, signalStepMs, ...readSpan(range, backend.clock.now()) };
       const { answers, missing } = await backend.fleet.ask(
         'backtest',
         question,
@@ -68,6 +70,9 @@ export function backtestRoutes(app: Api, backend: Backend): void {
         firingMs: total('firingMs'),
         samples: total('samples'),
         series: total('series'),
+        signal: signalStepMs
+          ? answers.flatMap(({ signal }) => signal).map(([ms, value]) => ({ timestamp: formatTime(ms), value }))
+          : undefined,
         ...missingPartitions(missing),
       };
     },

@@ -2,12 +2,14 @@ import { pipeline, Readable } from 'node:stream';
 import { constants, createGzip } from 'node:zlib';
 import { Registry } from 'prom-client';
 import { z } from 'zod';
+import { SCOPES } from '../../config/schema.js';
 import { formatTime } from '../../monitor/units.js';
 import { version } from '../../package.js';
 import { Unavailable } from '../../store/store.js';
+import { Access } from '../access.js';
 import type { Backend } from '../backend.js';
 import { exposeSeries } from '../exposition.js';
-import { statusSchema } from '../schemas.js';
+import { accessSchema, statusSchema } from '../schemas.js';
 import type { Api } from './api.js';
 
 const tags = ['operations'];
@@ -47,6 +49,25 @@ export function operationRoutes(app: Api, backend: Backend): void {
         now: formatTime(clock.now()),
         problem: fleet.store.problem ?? null,
         samples: { accepted, rejected, lastRejection: last ? { ...last, at: formatTime(last.at) } : null },
+      };
+    },
+  );
+
+  app.get(
+    '/v1/access',
+    {
+      config: { access: 'public' },
+      schema: {
+        summary: 'Whether a token is needed, and what the one that was sent may do',
+        tags,
+        response: { 200: accessSchema },
+      },
+    },
+    ({ headers }) => {
+      const access = new Access(backend.config());
+      return {
+        tokenRequired: access.config.tokens.length > 0,
+        scopes: SCOPES.filter((scope) => !access.refusal(scope, headers)),
       };
     },
   );

@@ -1,0 +1,87 @@
+import type { VNode } from 'preact';
+import { useContext, useState } from 'preact/hooks';
+import { formatDuration } from '../../monitor/units.js';
+import { type Alert, type Delivery, get, type Page } from '../api.js';
+import { finding, moment, plural } from '../format.js';
+import { useLoad } from '../hooks.js';
+import { Badge, SeriesName, Session } from '../parts.js';
+
+function Deliveries({ alert }: { alert: Alert }): VNode {
+  const { data } = useLoad(alert.id, () =>
+    get<Page<'notifications', Delivery>>('v1/notifications', { alert: alert.id, limit: 20 }),
+  );
+  return (
+    <div class="deliveries">
+      {alert.description && <p>{alert.description}</p>}
+      {alert.runbook && (
+        <p>
+          <a href={alert.runbook} rel="noreferrer">
+            Runbook
+          </a>
+        </p>
+      )}
+      {data?.total === 0 && <p class="muted">No notification is on record for this alert.</p>}
+      {data?.notifications.toReversed().map(({ id, state, channel, kind, alerts, createdAt, attempts, error }) => (
+        <p key={id}>
+          <Badge state={state} /> <strong>{channel}</strong>:{' '}
+          {kind === 'transition' ? alerts.findLast((one) => one.id === alert.id)?.state : kind}{' '}
+          <span class="muted">
+            {moment(createdAt)}, {plural(attempts, 'attempt')}
+            {error && `: ${error}`}
+          </span>
+        </p>
+      ))}
+    </div>
+  );
+}
+
+function AlertRow({ alert, onSilence }: { alert: Alert; onSilence?: (alert: Alert) => void }): VNode {
+  const { nowMs } = useContext(Session);
+  const [isOpen, setOpen] = useState(false);
+  const lasted = formatDuration(
+    Math.max(0, (alert.endsAt ? Date.parse(alert.endsAt) : nowMs) - Date.parse(alert.startsAt)),
+  );
+  return (
+    <li class={alert.state}>
+      <div class="what">
+        <Badge state={alert.state} /> {alert.silenced && <Badge state="silenced" />}{' '}
+        <SeriesName {...alert} id={alert.seriesId} />
+        <div>
+          {alert.rule}: {finding(alert)}
+        </div>
+        <div class="muted">
+          {moment(alert.startsAt)}, for {lasted}
+          {alert.reason && alert.reason !== 'recovered' && `; ended as ${alert.reason}, not by recovery`}
+        </div>
+      </div>
+      <div class="actions">
+        {onSilence && (
+          <button type="button" onClick={() => onSilence(alert)}>
+            Silence
+          </button>
+        )}
+        <button type="button" aria-expanded={isOpen} onClick={() => setOpen(!isOpen)}>
+          Deliveries
+        </button>
+      </div>
+      {isOpen && <Deliveries alert={alert} />}
+    </li>
+  );
+}
+
+export function AlertList({
+  alerts,
+  onSilence,
+}: {
+  alerts: Alert[];
+  onSilence?: (alert: Alert) => void;
+}): VNode | null {
+  if (alerts.length === 0) return null;
+  return (
+    <ul class="card flush rows">
+      {alerts.map((alert) => (
+        <AlertRow key={alert.id} alert={alert} onSilence={onSilence} />
+      ))}
+    </ul>
+  );
+}

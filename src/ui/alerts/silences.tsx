@@ -1,0 +1,95 @@
+import type { VNode } from 'preact';
+import { useContext, useEffect, useRef, useState } from 'preact/hooks';
+import { type ApiError, get, request, type Silence } from '../api.js';
+import { moment } from '../format.js';
+import { useLoad } from '../hooks.js';
+import { Failure, LabelList, SeriesName, Session } from '../parts.js';
+
+/** @param draft what the form begins with; a new one takes the focus there. */
+export function Silences({ draft }: { draft?: Silence['match'] }): VNode {
+  const mayEdit = useContext(Session).access.scopes.includes('admin');
+  const { data, refresh } = useLoad('silences', () => get<{ silences: Silence[] }>('v1/silences'));
+  const [match, setMatch] = useState<Silence['match']>({});
+  const [error, setError] = useState<ApiError>();
+  const duration = useRef<HTMLInputElement>(null);
+  useEffect(() => {
+    if (!draft) return;
+    setMatch(draft);
+    duration.current?.focus();
+  }, [draft]);
+
+  const change = (work: Promise<unknown>): void => {
+    setError(undefined);
+    work.then(refresh, setError);
+  };
+  const create = (event: Event): void => {
+    event.preventDefault();
+    const fields = new FormData(event.currentTarget as HTMLFormElement);
+    const body = {
+      match: { ...match, rule: match.rule || undefined },
+      duration: fields.get('duration'),
+      comment: fields.get('comment'),
+    };
+    change(request('POST', 'v1/silences', body).then(() => setMatch({})));
+  };
+  const edit = (key: 'metric' | 'rule') => (event: Event) =>
+    setMatch({ ...match, [key]: (event.currentTarget as HTMLInputElement).value });
+
+  return (
+    <section>
+      <h2>Silences</h2>
+      <div class="card flush">
+        <ul class="rows">
+          {data?.silences.map(({ id, match: { metric = '*', labels = {}, rule }, endsAt, comment }) => (
+            <li key={id}>
+              <div class="what">
+                <SeriesName id={null} metric={metric} labels={{ ...labels, ...(rule && { rule }) }} />
+                <div class="muted">
+                  until {moment(endsAt)}
+                  {comment && `: ${comment}`}
+                </div>
+              </div>
+              {mayEdit && (
+                <button type="button" onClick={() => change(request('DELETE', `v1/silences/${id}`))}>
+                  End now
+                </button>
+              )}
+            </li>
+          ))}
+        </ul>
+        {mayEdit ? (
+          <form class="fields" onSubmit={create}>
+            <label>
+              Metric
+              <input required placeholder="checkout*" value={match.metric ?? ''} onInput={edit('metric')} />
+            </label>
+            <label>
+              Rule
+              <input placeholder="any" value={match.rule ?? ''} onInput={edit('rule')} />
+            </label>
+            <label>
+              Duration
+              <input name="duration" required defaultValue="2h" ref={duration} />
+            </label>
+            <label>
+              Comment
+              <input name="comment" placeholder="deploy" />
+            </label>
+            <button class="primary">Create silence</button>
+            {Object.keys(match.labels ?? {}).length > 0 && (
+              <p class="whole">
+                Only where <LabelList labels={match.labels ?? {}} />{' '}
+                <button type="button" onClick={() => setMatch({ ...match, labels: undefined })}>
+                  Any labels
+                </button>
+              </p>
+            )}
+          </form>
+        ) : (
+          <p class="empty">Creating or ending a silence needs a token with the scope admin.</p>
+        )}
+      </div>
+      <Failure error={error} />
+    </section>
+  );
+}

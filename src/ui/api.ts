@@ -1,0 +1,66 @@
+import type { z } from 'zod';
+import type * as schemas from '../http/schemas.js';
+
+export type Series = z.infer<typeof schemas.seriesSchema>;
+export type History = z.infer<typeof schemas.historySchema>;
+export type Alert = z.infer<typeof schemas.alertSchema>;
+export type Rule = z.infer<typeof schemas.loadedRuleSchema>;
+export type Delivery = z.infer<typeof schemas.notificationSchema>;
+export type Silence = z.infer<typeof schemas.silenceSchema>;
+export type Status = z.infer<typeof schemas.statusSchema>;
+export type Backtest = z.infer<typeof schemas.backtestSchema>;
+export type Access = z.infer<typeof schemas.accessSchema>;
+export type Page<Key extends string, Item> = Record<Key, Item[]> & {
+  next: string | null;
+  total: number;
+  missingPartitions?: number[];
+};
+
+const TOKEN_KEY = 'lagwatch.token';
+const TIMEOUT_MS = 20_000;
+
+export const token = {
+  get: (): string | null => localStorage.getItem(TOKEN_KEY),
+  set: (value: string): void => localStorage.setItem(TOKEN_KEY, value),
+  forget: (): void => localStorage.removeItem(TOKEN_KEY),
+};
+
+export class ApiError extends Error {
+  /** @param status 0 if the server did not answer. */
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message);
+  }
+}
+
+/** Paths are relative, so the page also works under a proxy's prefix. */
+export async function request(method: string, path: string, body?: object): Promise<Response> {
+  const bearer = token.get();
+  const response = await fetch(path, {
+    method,
+    headers: {
+      ...(bearer && { authorization: `Bearer ${bearer}` }),
+      ...(body && { 'content-type': 'application/json' }),
+    },
+    body: body && JSON.stringify(body),
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  }).catch(() => {
+    throw new ApiError('Lagwatch cannot be reached.', 0);
+  });
+  if (response.ok) return response;
+  const problem = (await response.json().catch(() => ({}))) as { detail?: string };
+  throw new ApiError(problem.detail ?? `The server answered ${response.status}.`, response.status);
+}
+
+export function withQuery(path: string, query: Record<string, string | number | undefined>): string {
+  const given = Object.entries(query).flatMap(([name, value]) =>
+    value === undefined || value === '' ? [] : [[name, String(value)]],
+  );
+  return `${path}?${new URLSearchParams(given).toString()}`;
+}
+
+export async function get<Reply>(path: string, query: Parameters<typeof withQuery>[1] = {}): Promise<Reply> {
+  return (await (await request('GET', withQuery(path, query))).json()) as Reply;
+}

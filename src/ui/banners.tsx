@@ -1,0 +1,41 @@
+import type { VNode } from 'preact';
+import { HOUR, MINUTE } from '../monitor/units.js';
+import { type Delivery, get, type Page, type Status } from './api.js';
+import { ago } from './format.js';
+import { useLoad } from './hooks.js';
+
+/** The newest delivery that is in trouble: still being retried, or given up within the hour. */
+async function troubledDelivery(): Promise<Delivery | undefined> {
+  const list = async (state: string): Promise<Delivery[]> =>
+    (await get<Page<'notifications', Delivery>>('v1/notifications', { state, limit: state === 'waiting' ? 200 : 1 }))
+      .notifications;
+  const [waiting, failed] = await Promise.all([list('waiting'), list('failed')]);
+  return [...waiting, ...failed].find((delivery) => delivery.error);
+}
+
+export function Banners({ status }: { status: Status }): VNode {
+  const { data: delivery } = useLoad('trouble', troubledDelivery, 4000);
+  const nowMs = Date.parse(status.now);
+  const { lastRejection } = status.samples;
+  const isRecent = (time: string, withinMs: number): boolean => nowMs - Date.parse(time) < withinMs;
+  return (
+    <div role="status">
+      {status.problem && (
+        <p class="banner">
+          <strong>Samples cannot be stored.</strong> {status.problem}
+        </p>
+      )}
+      {!status.problem && lastRejection && isRecent(lastRejection.at, 5 * MINUTE) && (
+        <p class="banner">
+          <strong>Samples are being rejected.</strong> The latest, {ago(lastRejection.at, nowMs)}:{' '}
+          {lastRejection.message}
+        </p>
+      )}
+      {delivery && isRecent(delivery.finishedAt ?? status.now, HOUR) && (
+        <p class="banner">
+          <strong>Notifications to {delivery.channel} are failing.</strong> {delivery.error}
+        </p>
+      )}
+    </div>
+  );
+}

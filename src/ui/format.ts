@@ -1,0 +1,33 @@
+import { formatDuration, formatLatency, MINUTE, SECOND } from '../monitor/units.js';
+import type { Alert } from './api.js';
+
+export const latency = (ms: number | null | undefined): string => (ms == null ? '–' : formatLatency(ms));
+
+export const plural = (count: number, one: string, many = `${one}s`): string =>
+  `${count.toLocaleString('en')} ${count === 1 ? one : many}`;
+
+export function ago(time: string, nowMs: number): string {
+  const ms = nowMs - Date.parse(time);
+  return ms < 2 * SECOND ? 'just now' : `${formatDuration(ms < MINUTE ? ms : ms - (ms % MINUTE))} ago`;
+}
+
+export function moment(time: string | number): string {
+  return new Date(time).toLocaleString(undefined, {
+    month: 'short',
+    day: 'numeric',
+    hour: '2-digit',
+    minute: '2-digit',
+    second: '2-digit',
+    hourCycle: 'h23',
+  });
+}
+
+/** What is wrong, or for an alert that is over, how bad it got. */
+export function finding({ state, condition, signal, current, peak, threshold, normal }: Alert): string {
+  const isOver = state === 'resolved';
+  if (condition === 'noData')
+    return `no samples for ${isOver ? formatDuration(peak) : `over ${formatDuration(threshold)}`}`;
+  const level = `${isOver ? 'reached' : 'is'} ${latency(isOver ? peak : current)}`;
+  if (condition === 'anomaly') return `latency ${level}, normally ${latency(normal)}`;
+  return `${signal} ${level}, threshold ${latency(threshold)}`;
+}

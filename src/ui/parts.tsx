@@ -1,0 +1,111 @@
+import { createContext, type VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import type { Subject } from '../monitor/series-key.js';
+import type { Access, ApiError } from './api.js';
+import type { Theme } from './hooks.js';
+
+/** What every view needs. `nowMs` is the server's time, so that ages are right whatever this machine's clock says. */
+export const Session = createContext<{ nowMs: number; theme: Theme; access: Access }>({
+  nowMs: 0,
+  theme: 'light',
+  access: { tokenRequired: false, scopes: [] },
+});
+
+export function LabelList({ labels }: Pick<Subject, 'labels'>): VNode {
+  return (
+    <>
+      {Object.entries(labels).map(([name, value]) => (
+        <span class="label" key={name}>
+          {' '}
+          <span class="muted">{name}</span> {value}
+        </span>
+      ))}
+    </>
+  );
+}
+
+export function SeriesName({ metric, labels, id }: Subject & { id: string | null }): VNode {
+  const name = (
+    <>
+      <strong>{metric}</strong>
+      <LabelList labels={labels} />
+    </>
+  );
+  return id ? (
+    <a class="name" href={`#/series/${id}`}>
+      {name}
+    </a>
+  ) : (
+    <span class="name">{name}</span>
+  );
+}
+
+const MARKS: Partial<Record<string, string>> = {
+  firing: '▲',
+  failed: '✕',
+  pending: '◐',
+  waiting: '◐',
+  resolved: '✓',
+  sent: '✓',
+};
+
+/** A state in a word and a shape, as well as a colour. */
+export function Badge({ state }: { state: string }): VNode {
+  return (
+    <span class={`badge ${state}`}>
+      <span aria-hidden="true">{MARKS[state] ?? '○'} </span>
+      {state}
+    </span>
+  );
+}
+
+/** The page as a whole tells of a server that cannot be reached, or that wants a token. */
+export function Failure({ error }: { error?: ApiError }): VNode | null {
+  return error && error.status !== 0 && error.status !== 401 ? (
+    <p class="banner" role="alert">
+      {error.message}
+    </p>
+  ) : null;
+}
+
+export function CodeToCopy({ code, what }: { code: string; what: string }): VNode {
+  const [copied, setCopied] = useState<string>();
+  const copy = (event: Event): void => {
+    const block = (event.currentTarget as HTMLElement).previousElementSibling;
+    // Browsers offer the clipboard only on HTTPS and localhost. Elsewhere the text is selected, ready for Ctrl-C.
+    if (isSecureContext) void navigator.clipboard.writeText(code).then(() => setCopied(code));
+    else if (block) getSelection()?.selectAllChildren(block);
+  };
+  return (
+    <div class="code">
+      <pre>{code}</pre>
+      <button type="button" onClick={copy} aria-live="polite">
+        {copied === code ? 'Copied' : `Copy ${what}`}
+      </button>
+    </div>
+  );
+}
+
+/** Moves through the pages of a listing. `cursors` holds the cursor of each page after the first, up to this one. */
+export function Pager({
+  cursors,
+  next,
+  onChange,
+}: {
+  cursors: string[];
+  next: string | null;
+  onChange: (cursors: string[]) => void;
+}): VNode | null {
+  if (cursors.length === 0 && !next) return null;
+  return (
+    <div class="pager">
+      <button type="button" disabled={cursors.length === 0} onClick={() => onChange(cursors.slice(0, -1))}>
+        Previous
+      </button>
+      <span class="muted">Page {cursors.length + 1}</span>
+      <button type="button" disabled={!next} onClick={() => next && onChange([...cursors, next])}>
+        Next
+      </button>
+    </div>
+  );
+}

@@ -1,0 +1,179 @@
+import type { VNode } from 'preact';
+import { useContext, useEffect, useRef, useState } from 'preact/hooks';
+import uPlot from 'uplot';
+import { latency, moment } from '../format.js';
+import { Session } from '../parts.js';
+import { colour, drawOverlays, type Overlays, type Stretch } from './overlays.js';
+
+export interface Line {
+  readonly name: string;
+  readonly values: (number | null)[];
+}
+
+export interface ChartProps extends Overlays {
+  readonly timesMs: number[];
+  readonly lines: readonly Line[];
+  readonly isLog: boolean;
+  readonly trialThresholdMs?: number;
+  readonly onZoom: (range: Stretch | undefined) => void;
+  readonly onThreshold: (valueMs: number) => void;
+}
+
+/** Lines differ in weight and dashes as well as in colour. */
+const STYLES: Partial<Record<string, { tint: string; width: number; dash?: number[] }>> = {
+  samples: { tint: 'sample', width: 1 },
+  highest: { tint: 'sample', width: 1, dash: [1, 3] },
+  mean: { tint: 'muted', width: 1.5, dash: [8, 5] },
+  moving: { tint: 'accent', width: 2 },
+  ewma: { tint: 'good', width: 1.5, dash: [4, 2] },
+  trial: { tint: 'trial', width: 2.5 },
+};
+
+function seriesOf({ name }: Line, index: number): uPlot.Series {
+  const { tint, width, dash } = STYLES[name] ?? { tint: 'warn', width: 1.5, dash: [2 * index, 3] };
+  return {
+    label: name,
+    stroke: colour(tint),
+    width,
+    dash,
+    points: { show: name === 'samples' && undefined, size: 5 },
+    value: (_, ms) => latency(ms),
+  };
+}
+
+function optionsOf(current: () => ChartProps, onDrawn: (plot: uPlot) => void): Omit<uPlot.Options, 'width' | 'height'> {
+  const { lines, isLog } = current();
+  const axis = {
+    stroke: colour('muted'),
+    font: '12px system-ui, sans-serif',
+    grid: { stroke: colour('line'), width: 1 },
+    ticks: { show: false },
+  };
+  // The trial's threshold is left out of the range, which would otherwise shift under the pointer that drags it.
+  const range = (_: uPlot, least: number | null, most: number | null): uPlot.Range.MinMax => {
+    const top = Math.max(
+      most ?? 1,
+      0.001,
+      ...current().levels.map(({ valueMs }) => Math.min(valueMs, 20 * (most ?? 1))),
+    );
+    return isLog
+      ? uPlot.rangeLog(Math.min(least ?? 1, top / 2), top, 10, false)
+      : [Math.min(0, least ?? 0), 1.15 * top];
+  };
+  const clock = (_: uPlot, ticks: number[]): string[] => {
+    const stepMs = ticks[1] - ticks[0];
+    const day = stepMs > 3 * 3_600_000 ? ({ month: 'short', day: 'numeric' } as const) : undefined;
+    const time =
+      stepMs >= 86_400_000
+        ? undefined
+        : ({ hour: '2-digit', minute: '2-digit', second: stepMs < 60_000 ? '2-digit' : undefined } as const);
+    return ticks.map((ms) =>
+      new Date(ms).toLocaleString(undefined, {
+        ...day,
+        ...time,
+        hourCycle: 'h23',
+        fractionalSecondDigits: stepMs < 1000 ? 3 : undefined,
+      }),
+    );
+  };
+  return {
+    ms: 1,
+    scales: {
+      x: { range: (_, from, to) => (from === to ? [from - 5000, to + 5000] : [from, to]) },
+      y: { distr: isLog ? 3 : 1, range },
+    },
+    axes: [
+      { ...axis, values: clock, space: 90, size: 32, grid: { show: false } },
+      {
+        ...axis,
+        size: 60,
+        values: (_, ticks: (number | null)[]) => ticks.map((ms) => (ms === null ? null : latency(ms))),
+      },
+    ],
+    series: [
+      { label: 'time', value: (_, ms: number | null) => (ms === null ? '–' : moment(ms)) },
+      ...lines.map(seriesOf),
+    ],
+    cursor: {
+      y: false,
+      drag: { setScale: false },
+      bind: { dblclick: () => () => (current().onZoom(undefined), null) },
+    },
+    hooks: {
+      draw: [(plot) => drawOverlays(plot, current()), onDrawn],
+      setSelect: [
+        (plot) => {
+          const { left, width } = plot.select;
+          if (width > 4)
+            current().onZoom([Math.floor(plot.posToVal(left, 'x')), Math.ceil(plot.posToVal(left + width, 'x'))]);
+          plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
+        },
+      ],
+    },
+  };
+}
+
+export function Chart(props: ChartProps): VNode {
+  const { theme } = useContext(Session);
+  const box = useRef<HTMLDivElement>(null);
+  const plot = useRef<uPlot | undefined>(undefined);
+  const latest = useRef(props);
+  latest.current = props;
+  const [thresholdTop, setThresholdTop] = useState(0);
+  const { timesMs, lines, isLog, trialThresholdMs } = props;
+
+  const placeThreshold = (drawn: uPlot): void => {
+    const position = drawn.valToPos(latest.current.trialThresholdMs ?? 0, 'y');
+    setThresholdTop(drawn.over.offsetTop + Math.min(drawn.over.offsetHeight, Math.max(0, position || 0)));
+  };
+  useEffect(() => {
+    const element = box.current as HTMLElement;
+    const size = (): { width: number; height: number } => ({
+      width: element.clientWidth,
+      height: element.clientWidth < 600 ? 260 : 340,
+    });
+    const created = (plot.current = new uPlot(
+      { ...optionsOf(() => latest.current, placeThreshold), ...size() },
+      [],
+      element,
+    ));
+    const resizing = new ResizeObserver(() =>
+      requestAnimationFrame(() => created.width !== element.clientWidth && created.setSize(size())),
+    );
+    resizing.observe(element);
+    return () => {
+      resizing.disconnect();
+      created.destroy();
+    };
+  }, [theme, isLog, lines.map(({ name }) => name).join()]);
+  useEffect(() => {
+    plot.current?.setData([
+      timesMs,
+      ...lines.map(({ values }) => (isLog ? values.map((ms) => (ms !== null && ms > 0 ? ms : null)) : values)),
+    ]);
+  }, [props, theme]);
+
+  const drag = (event: PointerEvent): void => {
+    const handle = event.currentTarget as HTMLElement;
+    if (event.type === 'pointerdown') handle.setPointerCapture(event.pointerId);
+    if (!plot.current || !handle.hasPointerCapture(event.pointerId)) return;
+    const valueMs = plot.current.posToVal(event.clientY - plot.current.over.getBoundingClientRect().top, 'y');
+    if (valueMs > 0) props.onThreshold(Number(valueMs.toPrecision(2)));
+  };
+  return (
+    <div class="chart">
+      <div ref={box} role="group" aria-label="Response times and their averages over time" />
+      {trialThresholdMs !== undefined && (
+        <div
+          class="threshold"
+          style={{ top: `${thresholdTop}px` }}
+          onPointerDown={drag}
+          onPointerMove={drag}
+          aria-hidden="true"
+        >
+          <span>↕ {latency(trialThresholdMs)}</span>
+        </div>
+      )}
+    </div>
+  );
+}

@@ -1,0 +1,60 @@
+import type { VNode } from 'preact';
+import { useContext } from 'preact/hooks';
+import { selects } from '../../monitor/selector.js';
+import { AlertList } from '../alerts/list.js';
+import { type Alert, get, type Page, type Rule, type Series } from '../api.js';
+import { ago, latency, plural } from '../format.js';
+import { useLoad, useTitle } from '../hooks.js';
+import { Badge, Failure, SeriesName, Session } from '../parts.js';
+import { HistoryView } from './history-view.js';
+
+const MAX_ALERTS_SHOWN = 10;
+
+export function SeriesPage({ id }: { id: string }): VNode {
+  const { nowMs } = useContext(Session);
+  const { data: series, error } = useLoad(id, () => get<Series>(`v1/series/${id}`));
+  const alerts =
+    useLoad(id, () => get<Page<'alerts', Alert>>('v1/alerts/history', { series: id, limit: 500 })).data?.alerts ?? [];
+  const rules = useLoad('rules', () => get<{ rules: Rule[] }>('v1/rules'), 30_000).data?.rules;
+  useTitle(series?.metric ?? 'Series');
+  if (error?.status === 404)
+    return (
+      <section class="card">
+        <h1>There is no such series</h1>
+        <p class="muted">It may have expired, or been deleted.</p>
+      </section>
+    );
+  if (!series) return <Failure error={error} />;
+
+  const matching = rules?.filter((rule) => selects(rule, series));
+  const { p50, p95, p99 } = series.percentiles;
+  const figures = Object.entries({ last: series.last, ...series.averages, p50, p95, p99 });
+  return (
+    <>
+      <h1>
+        <SeriesName {...series} id={null} />{' '}
+        {alerts.some((alert) => alert.state === 'firing') && <Badge state="firing" />}
+        {series.stale && <Badge state="stale" />}
+      </h1>
+      <p class="muted subtitle">
+        {plural(Math.round(series.count), 'sample')}, the latest {ago(series.updatedAt, nowMs)}.
+        {matching?.length === 0 && ' No rule judges this series.'}
+      </p>
+      <dl class="figures">
+        {figures.map(([name, ms]) => (
+          <div key={name}>
+            <dt>{name}</dt>
+            <dd>{latency(ms)}</dd>
+          </div>
+        ))}
+      </dl>
+      <HistoryView series={series} rules={matching ?? []} alerts={alerts} />
+      {alerts.length > 0 && (
+        <section>
+          <h2>Alerts</h2>
+          <AlertList alerts={alerts.slice(0, MAX_ALERTS_SHOWN)} />
+        </section>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,148 @@
+import type { VNode } from 'preact';
+import { useMemo } from 'preact/hooks';
+import { formatDuration } from '../../monitor/units.js';
+import type { ApiError, Backtest, Series } from '../api.js';
+import { latency, moment, plural } from '../format.js';
+import { CodeToCopy, Failure } from '../parts.js';
+import { hasWindow, SIGNALS, type Trial, trialReaction, trialYaml } from './trial.js';
+
+const DURATIONS = ['0s', '10s', '30s', '1m', '5m', '15m'];
+const MAX_EPISODES_SHOWN = 3;
+
+interface AmountProps {
+  name: string;
+  value: number;
+  /** The slider's range. The field takes up to `most`. */
+  range: [number, number];
+  most: number;
+  isWhole?: boolean;
+  onChange: (value: number) => void;
+}
+
+/** A field, and for the pointer a logarithmic slider for the same number. */
+function Amount({ name, value, range: [low, high], most, isWhole, onChange }: AmountProps): VNode {
+  const read = (event: Event): number => (event.currentTarget as HTMLInputElement).valueAsNumber;
+  const least = isWhole ? 1 : Math.min(low, 0.001);
+  const type = (event: Event): void => {
+    if (read(event) >= least && read(event) <= most) onChange(isWhole ? Math.round(read(event)) : read(event));
+  };
+  const slide = (event: Event): void => {
+    const rounded = Number(Math.exp(read(event)).toPrecision(2));
+    onChange(isWhole ? Math.round(rounded) : rounded);
+  };
+  return (
+    <div class="amount">
+      <label>
+        {name}
+        <input type="number" min={least} max={most} step={isWhole ? 1 : 'any'} value={value} onInput={type} />
+      </label>
+      <input
+        type="range"
+        tabIndex={-1}
+        aria-hidden="true"
+        min={Math.log(low)}
+        max={Math.log(high)}
+        step="any"
+        value={Math.log(value)}
+        onInput={slide}
+      />
+    </div>
+  );
+}
+
+function Outcome({ result, trial }: { result: Backtest; trial: Trial }): VNode {
+  const reaction = useMemo(() => trialReaction(trial), [trial.signal, trial.window]);
+  const { episodes, firingMs, samples, alerts } = result;
+  return (
+    <div class="outcome" aria-live="polite">
+      <p class="verdict">
+        {episodes === 0
+          ? 'Would not have fired'
+          : `Would have fired ${episodes === 1 ? 'once' : plural(episodes, 'time')}`}
+      </p>
+      <p class="muted">
+        {episodes > 0 && `for ${formatDuration(firingMs)} in all, `}on the {plural(samples, 'sample')} in this range
+      </p>
+      <ul>
+        {alerts.slice(-MAX_EPISODES_SHOWN).map(({ id, startsAt, durationMs, peak }) => (
+          <li key={id}>
+            {moment(startsAt)}, for {formatDuration(durationMs)}, up to {latency(peak)}
+          </li>
+        ))}
+      </ul>
+      {reaction && (
+        <p>
+          This average shows half of a slowdown after <strong>{plural(reaction.samplesTo50 ?? 0, 'sample')}</strong> and
+          90% after <strong>{reaction.samplesTo90}</strong>. Of a single spike,{' '}
+          {Number((100 * reaction.spikeShare).toPrecision(2))}% comes through.
+        </p>
+      )}
+    </div>
+  );
+}
+
+interface TrialPanelProps {
+  series: Series;
+  trial: Trial;
+  result?: Backtest;
+  error?: ApiError;
+  onChange: (change: Partial<Trial>) => void;
+}
+
+export function TrialPanel({ series, trial, result, error, onChange }: TrialPanelProps): VNode {
+  const choice = (event: Event): string => (event.currentTarget as HTMLSelectElement).value;
+  const thresholds: [number, number] = [Math.max(0.01, series.min ?? 0), Math.max(1, 1.5 * (series.max ?? 0))];
+  return (
+    <section class="trial" aria-label="Try a rule">
+      <div class="controls">
+        <label>
+          Signal
+          <select value={trial.signal} onChange={(event) => onChange({ signal: choice(event) as Trial['signal'] })}>
+            {Object.entries(SIGNALS).map(([value, text]) => (
+              <option key={value} value={value}>
+                {text}
+              </option>
+            ))}
+          </select>
+        </label>
+        <label>
+          Must last
+          <select value={trial.for} onChange={(event) => onChange({ for: choice(event) })}>
+            {DURATIONS.map((value) => (
+              <option key={value}>{value}</option>
+            ))}
+          </select>
+        </label>
+        {hasWindow(trial) && (
+          <Amount
+            name="Window, samples"
+            value={trial.window}
+            range={[1, 2000]}
+            most={100_000}
+            isWhole
+            onChange={(window) => onChange({ window })}
+          />
+        )}
+        {trial.signal === 'anomaly' ? (
+          <Amount
+            name="Sensitivity"
+            value={trial.sensitivity}
+            range={[0.25, 4]}
+            most={4}
+            onChange={(value) => onChange({ sensitivity: Math.max(0.25, value) })}
+          />
+        ) : (
+          <Amount
+            name="Threshold, ms"
+            value={trial.thresholdMs}
+            range={thresholds}
+            most={1e9}
+            onChange={(thresholdMs) => onChange({ thresholdMs })}
+          />
+        )}
+      </div>
+      {error ? <Failure error={error} /> : result ? <Outcome result={result} trial={trial} /> : <div />}
+      <CodeToCopy code={trialYaml(trial, series)} what="YAML" />
+    </section>
+  );
+}
