@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { type AverageSpec, type AverageSpecs, averageType } from '../monitor/average-types.js';
 import { BUILT_IN_SIGNALS } from '../monitor/threshold.js';
-import { duration, integer, number, section } from './fields.js';
+import { duration, flag, integer, number, section } from './fields.js';
 
 const MAX_WINDOW = 1_000_000;
 const MAX_TAPS = 4096;
@@ -62,8 +62,10 @@ const name = z
   .regex(/^[a-zA-Z][\w.-]{0,63}$/, 'the name of an average is a letter and up to 63 more letters, digits, _ . or -')
   .refine((word) => !BUILT_IN_SIGNALS.includes(word), 'that name belongs to a built-in signal');
 
+const removed = z.preprocess((input) => flag.safeParse(input).data ?? input, z.literal(false));
+
 export const averagesSchema = z
-  .record(name, z.union([averageSchema, z.literal(false)]))
+  .record(name, z.union([averageSchema, removed]))
   .refine((averages) => Object.keys(averages).length <= MAX_AVERAGES, `at most ${MAX_AVERAGES} averages are allowed`);
 
 /** Later entries add to earlier ones or replace them by name; `false` removes one. */

@@ -1,8 +1,27 @@
 import { readFileSync } from 'node:fs';
-import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import { type Document, type ErrorCode, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
 import { decodeUnmarked, markedEncoding } from '../ingest/text.js';
 
-const ALIAS_ADVICE = '. A value that starts with * needs quotes.';
+const UNKNOWN_ALIAS = 'no anchor has the name of this alias. A value that starts with * needs quotes';
+const UNKNOWN_TAG = 'this tag cannot be read. A value that starts with ! needs quotes';
+const STRAY_COLON = 'a key stands where none can. Check the indentation; a value that holds ": " needs quotes';
+const UNEXPECTED = 'something unexpected stands here. A value that starts with a sign such as | or > needs quotes';
+
+/** The parser's own messages quote the file, which holds secrets, so none of them is ever shown. */
+const CAUSES: Partial<Record<ErrorCode, string>> = {
+  BAD_ALIAS: 'an alias or anchor has no name. A value that starts with * needs quotes, as does one with &',
+  BAD_DQ_ESCAPE: 'a backslash in double quotes starts an escape; use single quotes',
+  BAD_INDENT: 'the indentation is uneven, or a bracket is not closed',
+  BAD_SCALAR_START: 'a value that starts with a sign such as @ or % needs quotes',
+  BLOCK_AS_IMPLICIT_KEY: STRAY_COLON,
+  BLOCK_IN_FLOW: STRAY_COLON,
+  DUPLICATE_KEY: 'this key is given twice',
+  MISSING_CHAR: 'a quote, bracket, comma, colon or space is missing. Inside { } or [ ], ${NAME} needs quotes',
+  MULTILINE_IMPLICIT_KEY: 'a key needs a colon and a space after it',
+  MULTIPLE_DOCS: 'a config is one document, and --- starts another',
+  TAB_AS_INDENT: 'Tabs are not allowed as indentation',
+  TAG_RESOLVE_FAILED: UNKNOWN_TAG,
+};
 
 /** The config is wrong. The message has one line for each fault, with its place. */
 export class ConfigError extends Error {}
@@ -15,20 +34,17 @@ export interface YamlFile {
 
 export function readYamlFile(file: string): YamlFile {
   const lineCounter = new LineCounter();
-  const document = parseDocument(readText(file), { lineCounter, prettyErrors: false, merge: true });
+  const document = parseDocument(readText(file), { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' });
   const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
-  const error = document.errors.at(0);
-  if (error) {
-    // What follows a colon in the parser's message is text from the file, which may be a secret.
-    const cause = `${error.message.split(': ')[0]}${error.code === 'BAD_ALIAS' ? ALIAS_ADVICE : ''}`;
-    throw new ConfigError(`${file}:${lineAt(error.pos[0])}: not valid YAML: ${cause}`);
-  }
+  const fault = findFault(document);
+  if (fault) throw new ConfigError(`${file}:${lineAt(fault.offset)}: not valid YAML: ${fault.cause}`);
 
+  keepSpelling(document);
   let content: unknown;
   try {
     content = document.toJS();
-  } catch (cause) {
-    throw new ConfigError(`${file}: not valid YAML: ${(cause as Error).message}${ALIAS_ADVICE}`);
+  } catch {
+    throw new ConfigError(`${file}: not valid YAML: << is given something other than keys, or aliases expand too far`);
   }
   return {
     content,
@@ -47,6 +63,44 @@ export function readYamlFile(file: string): YamlFile {
       return lineAt(offset);
     },
   };
+}
+
+interface Fault {
+  readonly offset: number;
+  readonly cause: string;
+}
+
+/** Besides what the parser refuses, this finds what it would read as an empty or a shortened value. */
+function findFault(document: Document): Fault | undefined {
+  const error = document.errors.at(0) ?? document.warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
+  if (error) return { offset: error.pos[0], cause: CAUSES[error.code] ?? UNEXPECTED };
+
+  const faults: Fault[] = [];
+  const complain = (node: unknown, cause: string): void => {
+    faults.push({ offset: (isNode(node) ? node.range?.[0] : undefined) ?? 0, cause });
+  };
+  visit(document, {
+    Alias(_, alias) {
+      if (!alias.resolve(document)) complain(alias, UNKNOWN_ALIAS);
+    },
+    Pair(_, { key, value }) {
+      if (value === null) complain(key, 'expected "key: value". Inside { }, a value that holds a comma needs quotes');
+    },
+  });
+  return faults.at(0);
+}
+
+/**
+ * YAML takes `1.10` and `007` for numbers and `True` for a flag, though they may be a label's value or a token. Only the
+ * schema knows which, and it reads numbers and flags from text as well, so it gets them as they were written.
+ */
+function keepSpelling(document: Document): void {
+  visit(document, {
+    Scalar(_, scalar) {
+      const isGuessed = typeof scalar.value === 'number' || typeof scalar.value === 'boolean';
+      if (isGuessed) scalar.value = scalar.source;
+    },
+  });
 }
 
 function readText(file: string): string {
