@@ -10,6 +10,7 @@ import { BodyReader } from './body.js';
 import { dashboard } from './dashboard.js';
 import { documentRoutes } from './openapi.js';
 import { invalidRequest, Problem, replyWithProblem } from './problem.js';
+import { refuseUnknownParameters } from './query.js';
 import { alertRoutes } from './routes/alerts.js';
 import { backtestRoutes } from './routes/backtest.js';
 import { historyRoutes } from './routes/history.js';
@@ -39,6 +40,7 @@ export async function buildApp(backend: Backend): Promise<FastifyInstance> {
   });
   guard(app, backend);
   readBodies(app, backend);
+  refuseUnknownParameters(app);
 
   await documentRoutes(app);
   await app.register(dashboard);

@@ -1,3 +1,4 @@
+import type { FastifyInstance } from 'fastify';
 import { z } from 'zod';
 import { integer, suggest } from '../config/fields.js';
 import { normaliseLabelName } from '../ingest/naming.js';
@@ -46,14 +47,31 @@ export function readSpan(
   return { from, to };
 }
 
-/** Reads the `label.NAME=glob` parameters. Any other that the route does not know is an error, not an idle filter. */
-export function readLabels(query: Readonly<Record<string, unknown>>, known: object): Labels {
+/**
+ * Makes a parameter that a `/v1` route does not know an error, not an idle filter. A route whose query is a loose object
+ * also takes `label.NAME`.
+ */
+export function refuseUnknownParameters(app: FastifyInstance): void {
+  app.addHook('onRoute', (route) => {
+    if (!route.url.startsWith('/v1/')) return;
+    const schema = route.schema?.querystring as z.ZodObject | undefined;
+    const takesLabels = schema?.def.catchall !== undefined;
+    const known = [...Object.keys(schema?.shape ?? {}), ...(takesLabels ? [`${LABEL_PREFIX}NAME`] : [])];
+    const isUnknown = (name: string): boolean =>
+      !known.includes(name) && !(takesLabels && name.startsWith(LABEL_PREFIX));
+    route.preValidation = (request, _reply, done) => {
+      const name = Object.keys(request.query as object).find(isUnknown);
+      if (name === undefined) done();
+      else done(new Problem(400, `unknown parameter "${name}".${suggest(name, known) || ' This route takes none.'}`));
+    };
+  });
+}
+
+/** Reads the `label.NAME=glob` parameters. */
+export function readLabels(query: Readonly<Record<string, unknown>>): Labels {
   const labels: Record<string, string> = {};
   for (const [name, value] of Object.entries(query)) {
-    if (Object.hasOwn(known, name)) continue;
-    if (!name.startsWith(LABEL_PREFIX)) {
-      throw new Problem(400, `unknown parameter "${name}".${suggest(name, [...Object.keys(known), 'label.NAME'])}`);
-    }
+    if (!name.startsWith(LABEL_PREFIX)) continue;
     if (typeof value !== 'string') throw new Problem(400, `${name}: give it once`);
     labels[normaliseLabelName(name.slice(LABEL_PREFIX.length))] = value;
   }

@@ -47,7 +47,7 @@ export function alertRoutes(app: Api, backend: Backend): void {
     const response = { 200: z.object({ alerts: z.array(alertSchema), ...paging }) };
     app.get(url, { config, schema: { summary, tags, querystring, response } }, async ({ query }) => {
       const { metric, rule, state, series: seriesId } = query;
-      const wanted = { scope, metric, rule, state, seriesId, labels: readLabels(query, querystring.shape) };
+      const wanted = { scope, metric, rule, state, seriesId, labels: readLabels(query) };
       const answers = await fleet.ask('listAlerts', { ...wanted, ...readSpan(query, clock.now()), ...readPage(query) });
       const [alerts, page] = writePage(answers, query.limit);
       return { alerts, ...page };

@@ -29,7 +29,7 @@ export function seriesRoutes(app: Api, { fleet }: Backend): void {
     },
     async ({ query }) => {
       const { metric, search, sort } = query;
-      const request = { metric, search, sort, labels: readLabels(query, seriesQuery.shape), ...readPage(query) };
+      const request = { metric, search, sort, labels: readLabels(query), ...readPage(query) };
       const answers = await fleet.ask('listSeries', request, metric && isLiteral(metric) ? metric : undefined);
       const [series, page] = writePage(answers, query.limit);
       return { series, ...page };
