@@ -94,12 +94,12 @@ function checkShape({ metric, labels, unit, value, values, timestamps, timestamp
   if (unit != null && unit !== 'ms' && unit !== 's' && unit !== 'us' && unit !== 'ns') {
     return new Fault('unit', `must be ns, us, ms or s, not ${quote(unit)}`);
   }
-  if (values === undefined) {
-    return timestamps === undefined ? undefined : new Fault('timestamps', 'goes with "values"; use "timestamp"');
+  if (values == null) {
+    return timestamps == null ? undefined : new Fault('timestamps', 'goes with "values"; use "timestamp"');
   }
-  if (value !== undefined) return new Fault('values', 'give "value" or "values", not both');
+  if (value != null) return new Fault('values', 'give "value" or "values", not both');
   if (!Array.isArray(values)) return new Fault('values', `must be an array, not ${quote(values)}`);
-  if (timestamps !== undefined && !(Array.isArray(timestamps) && timestamps.length === values.length)) {
+  if (timestamps != null && !(Array.isArray(timestamps) && timestamps.length === values.length)) {
     return new Fault('timestamps', `must be an array as long as "values" (${values.length})`);
   }
   return timestamp != null && !(toTimestamp(timestamp) >= 0) ? timestampFault(timestamp) : undefined;

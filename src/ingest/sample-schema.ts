@@ -25,12 +25,12 @@ const common = {
   timestamp: timestamp.nullish(),
 };
 
-const absent = z.never().optional();
+const absent = z.null().optional();
 
 /** The contract of a JSON sample. `json.ts` checks the same by hand, for speed; a property test holds them equal. */
 export const sampleSchema = z.union([
   z.object({ ...common, value, values: absent, timestamps: absent }),
   z
-    .object({ ...common, value: absent, values: z.array(value), timestamps: z.array(timestamp.nullable()).optional() })
+    .object({ ...common, value: absent, values: z.array(value), timestamps: z.array(timestamp.nullable()).nullish() })
     .refine(({ values, timestamps }) => !timestamps || timestamps.length === values.length),
 ]);

@@ -13,6 +13,9 @@ export interface Condition {
   /** Called once after every sample. A firing alert may need more to clear than it took to fire. */
   judge(firing: boolean): boolean;
 
+  /** The alert ended because samples stopped, so the signal still holds the slow ones. */
+  lapse?(): void;
+
   /** What it has learned, if anything. */
   snapshot(): number[];
   restore(state: readonly number[]): void;

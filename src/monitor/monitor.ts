@@ -135,6 +135,7 @@ export class Monitor {
     this.timeline.nowMs = nowMs;
     const series = this.find(id);
     if (series) this.roster.remove(series, 'deleted', nowMs);
+    this.roster.awaitLostMetrics();
     return this.takeTransitions();
   }
 
@@ -188,6 +189,7 @@ export class Monitor {
     for (const series of this.series.values()) {
       if (!this.expire(series, nowMs)) earliest = Math.min(earliest, series.expiresAt);
     }
+    this.roster.awaitLostMetrics();
     this.nextSweepAt = Math.max(earliest, nowMs + SECOND);
   }
 

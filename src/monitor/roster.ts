@@ -63,10 +63,25 @@ export class Roster implements WatchHost {
 
   reset(series: Tracked): void {
     this.changes.touch(series);
-    this.dismiss(series.watches, 'reset', this.timeline.nowMs);
+    const { nowMs } = this.timeline;
+    const earlier = series.watches;
+    for (const watch of earlier) if (!(watch instanceof NoDataWatch)) watch.end('reset', nowMs);
     series.reset();
     series.trace?.restart();
     this.watch(series);
+    // Forgetting samples does not end a silence.
+    series.watches.forEach((watch, i) => {
+      if (watch instanceof NoDataWatch) watch.succeed(earlier[i]);
+    });
+    this.dismiss(earlier, 'reset', nowMs);
+  }
+
+  /** A `noData` rule whose last series is gone waits for its metric again. */
+  awaitLostMetrics(): void {
+    const rules = this.rulebook.settings.rules.filter(({ condition }) => condition.type === 'noData');
+    const unwatched = new Map(rules.map((rule) => [rule.name, rule]));
+    for (const { rule } of this.noDataWatches) if (unwatched.delete(rule.name) && unwatched.size === 0) return;
+    for (const rule of unwatched.values()) this.awaitFirstSample(rule);
   }
 
   configure(settings: MonitorSettings): void {

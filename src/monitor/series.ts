@@ -18,7 +18,11 @@ export class Series implements Subject {
   max = 0;
   /** The latest timestamp seen. */
   clockMs = 0;
+  /** The timestamp of the sample that is being judged. It is not stored. */
+  sampledAt = 0;
   arrivedAt = 0;
+  /** How long Lagwatch was down between the last two arrivals. */
+  missedMs = 0;
   /** `arrivedAt` on the timeline's uptime clock. */
   private heardAt = 0;
   private usualGapMs = 0;
@@ -44,10 +48,6 @@ export class Series implements Subject {
     return this.silentAt(Math.max(this.settings.staleAfterMs, 3 * this.usualGapMs));
   }
 
-  get expiresAt(): number {
-    return Math.max(this.staleAt, this.silentAt(this.settings.expireAfterMs));
-  }
-
   /** The wall time at which the series will have been silent for so long. */
   silentAt(silenceMs: number): number {
     return this.timeline.wallAt(this.heardAt + silenceMs);
@@ -69,11 +69,13 @@ export class Series implements Subject {
       this.usualGapMs += (this.usualGapMs === 0 ? 1 : 0.2) * (gapMs - this.usualGapMs);
       this.gapMeasuredAt = heardAt;
     }
+    this.missedMs = this.silentAt(0) - this.arrivedAt;
     this.heardAt = heardAt;
     this.arrivedAt = wallMs;
   }
 
   add(timeMs: number, valueMs: number, weight: number): void {
+    this.sampledAt = timeMs;
     if (timeMs > this.clockMs) this.clockMs = timeMs;
     if (valueMs < this.min) this.min = valueMs;
     if (valueMs > this.max) this.max = valueMs;
@@ -103,6 +105,7 @@ export class Series implements Subject {
   write(out: ByteWriter): void {
     const { last, min, max, clockMs, arrivedAt, heardAt, usualGapMs, gapMeasuredAt } = this;
     out.floats([last, min, max, clockMs, arrivedAt, heardAt, usualGapMs, gapMeasuredAt]);
+    out.uint(this.missedMs);
     this.averages.write(out);
     this.window.write(out);
   }
@@ -110,6 +113,7 @@ export class Series implements Subject {
   read(source: ByteReader): void {
     [this.last, this.min, this.max, this.clockMs, this.arrivedAt, this.heardAt, this.usualGapMs, this.gapMeasuredAt] =
       source.floats();
+    this.missedMs = source.uint();
     this.averages.read(source);
     this.window.read(source);
   }

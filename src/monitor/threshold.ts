@@ -17,6 +17,9 @@ export class Threshold implements Condition {
   private readonly average: Average | undefined;
   private readonly percent: number | undefined;
   private readonly minSamples: number;
+  /** A percentile's own warm-up counts all samples, or a quiet series would never reach it. */
+  private readonly countsWindow: boolean;
+  private lapsed = false;
 
   constructor(
     private readonly spec: ThresholdSpec,
@@ -25,6 +28,7 @@ export class Threshold implements Condition {
   ) {
     this.average = series.averages.find(spec.signal);
     this.percent = Object.hasOwn(PERCENTILES, spec.signal) ? PERCENTILES[spec.signal as PercentileName] : undefined;
+    this.countsWindow = minSamples !== undefined;
     // With fewer than 20 samples, p95 is merely the largest; likewise for the other percentiles.
     this.minSamples = minSamples ?? this.average?.warmUp ?? (this.percent ? 100 / (100 - this.percent) : 1);
   }
@@ -46,20 +50,32 @@ export class Threshold implements Condition {
     } else if (this.percent) {
       const sketch = series.window.current;
       this.value = sketch.percentile(this.percent) ?? 0;
-      samples = sketch.count;
+      samples = this.countsWindow ? sketch.count : series.count;
     } else {
       this.value = spec.signal === 'last' ? series.last : (series.averages.mean.value ?? 0);
       samples = series.count;
     }
     const level = firing ? spec.clearAtMs : spec.thresholdMs;
-    return (spec.type === 'above' ? this.value > level : this.value < level) && (firing || samples >= this.minSamples);
+    const breaching = this.isBeyond(this.value, level) && (firing || samples >= this.minSamples);
+    if (!this.lapsed) return breaching;
+    // What is left of the incident before the silence must not make a healthy sample page anyone.
+    this.lapsed = breaching && !this.isBeyond(series.last, level);
+    return breaching && !this.lapsed;
+  }
+
+  lapse(): void {
+    this.lapsed = true;
   }
 
   snapshot(): number[] {
-    return [];
+    return this.lapsed ? [1] : [];
   }
 
-  restore(): void {
-    // A fixed level learns nothing.
+  restore(state: readonly number[]): void {
+    this.lapsed = state.length > 0;
+  }
+
+  private isBeyond(value: number, level: number): boolean {
+    return this.spec.type === 'above' ? value > level : value < level;
   }
 }

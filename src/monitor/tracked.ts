@@ -21,6 +21,14 @@ export class Tracked extends Series {
   /** The checkpoint that has yet to save it, or -1. */
   changedIn = -1;
 
+  /** A `noData` rule that waits as long as `expireAfter`, or longer, gets its turn first. */
+  get expiresAt(): number {
+    const { expireAfterMs } = this.settings;
+    let waitMs = longestWait(this.watches);
+    for (const group of this.groups) waitMs = Math.max(waitMs, longestWait(group.watches));
+    return Math.max(this.staleAt, this.silentAt(expireAfterMs + (waitMs >= expireAfterMs ? waitMs : 0)));
+  }
+
   /** The path of every sample. */
   take(timeMs: number, valueMs: number, weight: number): void {
     this.trace?.record(this, timeMs, valueMs, weight);
@@ -29,6 +37,14 @@ export class Tracked extends Series {
     for (let i = 0; i < watches.length; i++) watches[i].judge();
     for (let i = 0; i < groups.length; i++) groups[i].take(timeMs, valueMs, weight);
   }
+}
+
+function longestWait(watches: readonly Watch[]): number {
+  let longestMs = 0;
+  for (const { rule } of watches) {
+    if (rule.condition.type === 'noData') longestMs = Math.max(longestMs, rule.condition.silenceMs);
+  }
+  return longestMs;
 }
 
 export const NONE: readonly never[] = [];

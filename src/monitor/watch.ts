@@ -22,6 +22,8 @@ export interface WatchHost {
 export class Watch {
   alert: Alert | undefined;
   private episodes = 0;
+  /** How far the series' clock was ahead of the wall clock when the breach began. */
+  private leadMs = 0;
 
   constructor(
     readonly rule: Rule,
@@ -34,21 +36,25 @@ export class Watch {
   get dueAt(): number {
     if (!this.alert) return Infinity;
     const staleAt = this.rule.onStale === 'keep' ? Infinity : this.series.staleAt;
-    return Math.min(staleAt, this.firesAt(this.alert) - this.series.clockMs + this.series.arrivedAt);
+    return Math.min(staleAt, this.series.silentAt(this.firesAt(this.alert) - this.clockMs));
   }
 
   /** Lets time pass without a sample. */
   advance(wallMs: number): void {
     for (let dueAt = this.dueAt; this.alert && dueAt < wallMs; dueAt = this.dueAt) {
-      if (dueAt === this.series.staleAt && this.rule.onStale === 'resolve') this.end('stale', dueAt);
-      else this.fire(this.alert, this.firesAt(this.alert), dueAt);
+      if (dueAt === this.series.staleAt && this.rule.onStale === 'resolve') {
+        this.end('stale', dueAt);
+        this.condition.lapse?.();
+      } else {
+        this.fireUnseen(this.alert, this.clockMs + dueAt - this.series.arrivedAt, dueAt);
+      }
     }
   }
 
   /** Judges the sample that the series just took. */
   judge(): void {
     if (this.alert) this.judgeActive(this.alert);
-    else if (this.condition.judge(false)) this.breach(this.series.clockMs, this.series.arrivedAt);
+    else if (this.condition.judge(false)) this.breach(this.series.clockMs, this.series.arrivedAt, this.isOldSample);
   }
 
   /** Resolves a firing alert and drops a pending one. */
@@ -59,37 +65,57 @@ export class Watch {
   /** Carries on where a watch of an earlier version of the rule left off. */
   succeed(earlier: Watch): void {
     this.episodes = earlier.episodes;
+    this.leadMs = earlier.leadMs;
     this.condition.restore(earlier.condition.snapshot());
-    this.setAlert(earlier.alert);
+    const { alert } = earlier;
+    const { description, runbook, condition } = this.rule;
+    const level = 'thresholdMs' in condition && { threshold: condition.thresholdMs };
+    this.setAlert(alert && { ...alert, description, runbook, ...level });
     earlier.setAlert(undefined);
   }
 
   write(out: ByteWriter): void {
     out.uint(this.episodes);
+    out.uint(this.leadMs);
     out.floats(this.condition.snapshot());
     out.text(this.alert ? JSON.stringify(this.alert) : '');
   }
 
   read(source: ByteReader): void {
     this.episodes = source.uint();
+    this.leadMs = source.uint();
     this.condition.restore(source.floats());
     const alert = source.text();
     if (alert) this.setAlert(JSON.parse(alert) as Alert);
   }
 
-  private judgeActive(alert: Alert): void {
+  /** The series' clock at its last sample. One sample that was stamped ahead stops that clock, but not this. */
+  private get clockMs(): number {
     const { clockMs, arrivedAt } = this.series;
-    if (this.firesAt(alert) < clockMs) this.fire(alert, this.firesAt(alert), arrivedAt);
+    return this.leadMs > 0 ? Math.max(clockMs, arrivedAt + this.leadMs) : clockMs;
+  }
+
+  private get isOldSample(): boolean {
+    return this.series.arrivedAt - this.series.sampledAt > HISTORIC_AFTER_MS;
+  }
+
+  private judgeActive(alert: Alert): void {
+    const { clockMs, isOldSample } = this;
+    const { arrivedAt, missedMs, sampledAt } = this.series;
+    if (this.firesAt(alert) + missedMs < clockMs) this.fireUnseen(alert, this.firesAt(alert), arrivedAt);
     const breaching = this.condition.judge(alert.state === 'firing');
+    // An imported log says nothing about an alert that began after it.
+    if (isOldSample && !alert.historic && sampledAt < alert.startsAt) return;
     alert.current = this.condition.value;
     alert.peak = (alert.condition === 'below' ? Math.min : Math.max)(alert.peak, alert.current);
-
-    if (!breaching) this.close(this.condition.ending ?? 'recovered', clockMs);
-    else if (this.firesAt(alert) === clockMs) this.fire(alert, clockMs, arrivedAt);
-    else if (alert.historic && arrivedAt - clockMs <= HISTORIC_AFTER_MS) {
-      alert.historic = false;
-      this.host.transitions.push({ ...alert });
+    if (!breaching) {
+      this.close(this.condition.ending ?? 'recovered', this.series.clockMs);
+      return;
     }
+    const caughtUp = alert.historic && !isOldSample;
+    if (caughtUp) alert.historic = false;
+    if (this.firesAt(alert) <= clockMs) this.fire(alert, this.firesAt(alert));
+    else if (caughtUp && alert.state === 'firing') this.host.transitions.push({ ...alert });
   }
 
   /** On the series' clock; never, unless the alert is pending. */
@@ -97,7 +123,7 @@ export class Watch {
     return alert.state === 'pending' ? alert.startsAt + this.rule.forMs : Infinity;
   }
 
-  protected breach(atMs: number, wallMs: number): void {
+  protected breach(atMs: number, wallMs: number, historic = false): void {
     const { rule, series, condition } = this;
     const fingerprint = stableId(rule.name, series.key);
     const alert: Alert = {
@@ -121,17 +147,23 @@ export class Watch {
       startsAt: atMs,
       endsAt: null,
       reason: null,
-      historic: false,
+      historic,
     };
     this.setAlert(alert);
-    if (rule.forMs === 0) this.fire(alert, atMs, wallMs);
+    this.leadMs = Math.max(0, atMs - wallMs);
+    if (rule.forMs === 0) this.fire(alert, atMs);
   }
 
-  private fire(alert: Alert, atMs: number, wallMs: number): void {
+  /** `for` ran out between two samples. */
+  private fireUnseen(alert: Alert, atMs: number, wallMs: number): void {
+    alert.historic ||= wallMs - atMs > HISTORIC_AFTER_MS;
+    this.fire(alert, atMs);
+  }
+
+  private fire(alert: Alert, atMs: number): void {
     alert.state = 'firing';
     alert.value = alert.current;
     alert.startsAt = atMs;
-    alert.historic = wallMs - atMs > HISTORIC_AFTER_MS;
     this.host.transitions.push({ ...alert });
   }
 

@@ -121,9 +121,12 @@ export class Dispatcher {
     for (const group of groups) group.enqueue(transition);
   }
 
+  private channelsOf(rule: string): readonly string[] {
+    return this.settings.routes.find((route) => route.rule === rule)?.channels ?? [];
+  }
+
   private routedGroups(rule: string): Group[] {
-    const channels = this.settings.routes.find((route) => route.rule === rule)?.channels ?? [];
-    return channels.map((channel) => {
+    return this.channelsOf(rule).map((channel) => {
       let group = this.groups.find((candidate) => candidate.rule === rule && candidate.channel === channel);
       if (!group)
         this.groups.push((group = new Group({ rule, channel, queue: [], told: [], sentAt: 0, repeatedAt: 0 })));
@@ -161,6 +164,7 @@ export class Dispatcher {
     group.repeatedAt = nowMs;
     // A silence stops reminders but not refreshes: without those the receiver would announce a recovery.
     const kind = this.refreshMs(group) ? 'refresh' : 'reminder';
+    if (kind === 'reminder' && !this.channelsOf(group.rule).includes(group.channel)) return [];
     const alerts = this.firingAlerts().filter(
       (alert) => group.told.has(alert.id) && (kind === 'refresh' || !this.isSilenced(alert)),
     );

@@ -61,13 +61,15 @@ export class Group {
       news.forEach((alert, i) => rounds[Math.min(i, 1)].push(alert));
     }
     this.queue.clear();
-    return rounds.flatMap(inMessages).map((alerts) => {
+    const messages = rounds.flatMap(inMessages).map((alerts) => {
       for (const { id, state } of alerts) {
         if (state === 'firing') this.told.add(id);
         else this.told.delete(id);
       }
       return { alerts, firing: this.told.size };
     });
+    // An incident that the next message would open again is not over.
+    return messages.map(({ alerts, firing }) => ({ alerts, firing: firing || this.told.size }));
   }
 
   snapshot(): GroupState {

@@ -29,7 +29,9 @@ export function httpChannel(
   const url = new URL(target.url);
   const secrets = [
     ...[target.url, url.host, url.hostname, url.pathname, url.search.slice(1), url.password, target.secret],
-    ...Object.values(target.headers ?? {}),
+    ...url.searchParams.values(),
+    // A receiver may echo a token without its scheme.
+    ...Object.values(target.headers ?? {}).flatMap((value) => [value, value.replace(/^\S+\s+/, '')]),
   ];
   return {
     spacingMs: target.spacingMs,

@@ -13,7 +13,7 @@ export function apiSuite(start: (config?: object) => Promise<Client>): void {
     const api = await start();
     const one = '{"metric":"api","value":10}';
     const bodies: [unknown, Record<string, string>, number][] = [
-      [{ metric: 'api', value: '10' }, {}, 1],
+      [{ metric: 'api', value: '10', values: null, timestamps: null }, {}, 1],
       [
         [
           { metric: 'api', value: 0.01, unit: 's' },
@@ -78,6 +78,7 @@ export function apiSuite(start: (config?: object) => Promise<Client>): void {
       ['GET', '/v1/series?cursor=x', undefined, 400, /^cursor/],
       ['GET', '/v1/series?metrik=x', undefined, 400, /Did you mean "metric"/],
       ['GET', '/v1/series/%E0', undefined, 400, /url/],
+      ['POST', '/v1/backtest', '{"rule":{"above":1},"series":"0000"}', 404, /no such series/],
       ['GET', '/v2', undefined, 404, /\/docs/],
     ];
     for (const [method, path, body, status, detail] of cases) {

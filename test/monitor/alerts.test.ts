@@ -167,3 +167,73 @@ test('an old transition is historic until the samples reach the present', () => 
     { historic: false, id: b.transitions[0].id },
   ]);
 });
+
+describe('a log that is imported into a live series', () => {
+  const old = (value: number) => ({ time: T0 - DAY, value });
+
+  test('pages nobody, with or without for', () => {
+    expect(bench().send(1, old(200), old(1)).transitions).toMatchObject([{ historic: true }, { historic: true }]);
+    expect(
+      bench({ for: '1m' })
+        .send(1, old(200))
+        .pass(2 * MINUTE).transitions,
+    ).toMatchObject([{ historic: true }]);
+  });
+
+  test('does not resolve a live alert', () => {
+    expect(bench().send(200, old(1), 300, 2).story).toEqual(['firing 200', 'resolved 2']);
+  });
+});
+
+describe("Lagwatch's downtime does not run out a for", () => {
+  const afterDowntime = () => bench({ for: '5m' }).send(200).pass(MINUTE).restart(DAY).pass(1);
+
+  test('a healthy sample drops the alert', () => expect(afterDowntime().send(1).story).toEqual([]));
+
+  test('a slow sample fires it, and somebody is told', () => {
+    expect(afterDowntime().send(300).transitions).toMatchObject([{ value: 300, historic: false }]);
+  });
+
+  test('without a sample, the rest of the wait fires it', () => {
+    const b = afterDowntime().pass(4 * MINUTE - 1);
+    expect(b.story).toEqual([]);
+    expect(b.pass(1).transitions).toMatchObject([{ historic: false, startsAt: b.now - 1 }]);
+  });
+});
+
+test('one sample that is stamped ahead does not hold up a for', () => {
+  const b = bench({ for: '1m' }).send({ time: T0 + 9 * MINUTE, value: 1 });
+  b.pass(2 * MINUTE)
+    .send(200)
+    .pass(MINUTE - 1)
+    .send(200)
+    .restart();
+  expect(b.story).toEqual([]);
+  expect(b.pass(1).send(200).story).toEqual(['firing 200']);
+});
+
+test('after a stale alert, it takes a slow sample to fire again', () => {
+  const b = bench({ signal: 'moving', minSamples: 1 }).send(5000).pass(HOUR).send(10).restart().send(10);
+  expect(b.story).toEqual(['firing 5000', 'resolved stale']);
+  expect(b.send(180).story.at(-1)).toBe('firing 1300');
+});
+
+test("a percentile's warm-up counts all samples, and minSamples those in the window", () => {
+  for (const [minSamples, story] of [
+    [undefined, ['firing 200']],
+    [20, []],
+  ] as const) {
+    const b = bench({ signal: 'p95', minSamples });
+    for (let i = 0; i < 20; i++) b.pass(MINUTE).send(200);
+    expect(b.story).toEqual(story);
+  }
+});
+
+test('an alert shows the threshold that is loaded', () => {
+  expect(
+    bench()
+      .send(300)
+      .configure(withRule({ above: 200 }))
+      .machine.monitor.alerts(),
+  ).toMatchObject([{ threshold: 200 }]);
+});

@@ -54,6 +54,32 @@ describe('noData', () => {
     expect(b.pass(1).transitions).toHaveLength(1);
   });
 
+  test('waits for the metric again when its last series is deleted or expires', () => {
+    const b = new Bench(config).send(1);
+    expect(b.command({ type: 'remove', id: b.views()[0].id }).pass(3 * MINUTE).transitions).toMatchObject([
+      { seriesId: null },
+    ]);
+    b.send(1)
+      .pass(8 * DAY)
+      .pass(3 * MINUTE);
+    expect(b.transitions.slice(-2)).toMatchObject([{ reason: 'expired' }, { state: 'firing', seriesId: null }]);
+  });
+
+  test('a series does not expire before the rule is due', () => {
+    const b = new Bench({ ...config, series: { staleAfter: '10s', expireAfter: '1m' } })
+      .send(1)
+      .pass(90_000)
+      .pass(31_000);
+    expect(b.transitions).toMatchObject([{ state: 'firing', seriesId: b.views()[0].id }]);
+  });
+
+  test('a reset leaves the alert as it is', () => {
+    const b = new Bench(config).send(1).pass(HOUR);
+    b.command({ type: 'reset', id: b.views()[0].id }).pass(HOUR);
+    expect(b.machine.monitor.alerts()).toEqual(b.transitions);
+    expect(b.send(1).transitions).toHaveLength(2);
+  });
+
   test('with by, one host that reports is enough', () => {
     const b = new Bench({ rules: [{ ...config.rules[0], by: [] }] }).send({ labels: { host: 'a' }, value: 1 });
     for (let i = 0; i < 5; i++) b.pass(MINUTE).send({ labels: { host: 'b' }, value: 1 });

@@ -12,7 +12,7 @@ import type { Backend } from '../backend.js';
 import { Problem } from '../problem.js';
 import { instant, missingPartitions, readSpan } from '../query.js';
 import { backtestSchema } from '../schemas.js';
-import type { Api } from './api.js';
+import { type Api, found } from './api.js';
 
 const body = section({
   rule: section({ ...ruleFields, name: ruleFields.name.default('backtest') })
@@ -52,6 +52,8 @@ export function backtestRoutes(app: Api, backend: Backend): void {
       };
       const signalProblem = checkSignal(rule, settings);
       if (signalProblem) throw new Problem(400, `rule.signal: ${signalProblem}`);
+
+      if (seriesId !== undefined) found(await backend.fleet.find('getSeries', { id: seriesId }), 'series');
 
       const question = { settings, seriesId, signalStepMs, ...readSpan(range, backend.clock.now()) };
       const { answers, missing } = await backend.fleet.ask(
