@@ -1,4 +1,4 @@
-# Lagwatch on :8470, a Prometheus that scrapes it on :9090, and its alert emails on :8025.
+# Lagwatch on :8470, a Prometheus that scrapes it on :9090, Grafana on :3000, and the alert emails on :8025.
 services:
   lagwatch:
     build: .
@@ -14,6 +14,18 @@ services:
     ports: ['127.0.0.1:9090:9090']
     volumes:
       - ./config/compose/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+
+  grafana:
+    image: grafana/grafana:12.1.0
+    ports: ['127.0.0.1:3000:3000']
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: 'true'
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/lagwatch.json
+    volumes:
+      - ./config/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./config/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ./config/grafana/dashboards:/etc/grafana/dashboards:ro
+    depends_on: [prometheus]
 
   mail:
     image: axllent/mailpit:v1.27

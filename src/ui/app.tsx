@@ -1,6 +1,10 @@
 import 'uplot/dist/uPlot.min.css';
+import './theme.css';
 import './base.css';
-import './views.css';
+import './parts.css';
+import './alerts/alerts.css';
+import './overview/overview.css';
+import './series/series.css';
 import { render, type VNode } from 'preact';
 import { AlertsPage } from './alerts/page.js';
 import { type Access, get, type Status, token } from './api.js';
@@ -11,16 +15,17 @@ import { Session } from './parts.js';
 import { SeriesPage } from './series/page.js';
 import { TokenForm } from './token-form.js';
 
-async function connect(): Promise<{ access: Access; status?: Status }> {
+async function connect(): Promise<{ access: Access; status?: Status; hadToken: boolean }> {
+  const hadToken = token.get() !== null;
   const access = await get<Access>('v1/access');
-  return { access, status: access.scopes.includes('read') ? await get<Status>('v1/status') : undefined };
+  return { access, hadToken, status: access.scopes.includes('read') ? await get<Status>('v1/status') : undefined };
 }
 
 function App(): VNode {
   const [page, id = ''] = useRoute();
   const [theme, toggleTheme] = useTheme();
   const { data, error, refresh } = useLoad('connection', connect);
-  const { access, status } = data ?? {};
+  const { access, status, hadToken = false } = data ?? {};
   const signOut = (): void => {
     token.forget();
     refresh();
@@ -61,7 +66,7 @@ function App(): VNode {
             <strong>{error.message}</strong> What you see may be out of date; this page keeps trying.
           </p>
         )}
-        {access && !status && <TokenForm onGiven={refresh} />}
+        {access && !status && <TokenForm wasRefused={hadToken} onGiven={refresh} />}
         {access && status && (
           <Session.Provider value={{ nowMs: Date.parse(status.now), theme, access }}>
             <Banners status={status} />

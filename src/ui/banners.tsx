@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import { HOUR, MINUTE } from '../monitor/units.js';
 import { type Delivery, get, type Page, type Status } from './api.js';
 import { ago } from './format.js';
+import { useHasGaps } from './gaps.js';
 import { useLoad } from './hooks.js';
 
 /** The newest delivery that is in trouble: still being retried, or given up within the hour. */
@@ -15,11 +16,18 @@ async function troubledDelivery(): Promise<Delivery | undefined> {
 
 export function Banners({ status }: { status: Status }): VNode {
   const { data: delivery } = useLoad('trouble', troubledDelivery, 4000);
+  const hasGaps = useHasGaps();
   const nowMs = Date.parse(status.now);
   const { lastRejection } = status.samples;
   const isRecent = (time: string, withinMs: number): boolean => nowMs - Date.parse(time) < withinMs;
   return (
     <div role="status">
+      {hasGaps && (
+        <p class="banner">
+          <strong>Part of the cluster is not answering.</strong> Series, alerts and silences may be missing from this
+          page.
+        </p>
+      )}
       {status.problem && (
         <p class="banner">
           <strong>Samples cannot be stored.</strong> {status.problem}

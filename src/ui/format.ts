@@ -1,7 +1,9 @@
 import { formatDuration, formatLatency, MINUTE, SECOND } from '../monitor/units.js';
 import type { Alert } from './api.js';
 
-export const latency = (ms: number | null | undefined): string => (ms == null ? '–' : formatLatency(ms));
+/** With a no-break space, so that a number and its unit stay on one line. */
+export const latency = (ms: number | null | undefined): string =>
+  ms == null ? '–' : formatLatency(ms).replace(' ', '\u00a0');
 
 export const plural = (count: number, one: string, many = `${one}s`): string =>
   `${count.toLocaleString('en')} ${count === 1 ? one : many}`;

@@ -1,5 +1,6 @@
 import { useEffect, useState } from 'preact/hooks';
 import type { ApiError } from './api.js';
+import { useGapReport } from './gaps.js';
 
 export const LIVE_MS = 2000;
 /** Typing and dragging change a question many times a second; only the last is asked. */
@@ -36,6 +37,7 @@ export function useLoad<Data>(key: unknown, load: () => Promise<Data>, everyMs =
       clearTimeout(timer);
     };
   }, [JSON.stringify(key), round]);
+  useGapReport(state.data);
   return { ...state, refresh: () => setRound((count) => count + 1) };
 }
 

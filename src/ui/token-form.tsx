@@ -1,7 +1,12 @@
 import type { VNode } from 'preact';
+import { useEffect, useRef } from 'preact/hooks';
 import { token } from './api.js';
+import { useTitle } from './hooks.js';
 
-export function TokenForm({ onGiven }: { onGiven: () => void }): VNode {
+export function TokenForm({ wasRefused, onGiven }: { wasRefused: boolean; onGiven: () => void }): VNode {
+  const field = useRef<HTMLInputElement>(null);
+  useEffect(() => field.current?.focus(), []);
+  useTitle('Token needed');
   const submit = (event: Event): void => {
     event.preventDefault();
     token.set((new FormData(event.currentTarget as HTMLFormElement).get('token') as string).trim());
@@ -15,9 +20,16 @@ export function TokenForm({ onGiven }: { onGiven: () => void }): VNode {
       </p>
       <label>
         Token
-        <input name="token" type="password" required pattern="\s*[!-~]+\s*" autocomplete="current-password" autofocus />
+        <input
+          name="token"
+          type="password"
+          required
+          pattern="\s*[!-~]+\s*"
+          autocomplete="current-password"
+          ref={field}
+        />
       </label>
-      {token.get() && (
+      {wasRefused && (
         <p class="banner" role="alert">
           That token is not known, or lacks the scope read.
         </p>

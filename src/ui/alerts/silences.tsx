@@ -8,7 +8,7 @@ import { Failure, LabelList, SeriesName, Session } from '../parts.js';
 /** @param draft what the form begins with; a new one takes the focus there. */
 export function Silences({ draft }: { draft?: Silence['match'] }): VNode {
   const mayEdit = useContext(Session).access.scopes.includes('admin');
-  const { data, refresh } = useLoad('silences', () => get<{ silences: Silence[] }>('v1/silences'));
+  const { data, error: loadError, refresh } = useLoad('silences', () => get<{ silences: Silence[] }>('v1/silences'));
   const [match, setMatch] = useState<Silence['match']>({});
   const [error, setError] = useState<ApiError>();
   const duration = useRef<HTMLInputElement>(null);
@@ -75,21 +75,21 @@ export function Silences({ draft }: { draft?: Silence['match'] }): VNode {
               Comment
               <input name="comment" placeholder="deploy" />
             </label>
-            <button class="primary">Create silence</button>
             {Object.keys(match.labels ?? {}).length > 0 && (
-              <p class="whole">
+              <p class="only-where">
                 Only where <LabelList labels={match.labels ?? {}} />{' '}
                 <button type="button" onClick={() => setMatch({ ...match, labels: undefined })}>
                   Any labels
                 </button>
               </p>
             )}
+            <button class="primary">Create silence</button>
           </form>
         ) : (
           <p class="empty">Creating or ending a silence needs a token with the scope admin.</p>
         )}
       </div>
-      <Failure error={error} />
+      <Failure error={error ?? loadError} />
     </section>
   );
 }

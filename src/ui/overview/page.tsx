@@ -67,6 +67,16 @@ function SeriesTable({ series, averages, alerts }: { series: Series[]; averages:
   );
 }
 
+function Headline({ firing }: { firing: Page<'alerts', Alert> }): VNode {
+  if (firing.total === 0 && firing.missingPartitions) return <h1>Nothing is known to be firing</h1>;
+  return (
+    <h1 class={firing.total > 0 ? 'bad' : 'calm'}>
+      <span aria-hidden="true">{firing.total > 0 ? '▲ ' : '✓ '}</span>
+      {firing.total > 0 ? `${plural(firing.total, 'alert')} firing` : 'Nothing is firing'}
+    </h1>
+  );
+}
+
 export function OverviewPage(): VNode {
   const [search, setSearch] = useState('');
   const [sort, setSort] = useState('name');
@@ -76,9 +86,11 @@ export function OverviewPage(): VNode {
     search,
     ...(await get<Page<'series', Series>>('v1/series', query)),
   }));
-  const firing = useLoad('firing', () => get<Page<'alerts', Alert>>('v1/alerts', { state: 'firing', limit: 200 })).data;
+  const { data: firing, error: firingError } = useLoad('firing', () =>
+    get<Page<'alerts', Alert>>('v1/alerts', { state: 'firing', limit: 200 }),
+  );
   useTitle(firing?.total ? `${firing.total} firing` : 'Overview');
-  if (!data || !firing) return <Failure error={error} />;
+  if (!data || !firing) return <Failure error={error ?? firingError} />;
   if (data.total === 0 && data.search === '' && search === '' && firing.total === 0 && !data.missingPartitions)
     return <FirstSample />;
 
@@ -90,17 +102,9 @@ export function OverviewPage(): VNode {
   };
   return (
     <>
-      <Failure error={error} />
-      {data.missingPartitions && (
-        <p class="banner" role="alert">
-          Part of the cluster is not answering, so some series are missing.
-        </p>
-      )}
+      <Failure error={error ?? firingError} />
       <section>
-        <h1 class={firing.total > 0 ? 'bad' : 'calm'}>
-          <span aria-hidden="true">{firing.total > 0 ? '▲ ' : '✓ '}</span>
-          {firing.total > 0 ? `${plural(firing.total, 'alert')} firing` : 'Nothing is firing'}
-        </h1>
+        <Headline firing={firing} />
         <AlertList alerts={firing.alerts.slice(0, MAX_ALERTS_SHOWN)} />
         {firing.total > MAX_ALERTS_SHOWN && (
           <p>

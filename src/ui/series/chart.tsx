@@ -1,51 +1,39 @@
 import type { VNode } from 'preact';
 import { useContext, useEffect, useRef, useState } from 'preact/hooks';
 import uPlot from 'uplot';
-import { latency, moment } from '../format.js';
+import { latency } from '../format.js';
 import { Session } from '../parts.js';
-import { colour, drawOverlays, type Overlays, type Stretch } from './overlays.js';
-
-export interface Line {
-  readonly name: string;
-  readonly values: (number | null)[];
-}
+import { Legend } from './legend.js';
+import { type Line, penOf } from './lines.js';
+import { colour, drawBackdrop, drawLabels, type Overlays, type Stretch } from './overlays.js';
 
 export interface ChartProps extends Overlays {
   readonly timesMs: number[];
   readonly lines: readonly Line[];
   readonly isLog: boolean;
-  readonly trialThresholdMs?: number;
   readonly onZoom: (range: Stretch | undefined) => void;
   readonly onThreshold: (valueMs: number) => void;
 }
 
-/** Lines differ in weight and dashes as well as in colour. */
-const STYLES: Partial<Record<string, { tint: string; width: number; dash?: number[] }>> = {
-  samples: { tint: 'sample', width: 1 },
-  highest: { tint: 'sample', width: 1, dash: [1, 3] },
-  mean: { tint: 'muted', width: 1.5, dash: [8, 5] },
-  moving: { tint: 'accent', width: 2 },
-  ewma: { tint: 'good', width: 1.5, dash: [4, 2] },
-  trial: { tint: 'trial', width: 2.5 },
-};
-
-function seriesOf({ name }: Line, index: number): uPlot.Series {
-  const { tint, width, dash } = STYLES[name] ?? { tint: 'warn', width: 1.5, dash: [2 * index, 3] };
+function seriesOf(line: Line, lines: readonly Line[]): uPlot.Series {
+  const { tint, width, dash } = penOf(line, lines);
   return {
-    label: name,
     stroke: colour(tint),
     width,
-    dash,
-    points: { show: name === 'samples' && undefined, size: 5 },
-    value: (_, ms) => latency(ms),
+    dash: dash?.map((length) => length * devicePixelRatio),
+    points: { show: line.name === 'samples' && undefined, size: 5 },
   };
 }
 
-function optionsOf(current: () => ChartProps, onDrawn: (plot: uPlot) => void): Omit<uPlot.Options, 'width' | 'height'> {
+function optionsOf(
+  current: () => ChartProps,
+  onDrawn: (plot: uPlot) => void,
+  onPoint: (index: number | undefined) => void,
+): Omit<uPlot.Options, 'width' | 'height'> {
   const { lines, isLog } = current();
   const axis = {
     stroke: colour('muted'),
-    font: '12px system-ui, sans-serif',
+    font: `12px ${getComputedStyle(document.body).fontFamily}`,
     grid: { stroke: colour('line'), width: 1 },
     ticks: { show: false },
   };
@@ -86,21 +74,21 @@ function optionsOf(current: () => ChartProps, onDrawn: (plot: uPlot) => void): O
       { ...axis, values: clock, space: 90, size: 32, grid: { show: false } },
       {
         ...axis,
-        size: 60,
+        size: 64,
         values: (_, ticks: (number | null)[]) => ticks.map((ms) => (ms === null ? null : latency(ms))),
       },
     ],
-    series: [
-      { label: 'time', value: (_, ms: number | null) => (ms === null ? '–' : moment(ms)) },
-      ...lines.map(seriesOf),
-    ],
+    series: [{}, ...lines.map((line) => seriesOf(line, lines))],
+    legend: { show: false },
     cursor: {
       y: false,
       drag: { setScale: false },
       bind: { dblclick: () => () => (current().onZoom(undefined), null) },
     },
     hooks: {
-      draw: [(plot) => drawOverlays(plot, current()), onDrawn],
+      drawAxes: [(plot) => drawBackdrop(plot, current())],
+      draw: [(plot) => drawLabels(plot, current()), onDrawn],
+      setCursor: [(plot) => onPoint(plot.cursor.idx ?? undefined)],
       setSelect: [
         (plot) => {
           const { left, width } = plot.select;
@@ -120,6 +108,8 @@ export function Chart(props: ChartProps): VNode {
   const latest = useRef(props);
   latest.current = props;
   const [thresholdTop, setThresholdTop] = useState(0);
+  const [pointed, setPointed] = useState<number>();
+  const [hidden, setHidden] = useState<string[]>([]);
   const { timesMs, lines, isLog, trialThresholdMs } = props;
 
   const placeThreshold = (drawn: uPlot): void => {
@@ -133,7 +123,7 @@ export function Chart(props: ChartProps): VNode {
       height: element.clientWidth < 600 ? 260 : 340,
     });
     const created = (plot.current = new uPlot(
-      { ...optionsOf(() => latest.current, placeThreshold), ...size() },
+      { ...optionsOf(() => latest.current, placeThreshold, setPointed), ...size() },
       [],
       element,
     ));
@@ -147,11 +137,10 @@ export function Chart(props: ChartProps): VNode {
     };
   }, [theme, isLog, lines.map(({ name }) => name).join()]);
   useEffect(() => {
-    plot.current?.setData([
-      timesMs,
-      ...lines.map(({ values }) => (isLog ? values.map((ms) => (ms !== null && ms > 0 ? ms : null)) : values)),
-    ]);
-  }, [props, theme]);
+    const drawable = ({ name, values }: Line): Line['values'] =>
+      values.map((ms) => (ms === null || hidden.includes(name) || (isLog && ms <= 0) ? null : ms));
+    plot.current?.setData([timesMs, ...lines.map(drawable)]);
+  }, [props, theme, hidden]);
 
   const drag = (event: PointerEvent): void => {
     const handle = event.currentTarget as HTMLElement;
@@ -162,7 +151,16 @@ export function Chart(props: ChartProps): VNode {
   };
   return (
     <div class="chart">
-      <div ref={box} role="group" aria-label="Response times and their averages over time" />
+      <div ref={box} role="img" aria-label="Response times and their averages over time" />
+      <Legend
+        lines={lines}
+        timesMs={timesMs}
+        index={Math.min(pointed ?? Infinity, timesMs.length - 1)}
+        hidden={hidden}
+        onToggle={(name) =>
+          setHidden(hidden.includes(name) ? hidden.filter((other) => other !== name) : [...hidden, name])
+        }
+      />
       {trialThresholdMs !== undefined && (
         <div
           class="threshold"

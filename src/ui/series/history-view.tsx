@@ -15,22 +15,24 @@ import {
 import { latency } from '../format.js';
 import { useLoad } from '../hooks.js';
 import { Failure, Session } from '../parts.js';
-import { Chart, type Line } from './chart.js';
+import { Chart } from './chart.js';
+import type { Line } from './lines.js';
 import type { Level, Stretch } from './overlays.js';
 import { TrialPanel } from './trial-panel.js';
-import { type Trial, trialConfig } from './trial.js';
+import { firstTrial, trialConfig } from './trial.js';
 
 const RANGES = ['5m', '1h', '6h', '24h', '7d', 'All'] as const;
 type RangeName = (typeof RANGES)[number];
 
+/** In the order of drawing: the averages come last, and so on top. */
 function linesOf({ points, stepMs }: History, result: Backtest | undefined): Line[] {
   const names = [...new Set(points.flatMap((point) => Object.keys(point.averages)))];
   const signal = new Map(result?.signal?.map(({ timestamp, value }) => [timestamp, value]));
   return [
     { name: 'samples', values: points.map((point) => point.value) },
     ...(stepMs > 0 ? [{ name: 'highest', values: points.map((point) => point.max) }] : []),
+    ...(result ? [{ name: 'trial rule', values: points.map((point) => signal.get(point.timestamp) ?? null) }] : []),
     ...names.map((name) => ({ name, values: points.map((point) => point.averages[name] ?? null) })),
-    ...(result ? [{ name: 'trial', values: points.map((point) => signal.get(point.timestamp) ?? null) }] : []),
   ];
 }
 
@@ -41,11 +43,6 @@ function levelsOf(rules: readonly Rule[]): Level[] {
       ? []
       : { valueMs, text: `${name}: ${signal} ${above === undefined ? 'below' : 'above'} ${latency(valueMs)}` };
   });
-}
-
-function firstTrial({ averages, percentiles }: Series): Trial {
-  const thresholdMs = Number(Math.max(1, 2 * (averages.mean ?? percentiles.p50 ?? 50)).toPrecision(2));
-  return { signal: 'moving', window: 20, thresholdMs, sensitivity: 1, for: '0s' };
 }
 
 async function download(path: string, name: string): Promise<void> {
@@ -64,7 +61,7 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
   const [zoom, setZoom] = useState<Stretch>();
   const [isLog, setLog] = useState(false);
   const [isTrying, setTrying] = useState(true);
-  const [trial, setTrial] = useState(() => firstTrial(series));
+  const [trial, setTrial] = useState(() => firstTrial(series, rules));
   const [downloadError, setDownloadError] = useState<ApiError>();
 
   const path = `v1/series/${series.id}/history`;
@@ -131,7 +128,7 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
       )}
       <div class="toolbar divided">
         <h2>Try a rule</h2>
-        <span class="muted hint">
+        <span class="muted note">
           Bars along the top show when it would have fired; real alerts are shaded. Nobody is notified.
         </span>
         <button type="button" aria-expanded={isTrying} onClick={() => setTrying(!isTrying)}>

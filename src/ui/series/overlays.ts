@@ -7,47 +7,80 @@ export interface Level {
 
 export type Stretch = readonly [fromMs: number, toMs: number];
 
-/** What is drawn over the lines. What really happened is shaded; what a trial rule would have done is a bar on top. */
+/** What is drawn besides the lines. What really happened is shaded; what a trial rule would have done is a bar on top. */
 export interface Overlays {
   readonly levels: readonly Level[];
   readonly episodes: readonly Stretch[];
   readonly trialEpisodes: readonly Stretch[];
+  readonly trialThresholdMs?: number;
 }
+
+const LABEL_HEIGHT = 18;
 
 export function colour(name: string): string {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 }
 
-export function drawOverlays(plot: uPlot, { levels, episodes, trialEpisodes }: Overlays): void {
+function withinPlot({ ctx, bbox }: uPlot, draw: () => void): void {
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.clip();
+  draw();
+  ctx.restore();
+}
+
+/** Episodes and thresholds go under the lines. */
+export function drawBackdrop(plot: uPlot, { levels, episodes, trialEpisodes, trialThresholdMs }: Overlays): void {
   const { ctx, bbox } = plot;
   const unit = devicePixelRatio;
-  const shade = (stretches: readonly Stretch[], fill: string, height: number): void => {
-    ctx.fillStyle = colour(fill);
+  const shade = (stretches: readonly Stretch[], tint: string, height: number): void => {
+    ctx.fillStyle = colour(tint);
     for (const [fromMs, toMs] of stretches) {
       const [left, right] = [plot.valToPos(fromMs, 'x', true), plot.valToPos(toMs, 'x', true)];
       ctx.fillRect(left - unit, bbox.top, right - left + 3 * unit, height);
     }
   };
-  ctx.save();
-  ctx.beginPath();
-  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
-  ctx.clip();
-  shade(episodes, 'episode', bbox.height);
-  shade(trialEpisodes, 'trial-soft', bbox.height);
-  shade(trialEpisodes, 'trial', 7 * unit);
-  ctx.strokeStyle = ctx.fillStyle = colour('bad');
-  ctx.lineWidth = unit;
-  ctx.setLineDash([5 * unit, 4 * unit]);
-  ctx.font = `${12 * unit}px system-ui, sans-serif`;
-  ctx.textAlign = 'left';
-  ctx.textBaseline = 'bottom';
-  for (const { valueMs, text } of levels) {
-    const y = plot.valToPos(valueMs, 'y', true);
+  const drawLevel = (valueMs: number, tint: string, dash: number[]): void => {
+    const y = Math.round(plot.valToPos(valueMs, 'y', true)) + (unit % 2) / 2;
+    ctx.strokeStyle = colour(tint);
+    ctx.lineWidth = unit;
+    ctx.setLineDash(dash.map((length) => length * unit));
     ctx.beginPath();
     ctx.moveTo(bbox.left, y);
     ctx.lineTo(bbox.left + bbox.width, y);
     ctx.stroke();
-    ctx.fillText(text, bbox.left + 6 * unit, y - 3 * unit);
-  }
-  ctx.restore();
+  };
+  withinPlot(plot, () => {
+    shade(episodes, 'episode', bbox.height);
+    shade(trialEpisodes, 'trial-soft', bbox.height);
+    shade(trialEpisodes, 'trial', 7 * unit);
+    if (trialThresholdMs !== undefined) drawLevel(trialThresholdMs, 'trial', []);
+    for (const { valueMs } of levels) drawLevel(valueMs, 'bad', [5, 4]);
+  });
+}
+
+/** The rules' labels go over everything, each on a ground of its own, and side by side where levels are close. */
+export function drawLabels(plot: uPlot, { levels }: Overlays): void {
+  const { ctx, bbox } = plot;
+  const unit = devicePixelRatio;
+  const height = LABEL_HEIGHT * unit;
+  withinPlot(plot, () => {
+    ctx.font = `${12 * unit}px ${getComputedStyle(document.body).fontFamily}`;
+    ctx.textAlign = 'left';
+    ctx.textBaseline = 'middle';
+    let previous = { top: Infinity, right: 0 };
+    for (const { valueMs, text } of levels.toSorted((a, b) => a.valueMs - b.valueMs)) {
+      const top = plot.valToPos(valueMs, 'y', true) - height - unit;
+      const left = (previous.top - top < height ? previous.right : bbox.left) + 6 * unit;
+      const width = ctx.measureText(text).width + 8 * unit;
+      ctx.fillStyle = colour('card');
+      ctx.globalAlpha = 0.85;
+      ctx.fillRect(left, top, width, height);
+      ctx.globalAlpha = 1;
+      ctx.fillStyle = colour('bad');
+      ctx.fillText(text, left + 4 * unit, top + height / 2);
+      previous = { top, right: left + width };
+    }
+  });
 }

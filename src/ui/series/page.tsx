@@ -15,7 +15,7 @@ export function SeriesPage({ id }: { id: string }): VNode {
   const { data: series, error } = useLoad(id, () => get<Series>(`v1/series/${id}`));
   const alerts =
     useLoad(id, () => get<Page<'alerts', Alert>>('v1/alerts/history', { series: id, limit: 500 })).data?.alerts ?? [];
-  const rules = useLoad('rules', () => get<{ rules: Rule[] }>('v1/rules'), 30_000).data?.rules;
+  const loaded = useLoad('rules', () => get<{ rules: Rule[] }>('v1/rules'), 10_000);
   useTitle(series?.metric ?? 'Series');
   if (error?.status === 404)
     return (
@@ -24,13 +24,14 @@ export function SeriesPage({ id }: { id: string }): VNode {
         <p class="muted">It may have expired, or been deleted.</p>
       </section>
     );
-  if (!series) return <Failure error={error} />;
+  if (!series || !(loaded.data ?? loaded.error)) return <Failure error={error} />;
 
-  const matching = rules?.filter((rule) => selects(rule, series));
+  const matching = loaded.data?.rules.filter((rule) => selects(rule, series));
   const { p50, p95, p99 } = series.percentiles;
   const figures = Object.entries({ last: series.last, ...series.averages, p50, p95, p99 });
   return (
     <>
+      <Failure error={error} />
       <h1>
         <SeriesName {...series} id={null} />{' '}
         {alerts.some((alert) => alert.state === 'firing') && <Badge state="firing" />}

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useMemo } from 'preact/hooks';
+import { useMemo, useState } from 'preact/hooks';
 import { formatDuration } from '../../monitor/units.js';
 import type { ApiError, Backtest, Series } from '../api.js';
 import { latency, moment, plural } from '../format.js';
@@ -12,19 +12,24 @@ const MAX_EPISODES_SHOWN = 3;
 interface AmountProps {
   name: string;
   value: number;
-  /** The slider's range. The field takes up to `most`. */
+  /** The slider's range. The field takes from `least` to `most`. */
   range: [number, number];
+  least: number;
   most: number;
   isWhole?: boolean;
   onChange: (value: number) => void;
 }
 
 /** A field, and for the pointer a logarithmic slider for the same number. */
-function Amount({ name, value, range: [low, high], most, isWhole, onChange }: AmountProps): VNode {
+function Amount({ name, value, range: [low, high], least, most, isWhole, onChange }: AmountProps): VNode {
+  // What is being typed may not be a number yet, and must outlast the page's refreshes.
+  const [typed, setTyped] = useState<{ text: string; value: number }>();
   const read = (event: Event): number => (event.currentTarget as HTMLInputElement).valueAsNumber;
-  const least = isWhole ? 1 : Math.min(low, 0.001);
   const type = (event: Event): void => {
-    if (read(event) >= least && read(event) <= most) onChange(isWhole ? Math.round(read(event)) : read(event));
+    const given = isWhole ? Math.round(read(event)) : read(event);
+    const next = given >= least && given <= most ? given : value;
+    setTyped({ text: (event.currentTarget as HTMLInputElement).value, value: next });
+    onChange(next);
   };
   const slide = (event: Event): void => {
     const rounded = Number(Math.exp(read(event)).toPrecision(2));
@@ -34,7 +39,15 @@ function Amount({ name, value, range: [low, high], most, isWhole, onChange }: Am
     <div class="amount">
       <label>
         {name}
-        <input type="number" min={least} max={most} step={isWhole ? 1 : 'any'} value={value} onInput={type} />
+        <input
+          type="number"
+          min={least}
+          max={most}
+          step={isWhole ? 1 : 'any'}
+          value={typed?.value === value ? typed.text : value}
+          onInput={type}
+          onBlur={() => setTyped(undefined)}
+        />
       </label>
       <input
         type="range"
@@ -53,6 +66,8 @@ function Amount({ name, value, range: [low, high], most, isWhole, onChange }: Am
 function Outcome({ result, trial }: { result: Backtest; trial: Trial }): VNode {
   const reaction = useMemo(() => trialReaction(trial), [trial.signal, trial.window]);
   const { episodes, firingMs, samples, alerts } = result;
+  if (result.missingPartitions)
+    return <p class="outcome">The part of the cluster that holds this series is not answering.</p>;
   return (
     <div class="outcome" aria-live="polite">
       <p class="verdict">
@@ -118,6 +133,7 @@ export function TrialPanel({ series, trial, result, error, onChange }: TrialPane
             name="Window, samples"
             value={trial.window}
             range={[1, 2000]}
+            least={1}
             most={100_000}
             isWhole
             onChange={(window) => onChange({ window })}
@@ -128,14 +144,16 @@ export function TrialPanel({ series, trial, result, error, onChange }: TrialPane
             name="Sensitivity"
             value={trial.sensitivity}
             range={[0.25, 4]}
+            least={0.25}
             most={4}
-            onChange={(value) => onChange({ sensitivity: Math.max(0.25, value) })}
+            onChange={(sensitivity) => onChange({ sensitivity })}
           />
         ) : (
           <Amount
             name="Threshold, ms"
             value={trial.thresholdMs}
             range={thresholds}
+            least={0.001}
             most={1e9}
             onChange={(thresholdMs) => onChange({ thresholdMs })}
           />

@@ -1,5 +1,5 @@
 import { LeakyIntegrator, MovingAverager, type Reaction, reactionOf } from '../../filters/index.js';
-import type { Series } from '../api.js';
+import type { Rule, Series } from '../api.js';
 
 export const SIGNALS = {
   moving: 'Moving average',
@@ -16,6 +16,14 @@ export interface Trial {
   readonly thresholdMs: number;
   readonly sensitivity: number;
   readonly for: string;
+}
+
+/** Half as slow again as usual; and where a rule already stands there, under it, so that there is something to compare. */
+export function firstTrial({ averages, percentiles }: Series, rules: readonly Rule[]): Trial {
+  const slowMs = 1.5 * (averages.mean ?? percentiles.p50 ?? 0) || 100;
+  const takenMs = rules.find(({ above }) => above && Math.abs(above - slowMs) < 0.15 * above)?.above;
+  const thresholdMs = Number((takenMs ? 0.8 * takenMs : slowMs).toPrecision(2));
+  return { signal: 'moving', window: 20, thresholdMs, sensitivity: 1, for: '0s' };
 }
 
 function betaOf({ window }: Trial): number {

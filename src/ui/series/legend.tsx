@@ -1,0 +1,44 @@
+import type { VNode } from 'preact';
+import { latency, moment } from '../format.js';
+import { type Line, penOf } from './lines.js';
+
+interface LegendProps {
+  lines: readonly Line[];
+  timesMs: readonly number[];
+  /** The point whose values are shown. */
+  index: number;
+  hidden: readonly string[];
+  onToggle: (name: string) => void;
+}
+
+/** Each line as it is drawn, with its value at one point. Pressing one hides or shows it. */
+export function Legend({ lines, timesMs, index, hidden, onToggle }: LegendProps): VNode {
+  return (
+    <div class="legend" role="group" aria-label="Lines">
+      {lines.map((line) => {
+        const { name, values } = line;
+        const { tint, width, dash } = penOf(line, lines);
+        return (
+          <button
+            type="button"
+            class="quiet"
+            key={name}
+            aria-pressed={!hidden.includes(name)}
+            onClick={() => onToggle(name)}
+          >
+            <svg width="22" height="8" aria-hidden="true">
+              <path
+                d="M0 4h22"
+                stroke={`var(--${tint})`}
+                stroke-width={Math.max(1.5, width)}
+                stroke-dasharray={dash?.join(' ')}
+              />
+            </svg>
+            {name} <span class="muted reading">{latency(values[index])}</span>
+          </button>
+        );
+      })}
+      <time class="muted">{moment(timesMs[index])}</time>
+    </div>
+  );
+}

@@ -1,0 +1,26 @@
+export interface Line {
+  readonly name: string;
+  readonly values: (number | null)[];
+}
+
+export interface Pen {
+  /** The name of a colour of the theme. */
+  readonly tint: string;
+  readonly width: number;
+  readonly dash?: number[];
+}
+
+/** Lines differ in weight and dashes as well as in colour. A trial is a broad, pale band, so an equal average shows on it. */
+const PENS = new Map<string, Pen>([
+  ['samples', { tint: 'sample', width: 1 }],
+  ['highest', { tint: 'sample', width: 1, dash: [1, 3] }],
+  ['trial rule', { tint: 'trial-band', width: 7 }],
+  ['mean', { tint: 'muted', width: 1.5, dash: [8, 5] }],
+  ['moving', { tint: 'accent', width: 2 }],
+  ['ewma', { tint: 'good', width: 1.5, dash: [4, 2] }],
+]);
+
+export function penOf({ name }: Line, lines: readonly Line[]): Pen {
+  const rank = lines.filter((line) => !PENS.has(line.name)).findIndex((line) => line.name === name);
+  return PENS.get(name) ?? { tint: 'warn', width: 1.5, dash: [2 + 4 * rank, 3, 2, 3] };
+}
