@@ -5,6 +5,7 @@ import './parts.css';
 import './alerts/alerts.css';
 import './overview/overview.css';
 import './series/series.css';
+import './series/trial.css';
 import { render, type VNode } from 'preact';
 import { AlertsPage } from './alerts/page.js';
 import { type Access, get, type Status, token } from './api.js';

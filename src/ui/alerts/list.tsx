@@ -24,8 +24,8 @@ function Deliveries({ alert }: { alert: Alert }): VNode {
       {data?.notifications.toReversed().map(({ id, state, channel, kind, alerts, createdAt, attempts, error }) => (
         <p key={id}>
           <Badge state={state} /> <strong>{channel}</strong>:{' '}
-          {kind === 'transition' ? alerts.findLast((one) => one.id === alert.id)?.state : kind}{' '}
-          <span class="muted">
+          {kind === 'transition' ? alerts.findLast((one) => one.id === alert.id)?.state : kind},{' '}
+          <span class="muted when">
             {moment(createdAt)}, {plural(attempts, 'attempt')}
             {error && `: ${error}`}
           </span>

@@ -24,7 +24,7 @@ function Listing({ title, path, state, whenEmpty, onSilence }: ListingProps): VN
         {title} <span class="muted">{data?.total ? data.total.toLocaleString('en') : ''}</span>
       </h2>
       <Failure error={error} />
-      {data?.alerts.length === 0 && <p class="card empty">{whenEmpty}</p>}
+      {data?.alerts.length === 0 && !data.missingPartitions && <p class="card empty">{whenEmpty}</p>}
       <AlertList alerts={data?.alerts ?? []} onSilence={onSilence} />
       <Pager cursors={cursors} next={data?.next ?? null} onChange={setCursors} />
     </section>

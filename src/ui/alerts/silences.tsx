@@ -24,13 +24,18 @@ export function Silences({ draft }: { draft?: Silence['match'] }): VNode {
   };
   const create = (event: Event): void => {
     event.preventDefault();
-    const fields = new FormData(event.currentTarget as HTMLFormElement);
+    const form = event.currentTarget as HTMLFormElement;
+    const fields = new FormData(form);
     const body = {
       match: { ...match, rule: match.rule || undefined },
       duration: fields.get('duration'),
       comment: fields.get('comment'),
     };
-    change(request('POST', 'v1/silences', body).then(() => setMatch({})));
+    const clear = (): void => {
+      form.reset();
+      setMatch({});
+    };
+    change(request('POST', 'v1/silences', body).then(clear));
   };
   const edit = (key: 'metric' | 'rule') => (event: Event) =>
     setMatch({ ...match, [key]: (event.currentTarget as HTMLInputElement).value });

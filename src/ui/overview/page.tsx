@@ -96,6 +96,8 @@ export function OverviewPage(): VNode {
 
   const named = new Set(data.series.flatMap((one) => Object.keys(one.averages)).filter((name) => name !== 'mean'));
   const averages = [...[...named].slice(0, MAX_AVERAGES_SHOWN - 1), 'mean'];
+  // The chosen order stays on offer while a search finds no series with that average.
+  const signals = [...new Set([...averages, 'p95', sort])].filter((name) => !['name', 'count', 'age'].includes(name));
   const change = (set: (value: string) => void) => (event: Event) => {
     set((event.currentTarget as HTMLInputElement).value);
     setCursors([]);
@@ -125,7 +127,7 @@ export function OverviewPage(): VNode {
           />
           <select aria-label="Sort by" value={sort} onChange={change(setSort)}>
             <option value="name">By name</option>
-            {[...averages, 'p95'].map((name) => (
+            {signals.map((name) => (
               <option value={name} key={name}>
                 Slowest {name}
               </option>

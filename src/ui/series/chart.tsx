@@ -15,6 +15,9 @@ export interface ChartProps extends Overlays {
   readonly onThreshold: (valueMs: number) => void;
 }
 
+/** Pixels. An axis label this near the threshold's handle would be half covered. */
+const HANDLE_REACH = 20;
+
 function seriesOf(line: Line, lines: readonly Line[]): uPlot.Series {
   const { tint, width, dash } = penOf(line, lines);
   return {
@@ -64,6 +67,11 @@ function optionsOf(
       }),
     );
   };
+  const isUnderHandle = (plot: uPlot, valueMs: number): boolean => {
+    const { trialThresholdMs } = current();
+    if (trialThresholdMs === undefined) return false;
+    return Math.abs(plot.valToPos(valueMs, 'y') - plot.valToPos(trialThresholdMs, 'y')) < HANDLE_REACH;
+  };
   return {
     ms: 1,
     scales: {
@@ -71,11 +79,12 @@ function optionsOf(
       y: { distr: isLog ? 3 : 1, range },
     },
     axes: [
-      { ...axis, values: clock, space: 90, size: 32, grid: { show: false } },
+      { ...axis, values: clock, space: 80, size: 32, grid: { show: false } },
       {
         ...axis,
         size: 64,
-        values: (_, ticks: (number | null)[]) => ticks.map((ms) => (ms === null ? null : latency(ms))),
+        values: (plot, ticks: (number | null)[]) =>
+          ticks.map((ms) => (ms === null || isUnderHandle(plot, ms) ? null : latency(ms))),
       },
     ],
     series: [{}, ...lines.map((line) => seriesOf(line, lines))],

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
-import { formatDuration, HOUR } from '../../monitor/units.js';
+import { formatDuration, HOUR, SECOND } from '../../monitor/units.js';
 import {
   type Alert,
   type ApiError,
@@ -23,6 +23,7 @@ import { firstTrial, trialConfig } from './trial.js';
 
 const RANGES = ['5m', '1h', '6h', '24h', '7d', 'All'] as const;
 type RangeName = (typeof RANGES)[number];
+const MAX_POINTS = 800;
 
 /** In the order of drawing: the averages come last, and so on top. */
 function linesOf({ points, stepMs }: History, result: Backtest | undefined): Line[] {
@@ -66,13 +67,14 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
 
   const path = `v1/series/${series.id}/history`;
   const range = zoom ? { from: zoom[0], to: zoom[1] } : { from: rangeName === 'All' ? undefined : `-${rangeName}` };
-  const { data: history, error } = useLoad(range, () => get<History>(path, { ...range, points: 800 }));
+  const points = Math.min(MAX_POINTS, innerWidth);
+  const { data: history, error } = useLoad(range, () => get<History>(path, { ...range, points }));
   const question = isTrying &&
     history && { ...trialConfig(trial, series), ...range, series: series.id, signalStep: `${history.stepMs || 1}ms` };
   const tried = useLoad(question, async () =>
     question ? ((await (await request('POST', 'v1/backtest', question)).json()) as Backtest) : undefined,
   );
-  const result = isTrying ? tried.data : undefined;
+  const result = isTrying && !tried.error ? tried.data : undefined;
 
   const stretchOf = ({ startsAt, endsAt }: Alert): Stretch => [
     Date.parse(startsAt),
@@ -81,6 +83,11 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
   const pick = (name: RangeName): void => {
     setRangeName(name);
     setZoom(undefined);
+  };
+  const zoomAround = (episode: Alert): void => {
+    const [fromMs, toMs] = stretchOf(episode);
+    const marginMs = Math.max(30 * SECOND, toMs - fromMs);
+    setZoom([fromMs - marginMs, toMs + marginMs]);
   };
   const saveCsv = (): void =>
     void download(withQuery(path, { ...range, points: 10_000, format: 'csv' }), `${series.metric}.csv`).catch(
@@ -141,6 +148,8 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
           trial={trial}
           result={result}
           error={tried.error}
+          realAlerts={alerts}
+          onPick={zoomAround}
           onChange={(change) => setTrial({ ...trial, ...change })}
         />
       )}

@@ -17,10 +17,10 @@ const PENS = new Map<string, Pen>([
   ['trial rule', { tint: 'trial-band', width: 7 }],
   ['mean', { tint: 'muted', width: 1.5, dash: [8, 5] }],
   ['moving', { tint: 'accent', width: 2 }],
-  ['ewma', { tint: 'good', width: 1.5, dash: [4, 2] }],
+  ['ewma', { tint: 'ewma', width: 1.25, dash: [3, 4] }],
 ]);
 
 export function penOf({ name }: Line, lines: readonly Line[]): Pen {
   const rank = lines.filter((line) => !PENS.has(line.name)).findIndex((line) => line.name === name);
-  return PENS.get(name) ?? { tint: 'warn', width: 1.5, dash: [2 + 4 * rank, 3, 2, 3] };
+  return PENS.get(name) ?? { tint: 'good', width: 1.5, dash: [2 + 4 * rank, 3, 2, 3] };
 }

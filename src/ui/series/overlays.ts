@@ -60,7 +60,7 @@ export function drawBackdrop(plot: uPlot, { levels, episodes, trialEpisodes, tri
   });
 }
 
-/** The rules' labels go over everything, each on a ground of its own, and side by side where levels are close. */
+/** The rules' labels go over everything, each with a halo, and side by side where levels are close. */
 export function drawLabels(plot: uPlot, { levels }: Overlays): void {
   const { ctx, bbox } = plot;
   const unit = devicePixelRatio;
@@ -69,16 +69,17 @@ export function drawLabels(plot: uPlot, { levels }: Overlays): void {
     ctx.font = `${12 * unit}px ${getComputedStyle(document.body).fontFamily}`;
     ctx.textAlign = 'left';
     ctx.textBaseline = 'middle';
+    ctx.fillStyle = colour('bad');
+    ctx.strokeStyle = colour('card');
+    ctx.lineWidth = 3 * unit;
+    ctx.lineJoin = 'round';
+    ctx.setLineDash([]);
     let previous = { top: Infinity, right: 0 };
     for (const { valueMs, text } of levels.toSorted((a, b) => a.valueMs - b.valueMs)) {
       const top = plot.valToPos(valueMs, 'y', true) - height - unit;
       const left = (previous.top - top < height ? previous.right : bbox.left) + 6 * unit;
       const width = ctx.measureText(text).width + 8 * unit;
-      ctx.fillStyle = colour('card');
-      ctx.globalAlpha = 0.85;
-      ctx.fillRect(left, top, width, height);
-      ctx.globalAlpha = 1;
-      ctx.fillStyle = colour('bad');
+      ctx.strokeText(text, left + 4 * unit, top + height / 2);
       ctx.fillText(text, left + 4 * unit, top + height / 2);
       previous = { top, right: left + width };
     }

@@ -1,13 +1,12 @@
 import type { VNode } from 'preact';
-import { useMemo, useState } from 'preact/hooks';
-import { formatDuration } from '../../monitor/units.js';
-import type { ApiError, Backtest, Series } from '../api.js';
-import { latency, moment, plural } from '../format.js';
+import { useState } from 'preact/hooks';
+import type { Alert, ApiError, Backtest, Series } from '../api.js';
 import { CodeToCopy, Failure } from '../parts.js';
-import { hasWindow, SIGNALS, type Trial, trialReaction, trialYaml } from './trial.js';
+import { Outcome } from './outcome.js';
+import { hasWindow, SIGNALS, type Trial, trialYaml } from './trial.js';
 
 const DURATIONS = ['0s', '10s', '30s', '1m', '5m', '15m'];
-const MAX_EPISODES_SHOWN = 3;
+const MARGINS_PERCENT = [0, 10, 20, 50];
 
 interface AmountProps {
   name: string;
@@ -63,48 +62,17 @@ function Amount({ name, value, range: [low, high], least, most, isWhole, onChang
   );
 }
 
-function Outcome({ result, trial }: { result: Backtest; trial: Trial }): VNode {
-  const reaction = useMemo(() => trialReaction(trial), [trial.signal, trial.window]);
-  const { episodes, firingMs, samples, alerts } = result;
-  if (result.missingPartitions)
-    return <p class="outcome">The part of the cluster that holds this series is not answering.</p>;
-  return (
-    <div class="outcome" aria-live="polite">
-      <p class="verdict">
-        {episodes === 0
-          ? 'Would not have fired'
-          : `Would have fired ${episodes === 1 ? 'once' : plural(episodes, 'time')}`}
-      </p>
-      <p class="muted">
-        {episodes > 0 && `for ${formatDuration(firingMs)} in all, `}on the {plural(samples, 'sample')} in this range
-      </p>
-      <ul>
-        {alerts.slice(-MAX_EPISODES_SHOWN).map(({ id, startsAt, durationMs, peak }) => (
-          <li key={id}>
-            {moment(startsAt)}, for {formatDuration(durationMs)}, up to {latency(peak)}
-          </li>
-        ))}
-      </ul>
-      {reaction && (
-        <p>
-          This average shows half of a slowdown after <strong>{plural(reaction.samplesTo50 ?? 0, 'sample')}</strong> and
-          90% after <strong>{reaction.samplesTo90}</strong>. Of a single spike,{' '}
-          {Number((100 * reaction.spikeShare).toPrecision(2))}% comes through.
-        </p>
-      )}
-    </div>
-  );
-}
-
 interface TrialPanelProps {
   series: Series;
   trial: Trial;
   result?: Backtest;
   error?: ApiError;
+  realAlerts: readonly Alert[];
   onChange: (change: Partial<Trial>) => void;
+  onPick: (episode: Alert) => void;
 }
 
-export function TrialPanel({ series, trial, result, error, onChange }: TrialPanelProps): VNode {
+export function TrialPanel({ series, trial, result, error, realAlerts, onChange, onPick }: TrialPanelProps): VNode {
   const choice = (event: Event): string => (event.currentTarget as HTMLSelectElement).value;
   const thresholds: [number, number] = [Math.max(0.01, series.min ?? 0), Math.max(1, 1.5 * (series.max ?? 0))];
   return (
@@ -117,14 +85,6 @@ export function TrialPanel({ series, trial, result, error, onChange }: TrialPane
               <option key={value} value={value}>
                 {text}
               </option>
-            ))}
-          </select>
-        </label>
-        <label>
-          Must last
-          <select value={trial.for} onChange={(event) => onChange({ for: choice(event) })}>
-            {DURATIONS.map((value) => (
-              <option key={value}>{value}</option>
             ))}
           </select>
         </label>
@@ -158,8 +118,34 @@ export function TrialPanel({ series, trial, result, error, onChange }: TrialPane
             onChange={(thresholdMs) => onChange({ thresholdMs })}
           />
         )}
+        <label>
+          Must last
+          <select value={trial.for} onChange={(event) => onChange({ for: choice(event) })}>
+            {DURATIONS.map((value) => (
+              <option key={value}>{value}</option>
+            ))}
+          </select>
+        </label>
+        {trial.signal !== 'anomaly' && (
+          <label>
+            Resolves
+            <select
+              value={trial.marginPercent}
+              onChange={(event) => onChange({ marginPercent: Number(choice(event)) })}
+            >
+              {MARGINS_PERCENT.map((percent) => (
+                <option key={percent} value={percent}>
+                  {percent === 0 ? 'At threshold' : `${percent}% under`}
+                </option>
+              ))}
+            </select>
+          </label>
+        )}
       </div>
-      {error ? <Failure error={error} /> : result ? <Outcome result={result} trial={trial} /> : <div />}
+      <div>
+        <Failure error={error} />
+        {result && <Outcome trial={trial} result={result} realAlerts={realAlerts} onPick={onPick} />}
+      </div>
       <CodeToCopy code={trialYaml(trial, series)} what="YAML" />
     </section>
   );

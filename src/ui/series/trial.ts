@@ -14,6 +14,8 @@ export interface Trial {
   readonly signal: keyof typeof SIGNALS;
   readonly window: number;
   readonly thresholdMs: number;
+  /** How far under the threshold the signal must fall for the alert to resolve. */
+  readonly marginPercent: number;
   readonly sensitivity: number;
   readonly for: string;
 }
@@ -23,7 +25,7 @@ export function firstTrial({ averages, percentiles }: Series, rules: readonly Ru
   const slowMs = 1.5 * (averages.mean ?? percentiles.p50 ?? 0) || 100;
   const takenMs = rules.find(({ above }) => above && Math.abs(above - slowMs) < 0.15 * above)?.above;
   const thresholdMs = Number((takenMs ? 0.8 * takenMs : slowMs).toPrecision(2));
-  return { signal: 'moving', window: 20, thresholdMs, sensitivity: 1, for: '0s' };
+  return { signal: 'moving', window: 20, thresholdMs, marginPercent: 10, sensitivity: 1, for: '0s' };
 }
 
 function betaOf({ window }: Trial): number {
@@ -44,14 +46,17 @@ export function trialConfig(
   trial: Trial,
   { metric, labels }: Series,
 ): { averages?: Record<string, object>; rule: Record<string, unknown> } {
-  const { signal, window, thresholdMs, sensitivity } = trial;
+  const { signal, window, thresholdMs, marginPercent, sensitivity } = trial;
+  const clearAtMs = Number((thresholdMs * (1 - marginPercent / 100)).toPrecision(3));
   const name = hasWindow(trial) ? `${signal}${window}` : signal;
   const average = signal === 'moving' ? { type: signal, window } : { type: signal, beta: betaOf(trial) };
   const rule = {
     name: `${metric.slice(0, 100)}-${signal === 'anomaly' ? 'unusual' : 'slow'}`,
     metric,
     ...(Object.keys(labels).length > 0 && { labels }),
-    ...(signal === 'anomaly' ? { anomaly: { sensitivity } } : { signal: name, above: `${thresholdMs}ms` }),
+    ...(signal === 'anomaly'
+      ? { anomaly: { sensitivity } }
+      : { signal: name, above: `${thresholdMs}ms`, ...(marginPercent > 0 && { clearAt: `${clearAtMs}ms` }) }),
     ...(trial.for !== '0s' && { for: trial.for }),
   };
   return { averages: hasWindow(trial) ? { [name]: average } : undefined, rule };
