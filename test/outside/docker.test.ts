@@ -1,4 +1,4 @@
-import { cpSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parse } from 'yaml';
 import { tempDir } from '../support/cleanup.js';
@@ -8,6 +8,20 @@ import { freePort } from '../support/waiting.js';
 
 const read = (name: string) => readFileSync(join(ROOT, name), 'utf8');
 
+/** Offers `npm ci` the SQLite addon that is already built here, where it would download or compile one. */
+async function quickInstall(): Promise<Record<string, string>> {
+  const [directory, addon] = [tempDir(), 'node_modules/better-sqlite3'];
+  const { version } = JSON.parse(read(`${addon}/package.json`));
+  const name = `better-sqlite3-v${version}-node-v${process.versions.modules}-${process.platform}-${process.arch}.tar.gz`;
+  const args = ['-czf', join(directory, name), 'build/Release/better_sqlite3.node'];
+  expect(await run('tar', args, { cwd: join(ROOT, addon) })).toMatchObject({ status: 0 });
+  return {
+    npm_config_better_sqlite3_local_prebuilds: directory,
+    npm_config_prefer_offline: 'true',
+    npm_config_audit: 'false',
+  };
+}
+
 // No Docker engine is needed or used: each stage is a clean folder, and its steps run in a shell.
 test("the Dockerfile's own steps build a service that starts and passes its health check", async () => {
   const ignored = read('.dockerignore')
@@ -15,6 +29,7 @@ test("the Dockerfile's own steps build a service that starts and passes its heal
     .map((name) => join(ROOT, name));
   const [stages, env, argv]: [string[], Record<string, string>, Record<string, string[]>] = [[], {}, {}];
   const data = join(tempDir(), 'data');
+  const installEnv = await quickInstall();
   let user = 'root';
   for (const [, instruction, rest] of read('Dockerfile').matchAll(/^([A-Z]+) (.*)$/gm)) {
     const cwd = stages.at(-1)!;
@@ -29,7 +44,7 @@ test("the Dockerfile's own steps build a service that starts and passes its heal
       mkdirSync(dirname(join(cwd, words[2])), { recursive: true });
       cpSync(words[1].replace('/app', stages[0]), join(cwd, words[2]), { recursive: true, verbatimSymlinks: true });
     } else if (instruction === 'RUN') {
-      const step = await run('sh', ['-c', words.join(' ').replace('-o node -g node ', '')], { cwd });
+      const step = await run('sh', ['-c', words.join(' ').replace('-o node -g node ', '')], { cwd, env: installEnv });
       expect(step.status === 0 || step.stdout + step.stderr).toBe(true);
     }
   }
@@ -41,12 +56,16 @@ test("the Dockerfile's own steps build a service that starts and passes its heal
   const healthCheck = async () => (await run(argv.HEALTHCHECK[0], argv.HEALTHCHECK.slice(1), options)).status;
   expect(await healthCheck()).toBe(1);
   const service = new Program(argv.ENTRYPOINT[0], [...argv.ENTRYPOINT.slice(1), ...argv.CMD], options);
-  await new Client(await service.listening(), { authorization: 'Bearer t' }).send('api', [1]);
+  const client = new Client(await service.listening(), { authorization: 'Bearer t' });
+  await client.send('api', [1]);
+  expect(await client.get('/')).toContain('<title>Lagwatch</title>');
   expect(await healthCheck()).toBe(0);
   expect(existsSync(join(data, 'log.db'))).toBe(true);
-}, 600_000);
+}, 300_000);
 
-test.each(['docker-compose.yml'])('%s is valid, and so is each config that it mounts', async (file) => {
+const composeFiles = readdirSync(ROOT).filter((name) => /^docker-compose.*\.yml$/.test(name));
+
+test.each(composeFiles)('%s is valid, and so is each config that it mounts', async (file) => {
   expect(await run('docker-compose', ['-f', file, 'config', '--quiet'], { cwd: ROOT })).toMatchObject({ status: 0 });
   const services = Object.values<any>(parse(read(file), { merge: true }).services);
   const mounts: string[] = services.flatMap(({ volumes = [] }) => volumes).filter((volume) => volume.startsWith('./'));
