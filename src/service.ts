@@ -12,6 +12,7 @@ import type { Backend } from './http/backend.js';
 import { listen, publicUrlOf, stopListening, urlOf } from './http/listener.js';
 import { listenForStatsd } from './http/statsd-listener.js';
 import { Telemetry } from './http/telemetry.js';
+import { stableId } from './monitor/stable-id.js';
 import { MINUTE } from './monitor/units.js';
 import type { Channel } from './notify/channel.js';
 import { createChannel } from './notify/channels/index.js';
@@ -21,20 +22,23 @@ import { Fleet } from './partition/fleet.js';
 import { Gate } from './partition/gate.js';
 import type { Settings } from './partition/machine.js';
 import { SqliteStore } from './store/sqlite/sqlite-store.js';
-import type { Store } from './store/store.js';
+import type { NodeFacts, Store, StoreHost, StoreLimits } from './store/store.js';
 
 /** A config, and what is derived from it once. */
 interface Loaded {
   readonly config: Config;
   readonly settings: Settings;
+  readonly digest: string;
   readonly channels: ReadonlyMap<string, Channel>;
 }
 
 /** Wires the parts together, and owns their life: start, reload, close. */
-export class Service implements Backend, Environment {
+export class Service implements Backend, Environment, StoreHost {
   readonly telemetry: Telemetry;
-  readonly fleet: Fleet;
-  readonly gate: Gate;
+  /** Made at the start, with the store. */
+  fleet!: Fleet;
+  gate!: Gate;
+  private store: Store | undefined;
   private loaded: Loaded;
   private app: FastifyInstance | undefined;
   private udp: Socket | undefined;
@@ -51,9 +55,6 @@ export class Service implements Backend, Environment {
     const config = readConfig();
     checkExposure(config);
     this.loaded = this.load(config);
-    const store = this.createStore();
-    this.fleet = new Fleet(store, this);
-    this.gate = new Gate(store, this, this.telemetry);
   }
 
   /** Where this process answers. */
@@ -62,6 +63,9 @@ export class Service implements Backend, Environment {
   }
 
   async start(): Promise<void> {
+    const store = (this.store = await this.createStore());
+    this.fleet = new Fleet(store, this);
+    this.gate = new Gate(store, this, this.telemetry);
     try {
       await this.fleet.open();
       const { statsd } = this.config();
@@ -104,7 +108,7 @@ export class Service implements Backend, Environment {
     return (this.closing ??= (async () => {
       this.udp?.close();
       if (this.app) await stopListening(this.app);
-      await this.fleet.store.close();
+      await this.store?.close();
     })());
   }
 
@@ -133,6 +137,18 @@ export class Service implements Backend, Environment {
     return publicUrlOf(this.config().server, this.port);
   }
 
+  limits(): StoreLimits {
+    const { limits, retention } = this.config();
+    return {
+      maxPendingBytes: limits.maxPendingBytes,
+      retention: { samplesMs: retention.samples, rollupsMs: retention.rollups, maxBytes: retention.maxBytes },
+    };
+  }
+
+  facts(): NodeFacts {
+    return { url: this.publicUrl(), rules: this.loaded.digest };
+  }
+
   countNotification(channel: string, outcome: Outcome): void {
     this.telemetry.countNotification(channel, outcome);
   }
@@ -141,16 +157,14 @@ export class Service implements Backend, Environment {
     const channels = new Map(Object.entries(config.channels).map(([name, spec]) => [name, createChannel(spec)]));
     for (const name of channels.keys()) this.telemetry.addChannel(name);
     this.log.level = config.log.level;
-    return { config, channels, settings: { monitor: monitorSettings(config), dispatch: dispatchSettings(config) } };
+    const settings = { monitor: monitorSettings(config), dispatch: dispatchSettings(config) };
+    return { config, channels, settings, digest: stableId(JSON.stringify(settings)) };
   }
 
-  private createStore(): Store {
-    return new SqliteStore(resolve(this.config().dataDir), () => {
-      const { limits, retention } = this.config();
-      return {
-        maxPendingBytes: limits.maxPendingBytes,
-        retention: { samplesMs: retention.samples, rollupsMs: retention.rollups, maxBytes: retention.maxBytes },
-      };
-    });
+  private async createStore(): Promise<Store> {
+    const { cluster, dataDir } = this.config();
+    if (!cluster) return new SqliteStore(resolve(dataDir), this);
+    const { JetStreamStore } = await import('./store/jetstream/jetstream-store.js');
+    return new JetStreamStore(cluster, resolve(dataDir), this, this.log);
   }
 }

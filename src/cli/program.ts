@@ -103,5 +103,14 @@ export function program(): Command {
     .option(...dataDir)
     .action(async (file: string, options: object) => (await import('./restore.js')).restore(file, options));
 
+  command(
+    'migrate',
+    "copy a stopped single node's data into a new cluster",
+    'migrate --config cluster.yaml --data-dir ./data',
+  )
+    .option(...config)
+    .option(...dataDir)
+    .action(async (options: object) => (await import('./migrate.js')).migrate(options));
+
   return root;
 }

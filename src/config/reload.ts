@@ -28,6 +28,7 @@ export function planReload(running: Config, next: Config): Reload {
     },
     dataDir: keep('dataDir', ({ dataDir }) => dataDir),
     statsd: keep('statsd', ({ statsd }) => statsd),
+    cluster: keep('cluster', ({ cluster }) => cluster),
     limits: { ...next.limits, requestTimeout: keep('limits.requestTimeout', ({ limits }) => limits.requestTimeout) },
   };
   checkExposure(config);

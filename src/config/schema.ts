@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { DAY, HOUR, MINUTE, SECOND } from '../monitor/units.js';
 import { averagesSchema } from './averages.js';
 import { channelSchema, pemFile } from './channels.js';
+import { clusterSchema } from './cluster.js';
 import { duration, flag, integer, list, section, size, text, url } from './fields.js';
 import { ruleSchema } from './rules.js';
 
@@ -93,6 +94,7 @@ export const configSchema = section({
   })
     .optional()
     .describe('Off unless given.'),
+  cluster: clusterSchema.optional().describe('Off unless given.'),
 });
 
 export type Config = z.output<typeof configSchema>;

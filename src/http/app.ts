@@ -13,6 +13,7 @@ import { invalidRequest, Problem, replyWithProblem } from './problem.js';
 import { refuseUnknownParameters } from './query.js';
 import { alertRoutes } from './routes/alerts.js';
 import { backtestRoutes } from './routes/backtest.js';
+import { clusterRoutes } from './routes/cluster.js';
 import { historyRoutes } from './routes/history.js';
 import { operationRoutes } from './routes/operations.js';
 import { sampleRoutes } from './routes/samples.js';
@@ -53,6 +54,7 @@ export async function buildApp(backend: Backend): Promise<FastifyInstance> {
     backtestRoutes,
     silenceRoutes,
     operationRoutes,
+    clusterRoutes,
   ])
     routes(app, backend);
   return app;

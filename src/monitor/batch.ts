@@ -96,3 +96,11 @@ export function splitBatch<Part>(batch: Batch, partOf: (key: SeriesKey) => Part)
   });
   return new Map([...builders].map(([part, builder]) => [part, builder.take()]));
 }
+
+/** The rows from `start` up to `end`, with only their keys. */
+export function sliceBatch({ keys, series, times, values, weights }: Batch, start: number, end: number): Batch {
+  const builder = new BatchBuilder();
+  const handles = keys.map(seriesHandle);
+  for (let row = start; row < end; row++) builder.add(handles[series[row]], times[row], values[row], weights[row]);
+  return builder.take();
+}

@@ -21,10 +21,6 @@ export class Changes {
   /** @param wanted false for a monitor that is never saved. */
   constructor(private readonly wanted: boolean) {}
 
-  get count(): number {
-    return this.changed.length;
-  }
-
   /** Call before any change to the series. */
   touch(series: Tracked): void {
     if (series.changedIn === this.checkpoint || !this.wanted) return;

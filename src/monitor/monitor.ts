@@ -57,8 +57,9 @@ export class Monitor {
     return this.roster.byKey;
   }
 
-  get changedSeries(): number {
-    return this.roster.changes.count;
+  /** The time as it was last told. */
+  get nowMs(): number {
+    return this.timeline.nowMs;
   }
 
   /** The wall time after which a tick has something to do. */

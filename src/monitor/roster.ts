@@ -120,7 +120,7 @@ export class Roster implements WatchHost {
   restore(records: Iterable<readonly [serial: number, bytes: Uint8Array]>): void {
     for (const [serial, bytes] of records) {
       const source = new ByteReader(bytes);
-      const [role, owner, key, id] = [ROLES[source.uint()], source.text(), source.text(), source.text()];
+      const { role, owner, key, id } = readIdentity(source);
       const series = this.enrol(key, role, owner, serial, id);
       series.read(source);
       series.trace?.read(source);
@@ -210,6 +210,11 @@ export class Roster implements WatchHost {
       this.noDataWatches.delete(watch);
     }
   }
+}
+
+/** The beginning of a series' record. */
+export function readIdentity(source: ByteReader): Pick<Tracked, 'role' | 'owner' | 'key' | 'id'> {
+  return { role: ROLES[source.uint()], owner: source.text(), key: source.text(), id: source.text() };
 }
 
 function ownedKey(role: string, rule: string, key: SeriesKey): string {

@@ -24,7 +24,6 @@ export class Partition implements Tenant, Host {
   /** False during the replay, whose transitions were logged the first time round. */
   private live = false;
   private delivering = false;
-  private lastEntryAt = 0;
   private wasDown = true;
   private configuredWith: Settings | undefined;
   private beating: Promise<void> | undefined;
@@ -110,9 +109,11 @@ export class Partition implements Tenant, Host {
   }
 
   private apply(entries: readonly Entry[], position: number): void {
+    const { monitor } = this.machine;
     for (const entry of entries) {
+      // After an outage, samples may reach the log before the word that it is over. The missing heartbeats tell.
+      if ('batch' in entry && entry.at - monitor.nowMs > ASLEEP_MS) monitor.resume(entry.at);
       const effects = this.machine.apply(entry);
-      this.lastEntryAt = entry.at;
       if ('batch' in entry) this.admission.arrived(entry.batch.keys);
       if (!effects || !this.live) continue;
       if (this.delivering) for (const delivery of effects.deliveries) this.courier.deliver(delivery);
@@ -139,7 +140,7 @@ export class Partition implements Tenant, Host {
       if (this.wasDown) {
         this.wasDown = false;
         await Promise.all([this.command({ type: 'resume' }), this.configure()]);
-      } else if (this.nowMs > this.machine.dueAt || this.nowMs - this.lastEntryAt >= HEARTBEAT_MS) {
+      } else if (this.nowMs > this.machine.dueAt || this.nowMs - this.machine.monitor.nowMs >= HEARTBEAT_MS) {
         await this.command({ type: 'tick' });
       }
     } catch {

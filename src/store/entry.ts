@@ -1,3 +1,4 @@
+import { deflateSync, inflateSync } from 'node:zlib';
 import type { Batch } from '../monitor/batch.js';
 import { ByteReader, type ByteWriter } from '../monitor/bytes.js';
 
@@ -8,13 +9,20 @@ const IS_BATCH = 1;
 const HAS_SERIES = 2;
 const HAS_TIMES = 4;
 const HAS_WEIGHTS = 8;
+const IS_DEFLATED = 16;
+
+/** Settings with thousands of rules have to fit into one message of a cluster. */
+const DEFLATE_FROM_CHARACTERS = 16_384;
 
 /** Columns are stored as they lie in memory, and left out where they say nothing. */
 export function writeEntry(out: ByteWriter, entry: Entry): void {
   out.uint(entry.at);
   if (!('batch' in entry)) {
-    out.uint(0);
-    out.text(JSON.stringify(entry.command));
+    const json = JSON.stringify(entry.command);
+    const isLong = json.length >= DEFLATE_FROM_CHARACTERS;
+    out.uint(isLong ? IS_DEFLATED : 0);
+    if (isLong) out.blob(deflateSync(json));
+    else out.text(json);
     return;
   }
   const { keys, series, times, values, weights } = entry.batch;
@@ -34,7 +42,8 @@ export function writeEntry(out: ByteWriter, entry: Entry): void {
 export function readEntries(bytes: Uint8Array): Entry[] {
   const entries: Entry[] = [];
   for (const source = new ByteReader(bytes); !source.done;) {
-    const [at, flags, text] = [source.uint(), source.uint(), source.text()];
+    const [at, flags] = [source.uint(), source.uint()];
+    const text = flags & IS_DEFLATED ? inflateSync(source.blob()).toString() : source.text();
     if (!(flags & IS_BATCH)) {
       entries.push({ at, command: JSON.parse(text) });
       continue;

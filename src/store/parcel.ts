@@ -1,4 +1,4 @@
-import { ByteWriter } from '../monitor/bytes.js';
+import { type ByteReader, ByteWriter } from '../monitor/bytes.js';
 
 /** Numbered records in one buffer, which costs one copy to hand to a worker however many there are. */
 export interface Parcel {
@@ -49,4 +49,24 @@ export function recordAt({ ends, bytes }: Parcel, index: number): Uint8Array {
 
 export function* records(parcel: Parcel): Generator<[serial: number, bytes: Uint8Array]> {
   for (let i = 0; i < parcel.serials.length; i++) yield [parcel.serials[i], recordAt(parcel, i)];
+}
+
+/** Leaves out deletions. */
+export function parcelOf(items: Iterable<readonly [serial: number, bytes: Uint8Array]>): Parcel {
+  const parcel = new ParcelWriter();
+  for (const [serial, bytes] of items) parcel.add(serial, (out) => out.raw(bytes));
+  return parcel.seal();
+}
+
+export function writeParcel(out: ByteWriter, { serials, ends, bytes }: Parcel): void {
+  out.uint(serials.length);
+  for (const serial of serials) out.uint(serial);
+  for (const end of ends) out.uint(end);
+  out.blob(bytes);
+}
+
+export function readParcel(source: ByteReader): Parcel {
+  const length = source.uint();
+  const column = (): number[] => Array.from({ length }, () => source.uint());
+  return { serials: column(), ends: column(), bytes: source.blob() };
 }

@@ -15,14 +15,25 @@ export type DocumentKind = (typeof DOCUMENT_KINDS)[number];
 
 export type Records = Iterable<readonly [serial: number, bytes: Uint8Array]>;
 
+export type Documents = Record<DocumentKind, Parcel>;
+
 /** What changed between two positions of a partition's log. It is saved whole or not at all. */
 export interface Checkpoint {
   readonly position: number;
   readonly at: number;
   /** Each replaces the record with its serial. A deleted series takes its history with it. */
-  readonly documents: Record<DocumentKind, Parcel>;
+  readonly documents: Documents;
   /** Each is added to the history of the series with its serial. */
   readonly history: Record<HistoryKind, { readonly parcel: Parcel; readonly span: Span }>;
+}
+
+/** One checkpoint's history of one kind, with a record for each series that had any. */
+export interface Segment {
+  readonly kind: HistoryKind;
+  readonly position: number;
+  readonly at: number;
+  readonly span: Span;
+  readonly parcel: Parcel;
 }
 
 export interface HistoryRequest {
@@ -42,6 +53,18 @@ export interface Retention {
 export interface StoreLimits {
   readonly maxPendingBytes: number;
   readonly retention: Retention;
+}
+
+export interface NodeFacts {
+  readonly url: string;
+  /** Equal on nodes that would judge and notify alike. */
+  readonly rules: string;
+}
+
+/** What a store needs to know of its process. Both may change at a reload. */
+export interface StoreHost {
+  limits(): StoreLimits;
+  facts(): NodeFacts;
 }
 
 /** The durable side of one partition. */
@@ -86,6 +109,13 @@ export interface Answers {
   readonly missing: number[];
 }
 
+export interface Topology {
+  readonly self: string;
+  readonly nodes: (NodeFacts & { id: string })[];
+  /** The lag is in messages of the log, and null where it cannot be told. */
+  readonly partitions: { partition: number; owner: string | null; lag: number | null }[];
+}
+
 /** Keeps the partitions, wherever they are, and finds them for requests. */
 export interface Store {
   /** Why samples cannot be taken now, if they cannot. */
@@ -100,6 +130,7 @@ export interface Store {
   append(batch: Batch, at: number, receipt?: Receipt): Promise<string | undefined>;
   /** Asks every partition, or only the one that has this metric. */
   ask(question: unknown, metric?: string): Promise<Answers>;
+  topology(): Promise<Topology>;
   close(): Promise<void>;
 }
 

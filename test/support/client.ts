@@ -7,6 +7,8 @@ export interface Reply {
 
 /** Talks to a Lagwatch over HTTP. */
 export class Client {
+  timeoutMs = 20_000;
+
   constructor(
     public url: string,
     public headers: Record<string, string> = {},
@@ -18,7 +20,7 @@ export class Client {
       method,
       body: isRaw ? (body as any) : JSON.stringify(body),
       headers: { ...(!isRaw && { 'content-type': 'application/json' }), ...this.headers, ...headers },
-      signal: AbortSignal.timeout(20_000),
+      signal: AbortSignal.timeout(this.timeoutMs),
     });
     const text = await response.text();
     const isJson = response.headers.get('content-type')?.includes('json');

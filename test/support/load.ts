@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onCleanup } from './cleanup.js';
-import type { Client } from './client.js';
+import { Client } from './client.js';
 import { Bench } from './machine.js';
 import { seeded } from './numbers.js';
 import type { Received } from './receivers.js';
@@ -20,29 +20,22 @@ export class Load {
   private abandoned = false;
   private readonly running: Promise<void>[];
 
-  constructor(target: () => Client, clients = 6) {
+  constructor(target: () => Client, { pauseMs = 2, timeoutMs = 20_000 } = {}) {
     onCleanup(() => (this.stopped = this.abandoned = true));
-    this.running = Array.from({ length: clients }, async (_, client) => {
+    this.running = Array.from({ length: 6 }, async (_, client) => {
       const random = seeded(client);
       const metrics = [`a${client}`, `b${client}`];
       for (let request = 0; !this.stopped; request++) {
-        const level = request % 40 < 30 ? 40 : 300;
+        const level = request % 12 < 8 ? 40 : 300;
         const body = metrics.map((metric) => ({
           metric,
           values: Array.from({ length: 5 }, () => level * (0.5 + random())),
         }));
         const headers = { 'idempotency-key': `${client}-${request}` };
-        while (
-          !this.abandoned &&
-          (
-            await target()
-              .post(body, headers)
-              .catch(() => undefined)
-          )?.status !== 200
-        )
-          await sleep(25);
+        const post = () => Object.assign(new Client(target().url), { timeoutMs }).post(body, headers).catch(() => undefined);
+        while (!this.abandoned && (await post())?.status !== 200) await sleep(25);
         for (const { metric, values } of body) this.sent.set(metric, (this.sent.get(metric) ?? []).concat(values));
-        await sleep(2);
+        await sleep(pauseMs);
       }
     });
   }

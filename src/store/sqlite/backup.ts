@@ -2,7 +2,7 @@ import { chmodSync, copyFileSync, existsSync, renameSync, rmSync } from 'node:fs
 import { dirname, join } from 'node:path';
 import Database from 'better-sqlite3';
 import { DOCUMENT_KINDS, UnusableStore } from '../store.js';
-import { damaged, DirectoryReader, inspect, lockDirectory, syncToDisk } from './directory.js';
+import { damaged, DirectoryReader, holdsData, inspect, lockDirectory, syncToDisk } from './directory.js';
 import { type Connection, formatVersion, LOG, migrate, STATE } from './schema.js';
 
 /**
@@ -63,7 +63,7 @@ export function restoreBackup(source: string, directory: string): void {
   const lock = lockDirectory(directory);
   const staging = join(directory, 'restoring');
   try {
-    if ([STATE, LOG].some(({ file }) => existsSync(join(directory, file)))) {
+    if (holdsData(directory)) {
       throw new UnusableStore(`${directory} holds data already; move it away, or give another --data-dir`);
     }
     rmSync(staging, { recursive: true, force: true });

@@ -2,7 +2,8 @@ import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, statSync } from 
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { type Entry, readEntries } from '../entry.js';
-import { DOCUMENT_KINDS, type DocumentKind, type Records, UnusableStore } from '../store.js';
+import { DOCUMENT_KINDS, type DocumentKind, type Records, type Segment, UnusableStore } from '../store.js';
+import { HistoryTables } from './history-tables.js';
 import { type Connection, formatVersion, LOG, migrate, type Schema, STATE, verified } from './schema.js';
 
 /** Above this size a full check of a file's structure would hold up the start; what is read is verified anyway. */
@@ -24,6 +25,10 @@ export function lockDirectory(directory: string): { close(): void } {
         : `cannot use the data directory ${directory}: ${message}`,
     );
   }
+}
+
+export function holdsData(directory: string): boolean {
+  return [STATE, LOG].some(({ file }) => existsSync(join(directory, file)));
 }
 
 export function syncToDisk(path: string): void {
@@ -61,7 +66,7 @@ export function inspect(path: string, schema: Schema): { db: Connection; version
 export class DirectoryReader {
   readonly origin: string;
   readonly position: number;
-  readonly state: Connection;
+  private readonly state: Connection;
   private readonly log: Connection;
 
   constructor(directory: string) {
@@ -97,6 +102,14 @@ export class DirectoryReader {
       for (const [serial, checksum, body] of rows.iterate({ code: DOCUMENT_KINDS.indexOf(kind) })) {
         yield [serial, verified(body, checksum)];
       }
+    } catch (error) {
+      throw damaged(this.state.name, error);
+    }
+  }
+
+  *segments(): Generator<Segment> {
+    try {
+      yield* new HistoryTables(this.state).segments();
     } catch (error) {
       throw damaged(this.state.name, error);
     }

@@ -1,3 +1,4 @@
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import type { Batch } from '../../monitor/batch.js';
 import type { SeriesKey } from '../../monitor/series-key.js';
@@ -10,8 +11,9 @@ import {
   type Retention,
   type Shelf,
   type Store,
-  type StoreLimits,
+  type StoreHost,
   type Tenant,
+  type Topology,
   Unavailable,
 } from '../store.js';
 import { DirectoryReader, lockDirectory } from './directory.js';
@@ -40,7 +42,7 @@ export class SqliteStore implements Store {
 
   constructor(
     private readonly directory: string,
-    private readonly limits: () => StoreLimits,
+    private readonly host: StoreHost,
   ) {}
 
   get problem(): string | undefined {
@@ -67,7 +69,7 @@ export class SqliteStore implements Store {
   append(batch: Batch, at: number, receipt?: Receipt): Promise<string | undefined> {
     const { commits } = this.writers;
     if (this.problem) return Promise.reject(new Unavailable(this.problem));
-    if (commits.waitingBytes > this.limits().maxPendingBytes) {
+    if (commits.waitingBytes > this.host.limits().maxPendingBytes) {
       return Promise.reject(new Overloaded('more samples are waiting for the disk than limits.maxPendingBytes allows'));
     }
     return commits.append({ at, batch }, receipt);
@@ -75,6 +77,12 @@ export class SqliteStore implements Store {
 
   async ask(question: unknown): Promise<Answers> {
     return { answers: [await this.tenant.answer(question)], missing: [] };
+  }
+
+  topology(): Promise<Topology> {
+    const id = hostname();
+    const nodes = [{ id, ...this.host.facts() }];
+    return Promise.resolve({ self: id, nodes, partitions: [{ partition: 0, owner: id, lag: 0 }] });
   }
 
   async close(): Promise<void> {
@@ -111,7 +119,7 @@ export class SqliteStore implements Store {
       load: () => Promise.resolve({ position: reader.position, documents: (kind) => reader.documents(kind) }),
       follow: (apply) => this.replayAndStart(reader, apply),
       append: (entry) => this.appendCommand(entry),
-      save: (checkpoint) => this.save(checkpoint, this.limits().retention),
+      save: (checkpoint) => this.save(checkpoint, this.host.limits().retention),
       readHistory: (request) => this.writers.state.call('readHistory', request),
     };
   }

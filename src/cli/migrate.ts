@@ -1,0 +1,32 @@
+import { resolve } from 'node:path';
+import { loadConfig } from '../config/load.js';
+import { Split } from '../partition/split.js';
+import { importInto } from '../store/jetstream/import.js';
+import { partitionNumbers, partitionOf } from '../store/jetstream/options.js';
+import { DirectoryReader, holdsData, lockDirectory } from '../store/sqlite/directory.js';
+import { type ConfigOptions, configSource } from './config-options.js';
+import { UsageError } from './errors.js';
+
+export async function migrate(options: ConfigOptions): Promise<void> {
+  const { cluster, dataDir } = loadConfig(configSource(options));
+  const directory = resolve(dataDir);
+  if (!cluster) throw new UsageError('the config has no cluster.servers to migrate to');
+  if (!holdsData(directory)) throw new UsageError(`${directory} holds no data of a single node; give --data-dir`);
+
+  const lock = lockDirectory(directory);
+  const reader = new DirectoryReader(directory);
+  try {
+    const { partitions, name } = cluster;
+    const split = new Split(
+      reader,
+      partitionNumbers(partitions),
+      (metric) => partitionOf(metric, partitions),
+      Date.now(),
+    );
+    await importInto(cluster, split);
+    console.log(`Copied ${split.seriesCount} series from ${directory} into the cluster "${name}". Start its nodes.`);
+  } finally {
+    reader.close();
+    lock.close();
+  }
+}

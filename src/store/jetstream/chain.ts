@@ -1,0 +1,62 @@
+import { crc32 } from 'node:zlib';
+import type { Span } from '../../monitor/history/span.js';
+import { UnusableStore } from '../store.js';
+import type { Stream } from './stream.js';
+
+/** What a link says about its bytes. */
+export interface Label {
+  readonly position: number;
+  readonly at: number;
+  readonly span?: Span;
+}
+
+interface StoredLink extends Label {
+  readonly previous: number;
+  /** The messages that hold the bytes. */
+  readonly pieces: readonly number[];
+  readonly size: number;
+  readonly checksum: number;
+}
+
+export interface Link extends StoredLink {
+  readonly seq: number;
+}
+
+/**
+ * Blobs of any size in a stream, each linked to the one before. A link counts once a manifest leads to it, so what a
+ * failed attempt or a former owner wrote is never read.
+ */
+export class Chain {
+  constructor(readonly stream: Stream) {}
+
+  async add(previous: number, label: Label, bytes: Uint8Array): Promise<Link> {
+    const pieces: number[] = [];
+    for (const piece of this.stream.connection.pieces(bytes)) pieces.push(await this.stream.publish(piece));
+    const link: StoredLink = { ...label, previous, pieces, size: bytes.length, checksum: crc32(bytes) };
+    return { ...link, seq: await this.stream.publish(Buffer.from(JSON.stringify(link))) };
+  }
+
+  /** The links after one up to another, oldest first, as far back as they are kept. */
+  async between(after: number, newest: number): Promise<Link[]> {
+    const links: Link[] = [];
+    for (let seq = newest; seq > after; seq = links[links.length - 1].previous) {
+      const bytes = await this.stream.read(seq);
+      if (!bytes) break;
+      links.push({ ...(JSON.parse(Buffer.from(bytes).toString()) as StoredLink), seq });
+    }
+    return links.reverse();
+  }
+
+  /** Undefined if retention has taken some of it. */
+  async read({ pieces, checksum, seq }: Link): Promise<Uint8Array | undefined> {
+    const parts: Uint8Array[] = [];
+    for (const piece of pieces) {
+      const part = await this.stream.read(piece);
+      if (!part) return undefined;
+      parts.push(part);
+    }
+    const bytes = Buffer.concat(parts);
+    if (crc32(bytes) !== checksum) throw new UnusableStore(`message ${seq} of ${this.stream.name} is damaged`);
+    return bytes;
+  }
+}

@@ -1,0 +1,76 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { jetstreamManager } from '@nats-io/jetstream';
+import { connect } from '@nats-io/transport-node';
+import { onCleanup, tempDir } from '../support/cleanup.js';
+import { Program, type Server, serve } from '../support/process.js';
+import { freePort, until } from '../support/waiting.js';
+
+/** Debian's nats-server with JetStream, on loopback. */
+export class NatsServer {
+  program!: Program;
+  readonly directory = tempDir();
+  readonly url: string;
+
+  constructor(
+    readonly name: string,
+    port: number,
+    extra: object,
+  ) {
+    this.url = `nats://127.0.0.1:${port}`;
+    const config = { server_name: name, listen: `127.0.0.1:${port}`, jetstream: { store_dir: 'store' }, ...extra };
+    writeFileSync(join(this.directory, 'nats.conf'), JSON.stringify(config, null, 2));
+  }
+
+  async start(): Promise<this> {
+    const env = { PATH: `${process.env.PATH}:/usr/sbin` };
+    this.program = new Program('nats-server', ['--config', 'nats.conf'], { cwd: this.directory, env });
+    await this.program.ready(() => this.program.stderr.includes('Server is ready'));
+    return this;
+  }
+}
+
+export async function natsServer(extra: object = {}): Promise<NatsServer> {
+  return new NatsServer('only', await freePort(), extra).start();
+}
+
+export async function natsCluster(): Promise<NatsServer[]> {
+  const ports = await Promise.all(Array.from({ length: 6 }, freePort));
+  const routes = ports.slice(3).map((port) => `nats://127.0.0.1:${port}`);
+  return Promise.all(
+    [0, 1, 2].map((i) => {
+      const cluster = { name: 'test', listen: `127.0.0.1:${ports[3 + i]}`, routes };
+      return new NatsServer(`nats${i}`, ports[i], { cluster }).start();
+    }),
+  );
+}
+
+/** The `cluster` section for these servers. */
+export function clusterOn(servers: NatsServer[], rest: object = {}) {
+  return { servers: servers.map(({ url }) => url), replicas: servers.length, partitions: 6, ...rest };
+}
+
+export async function manager(servers: NatsServer[]) {
+  const nats = await connect({ servers: servers.map(({ url }) => url) });
+  onCleanup(() => nats.close());
+  return jetstreamManager(nats, { checkAPI: false });
+}
+
+/** Waits until every partition answers, and the nodes have even shares. */
+export function settled(nodes: Server[]): Promise<any> {
+  return until(async () => {
+    const view = await nodes[0].get('/v1/cluster');
+    const shares = view.nodes.map(({ id }: any) => view.partitions.filter(({ owner }: any) => owner === id).length);
+    expect(shares).toHaveLength(nodes.length);
+    expect(Math.max(...shares) - Math.min(...shares)).toBeLessThanOrEqual(1);
+    expect(view.partitions.filter(({ owner, lag }: any) => owner === null || lag === null)).toEqual([]);
+    for (const node of nodes) await node.get('/readyz');
+    return view;
+  }, 60_000);
+}
+
+export async function startNodes(count: number, config: object): Promise<Server[]> {
+  const nodes = await Promise.all(Array.from({ length: count }, () => serve(config)));
+  await settled(nodes);
+  return nodes;
+}
