@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=./lagwatch.schema.json
 # Every key is optional. docs/configuration.md lists them all, and `lagwatch check` checks this file.
 # Send SIGHUP, or POST /-/reload, to apply a change while running.
 

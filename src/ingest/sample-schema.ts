@@ -27,9 +27,12 @@ const common = {
 
 const absent = z.null().optional();
 
+/** What /docs offers to send. Left to itself it would fill in every field, also those that exclude each other. */
+const example = { metric: 'checkout', value: 42.5, labels: { route: '/pay' } };
+
 /** The contract of a JSON sample. `json.ts` checks the same by hand, for speed; a property test holds them equal. */
 export const sampleSchema = z.union([
-  z.object({ ...common, value, values: absent, timestamps: absent }),
+  z.object({ ...common, value, values: absent, timestamps: absent }).meta({ example }),
   z
     .object({ ...common, value: absent, values: z.array(value), timestamps: z.array(timestamp.nullable()).nullish() })
     .refine(({ values, timestamps }) => !timestamps || timestamps.length === values.length),
