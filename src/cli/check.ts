@@ -2,20 +2,23 @@ import { checkExposure } from '../config/exposure.js';
 import { unknownName } from '../config/issues.js';
 import { configFileOf, loadConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
+import { monitorSettings } from '../config/settings.js';
 import { publicUrlOf } from '../http/listener.js';
 import { createChannel } from '../notify/channels/index.js';
 import { testNotifications } from '../notify/test-notification.js';
 import { type ConfigOptions, configSource } from './config-options.js';
 import { UsageError } from './errors.js';
+import { describeRule } from './rule-wording.js';
 
 export async function check({ send, ...options }: ConfigOptions & { readonly send?: string }): Promise<void> {
   const source = configSource(options);
   const config = loadConfig(source);
   checkExposure(config);
-  const names = (items: string[]): string => items.join(', ') || 'none';
   console.log(`${configFileOf(source) ?? 'There is no config file; the built-in config'} is valid.`);
-  console.log(`  rules:    ${names(config.rules.map(({ name }) => name))}`);
-  console.log(`  channels: ${names(Object.keys(config.channels))}`);
+  const settings = monitorSettings(config);
+  const rules = settings.rules.map((rule) => `${rule.name}: ${describeRule(rule, settings)}`);
+  console.log(`  rules:    ${rules.join('\n            ') || 'none'}`);
+  console.log(`  channels: ${Object.keys(config.channels).join(', ') || 'none'}`);
   if (send !== undefined) await sendTest(config, send);
 }
 

@@ -1,6 +1,7 @@
 import { loadConfig } from '../config/load.js';
 import { systemClock } from '../notify/clock.js';
 import { Service } from '../service.js';
+import { advise } from './advice.js';
 import { type ConfigOptions, configSource } from './config-options.js';
 import { createLogger } from './logger.js';
 import { stopRequested } from './signals.js';
@@ -13,7 +14,10 @@ export async function serve(options: ConfigOptions): Promise<void> {
   // The service logs a reload that fails, and goes on as it was.
   process.on('SIGHUP', () => void started.then(() => service.reload()).catch(() => undefined));
   await started;
+  const stopping = new AbortController();
+  void advise(service, stopping.signal);
   await stop;
+  stopping.abort();
   log.info('stopping');
   await service.close();
 }

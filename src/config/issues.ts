@@ -10,7 +10,7 @@ export interface Issue {
 const TYPE_NAMES: Partial<Record<string, string>> = {
   object: 'keys and values',
   record: 'keys and values',
-  array: 'a list',
+  array: 'a list, as in [a, b] or with "- " before each item',
   string: 'text',
 };
 

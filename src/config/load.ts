@@ -5,12 +5,12 @@ import { checkReferences } from './references.js';
 import { type Config, configSchema, SCOPES } from './schema.js';
 import { ConfigError, readYamlFile } from './yaml-file.js';
 
-const DEFAULT_FILE = 'lagwatch.yaml';
+const DEFAULT_FILES = ['lagwatch.yaml', 'lagwatch.yml'];
 /** What runs when there is no config at all, so that a first try ends in an alert. */
 const STARTER = { rules: [{ name: 'slow', signal: 'moving', above: '100ms', minSamples: 5 }] };
 
 export interface ConfigSource {
-  /** A YAML file. Default: `LAGWATCH_CONFIG`, else `lagwatch.yaml` if there is one. */
+  /** A YAML file. Default: `LAGWATCH_CONFIG`, else `lagwatch.yaml` or `.yml` if there is one. */
   readonly file?: string;
   /** What the file would hold, instead of a file. */
   readonly content?: unknown;
@@ -31,7 +31,7 @@ const OVERRIDES = [
 
 export function configFileOf({ file, content, env }: ConfigSource): string | undefined {
   if (content !== undefined) return undefined;
-  return file ?? (env.LAGWATCH_CONFIG || (existsSync(DEFAULT_FILE) ? DEFAULT_FILE : undefined));
+  return file ?? (env.LAGWATCH_CONFIG || DEFAULT_FILES.find(existsSync));
 }
 
 /**

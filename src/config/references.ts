@@ -1,17 +1,21 @@
 import { Rulebook } from '../monitor/rulebook.js';
 import { isLiteral } from '../monitor/selector.js';
-import type { MonitorSettings, Rule } from '../monitor/settings.js';
+import type { MonitorSettings, Rule, SeriesSettings } from '../monitor/settings.js';
 import { BUILT_IN_SIGNALS } from '../monitor/threshold.js';
 import { type Issue, unknownName } from './issues.js';
 import type { Config } from './schema.js';
 import { monitorSettings } from './settings.js';
 
+/** The settings that a series which the rule matches may have. */
+export function possibleSeriesSettings({ metric }: Rule, settings: MonitorSettings): SeriesSettings[] {
+  return isLiteral(metric) ? [new Rulebook(settings).settingsFor(metric)] : [settings.defaults, ...settings.overrides];
+}
+
 /** Says so if no series that the rule can match has its signal. */
-export function checkSignal({ condition, metric }: Rule, settings: MonitorSettings): string | undefined {
+export function checkSignal(rule: Rule, settings: MonitorSettings): string | undefined {
+  const { condition } = rule;
   if (!('signal' in condition)) return undefined;
-  const possible = isLiteral(metric)
-    ? [new Rulebook(settings).settingsFor(metric)]
-    : [settings.defaults, ...settings.overrides];
+  const possible = possibleSeriesSettings(rule, settings);
   const known = [...new Set([...possible.flatMap(({ averages }) => Object.keys(averages)), ...BUILT_IN_SIGNALS])];
   return known.includes(condition.signal) ? undefined : unknownName('signal', condition.signal, known);
 }

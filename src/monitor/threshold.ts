@@ -11,6 +11,11 @@ export function hasSignal(series: Series, signal: string): boolean {
   return BUILT_IN_SIGNALS.includes(signal) || series.averages.find(signal) !== undefined;
 }
 
+/** With fewer than 20 samples, p95 is merely the largest; likewise for the other percentiles. */
+export function builtInWarmUp(signal: string): number {
+  return Object.hasOwn(PERCENTILES, signal) ? 100 / (100 - PERCENTILES[signal as PercentileName]) : 1;
+}
+
 /** Compares a signal with a fixed level. */
 export class Threshold implements Condition {
   value = 0;
@@ -29,8 +34,7 @@ export class Threshold implements Condition {
     this.average = series.averages.find(spec.signal);
     this.percent = Object.hasOwn(PERCENTILES, spec.signal) ? PERCENTILES[spec.signal as PercentileName] : undefined;
     this.countsWindow = minSamples !== undefined;
-    // With fewer than 20 samples, p95 is merely the largest; likewise for the other percentiles.
-    this.minSamples = minSamples ?? this.average?.warmUp ?? (this.percent ? 100 / (100 - this.percent) : 1);
+    this.minSamples = minSamples ?? this.average?.warmUp ?? builtInWarmUp(spec.signal);
   }
 
   get signal(): string {

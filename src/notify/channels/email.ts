@@ -74,6 +74,12 @@ export function emailChannel(target: EmailTarget): Channel {
 function explain({ message, code, responseCode = 0 }: SmtpError, secrets: readonly string[]): DeliveryError {
   const said = redact(message, secrets);
   if (code === 'EAUTH') return new DeliveryError(`the mail server refused the user or password: ${said}`, true);
+  if (message.includes('wrong version number'))
+    return new DeliveryError('the mail server does not speak TLS from the first byte; try smtp:// for smtps://', true);
+  if (message.includes('Greeting never received'))
+    return new DeliveryError('the mail server sent no greeting; if its port is for TLS, as 465 is, use smtps://', true);
+  if (responseCode === 530)
+    return new DeliveryError(`the mail server wants a user and password, or TLS: ${said}`, true);
   const refusesMessage = responseCode >= 550 && (code === 'EENVELOPE' || code === 'EMESSAGE');
   return new DeliveryError(said, !refusesMessage);
 }
