@@ -19,6 +19,6 @@ function resolves(page: string, link: string): boolean {
 }
 
 test.each(PAGES)('every link from %s into the repository resolves', (page) => {
-  const links = [...proseOf(page).matchAll(/\]\((?!https?:)([^)]+)\)/g)].map(([, link]) => link);
+  const links = [...proseOf(page).matchAll(/(?:\]\(|src=")(?!https?:)([^)"]+)/g)].map(([, link]) => link);
   expect(links.filter((link) => !resolves(page, link))).toEqual([]);
 });
