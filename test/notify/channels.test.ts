@@ -109,3 +109,9 @@ test("check --send shows the receiver's answer", async () => {
   });
   expect(await send('pagr')).toMatchObject({ status: 2, stderr: expect.stringContaining('Did you mean "pager"') });
 });
+
+test('a token that the receiver echoes without its scheme stays out of the error', async () => {
+  const { url } = await httpReceiver((response) => response.writeHead(401).end('bad token hunter22'));
+  const sent = sendThrough({ type: 'webhook', url, headers: { authorization: 'Bearer hunter22' } });
+  await expect(sent).rejects.toThrow(/^(?!.*hunter22).*401.*bad token/);
+});

@@ -135,3 +135,24 @@ test('Alertmanager is refreshed every minute, with one refresh waiting at most',
       .notifications.map(({ kind }) => kind),
   ).toEqual(['transition', 'refresh']);
 });
+
+test('an alert that resolves and fires again within one interval never reports that nothing fires', () => {
+  const b = notifying().send(200).send(1, 300).pass(10_000);
+  expect(told(b)).toEqual(['firing 200', 'resolved 1', 'firing 300']);
+  expect(b.notifications.map(({ firing }) => firing)).toEqual([1, 1, 1]);
+});
+
+test('a channel that a rule no longer names gets its resolution, and no reminders', () => {
+  const hook = { type: 'webhook', url: 'http://localhost' };
+  const channels = { ops: hook, other: hook };
+  const b = notifying({ channels }, { ...keep, notify: ['ops'] }).send(200);
+  b.configure(notifyingConfig({ channels }, { ...keep, notify: ['other'] }))
+    .pass(5 * HOUR)
+    .wait(MINUTE)
+    .send(1);
+  const toOps = b.notifications.filter(({ channel }) => channel === 'ops');
+  expect(toOps.map(({ kind, firing }) => [kind, firing])).toEqual([
+    ['transition', 1],
+    ['transition', 0],
+  ]);
+});

@@ -84,7 +84,11 @@ test(
     await until(() => paused.program.stderr.match(/lost partition/g)?.length === 2);
     await settled(nodes);
     // One request may have been on its way out when the process stopped.
-    expect(ids().slice(before.length).filter((id) => before.includes(id)).length).toBeLessThanOrEqual(2);
+    expect(
+      ids()
+        .slice(before.length)
+        .filter((id) => before.includes(id)).length,
+    ).toBeLessThanOrEqual(2);
     await load.verify(paused, hook.requests);
   },
   TIMEOUT_MS,

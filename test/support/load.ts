@@ -32,7 +32,10 @@ export class Load {
           values: Array.from({ length: 5 }, () => level * (0.5 + random())),
         }));
         const headers = { 'idempotency-key': `${client}-${request}` };
-        const post = () => Object.assign(new Client(target().url), { timeoutMs }).post(body, headers).catch(() => undefined);
+        const post = () =>
+          Object.assign(new Client(target().url), { timeoutMs })
+            .post(body, headers)
+            .catch(() => undefined);
         while (!this.abandoned && (await post())?.status !== 200) await sleep(25);
         for (const { metric, values } of body) this.sent.set(metric, (this.sent.get(metric) ?? []).concat(values));
         await sleep(pauseMs);

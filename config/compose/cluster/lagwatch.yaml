@@ -1,0 +1,13 @@
+# Each node of docker-compose.cluster.yml, which publishes its ports on the host's loopback only.
+server:
+  open: true
+  publicUrl: 'http://localhost:${PUBLISHED_PORT:-8471}'
+
+cluster:
+  servers: ['nats://nats1:4222', 'nats://nats2:4222', 'nats://nats3:4222']
+
+rules:
+  - { name: slow, signal: moving, above: 100ms, clearAt: 80ms, minSamples: 5 }
+
+channels:
+  mail: { type: email, smtp: 'smtp://mail:1025', from: lagwatch@example.com, to: [ops@example.com] }
