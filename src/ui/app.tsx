@@ -34,7 +34,7 @@ function App(): VNode {
   return (
     <>
       <header>
-        <a class="brand" href="#/">
+        <a class="brand" href="#/" aria-label="Lagwatch">
           <img src="icon.svg" alt="" width="24" height="24" />
           <span>Lagwatch</span>
         </a>

@@ -35,8 +35,8 @@ export function Banners({ status }: { status: Status }): VNode {
       )}
       {!status.problem && lastRejection && isRecent(lastRejection.at, 5 * MINUTE) && (
         <p class="banner">
-          <strong>Samples are being rejected.</strong> The latest, {ago(lastRejection.at, nowMs)}:{' '}
-          {lastRejection.message}
+          <strong>Samples are being rejected.</strong> The latest, {ago(lastRejection.at, nowMs)}, for “
+          {lastRejection.message}”.
         </p>
       )}
       {delivery && isRecent(delivery.finishedAt ?? status.now, HOUR) && (

@@ -134,7 +134,8 @@ test('a rule that is tried shows when it would have fired, and how quickly its a
   await page.getByLabel('Must last').selectOption('30s');
   await shows(episodes, /23s after “slow”/, /no real alert/);
   await episodes.last().getByRole('button').click();
-  await shows(page.locator('.outcome > .muted'), 'for 10s in all, on 71 samples');
+  await until(async () => expect(await painted(page, 'trial', 'top')).toEqual([between(257, 343)]));
+  await shows(page.locator('.outcome > .muted'), 'for 40s in all, on 600 samples');
   expect(await server.episodes()).toHaveLength(1);
 });
 
@@ -158,7 +159,11 @@ test('the copied YAML, as a config, fires just when the trial said it would', as
   expect(lasted).toEqual([36_000, 67_000]);
 });
 
-test('the address of a series that does not exist says so', async () => {
-  const page = await open(`${(await serve()).url}/#/series/0123456789abcdef`, { expected: /status of 404/ });
+test('a lone sample shows as a dot, and the page says so when its series is deleted', async () => {
+  const server = await serve();
+  await server.send('checkout', [42]);
+  const page = await open(await seriesUrl(server, 'checkout'), { expected: /status of 404/ });
+  await until(async () => expect(await painted(page, 'sample', 'all')).toEqual([between(300, 300)]));
+  await server.request('DELETE', `/v1/series/${(await server.series('checkout')).id}`);
   await shows(page.locator('h1'), 'There is no such series');
 });

@@ -17,6 +17,8 @@ export interface ChartProps extends Overlays {
 
 /** Pixels. An axis label this near the threshold's handle would be half covered. */
 const HANDLE_REACH = 20;
+/** Up to this many samples get a dot each; a lone one would otherwise not show at all. */
+const MAX_DOTS = 60;
 
 function seriesOf(line: Line, lines: readonly Line[]): uPlot.Series {
   const { tint, width, dash } = penOf(line, lines);
@@ -24,7 +26,7 @@ function seriesOf(line: Line, lines: readonly Line[]): uPlot.Series {
     stroke: colour(tint),
     width,
     dash: dash?.map((length) => length * devicePixelRatio),
-    points: { show: line.name === 'samples' && undefined, size: 5 },
+    points: { show: (plot) => line.name === 'samples' && plot.data[0].length <= MAX_DOTS, size: 6, fill: colour(tint) },
   };
 }
 
@@ -51,6 +53,11 @@ function optionsOf(
       ? uPlot.rangeLog(Math.min(least ?? 1, top / 2), top, 10, false)
       : [Math.min(0, least ?? 0), 1.15 * top];
   };
+  const timeRange = (): uPlot.Range.MinMax => {
+    const { timesMs } = current();
+    const [first, last] = [timesMs[0], timesMs[timesMs.length - 1]];
+    return first === last ? [first - 5000, last + 5000] : [first, last];
+  };
   const clock = (_: uPlot, ticks: number[]): string[] => {
     const stepMs = ticks[1] - ticks[0];
     const day = stepMs > 3 * 3_600_000 ? ({ month: 'short', day: 'numeric' } as const) : undefined;
@@ -75,11 +82,12 @@ function optionsOf(
   return {
     ms: 1,
     scales: {
-      x: { range: (_, from, to) => (from === to ? [from - 5000, to + 5000] : [from, to]) },
+      x: { range: timeRange },
+      // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- uPlot's enum exists only in its types.
       y: { distr: isLog ? 3 : 1, range },
     },
     axes: [
-      { ...axis, values: clock, space: 80, size: 32, grid: { show: false } },
+      { ...axis, values: clock, space: 70, size: 32, grid: { show: false } },
       {
         ...axis,
         size: 64,

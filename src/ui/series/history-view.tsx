@@ -15,6 +15,7 @@ import {
 import { latency } from '../format.js';
 import { useLoad } from '../hooks.js';
 import { Failure, Session } from '../parts.js';
+import { useBacktest } from './backtest.js';
 import { Chart } from './chart.js';
 import type { Line } from './lines.js';
 import type { Level, Stretch } from './overlays.js';
@@ -26,13 +27,15 @@ type RangeName = (typeof RANGES)[number];
 const MAX_POINTS = 800;
 
 /** In the order of drawing: the averages come last, and so on top. */
-function linesOf({ points, stepMs }: History, result: Backtest | undefined): Line[] {
+function linesOf({ points, stepMs }: History, trialSignal: Backtest['signal']): Line[] {
   const names = [...new Set(points.flatMap((point) => Object.keys(point.averages)))];
-  const signal = new Map(result?.signal?.map(({ timestamp, value }) => [timestamp, value]));
+  const signal = new Map(trialSignal?.map(({ timestamp, value }) => [timestamp, value]));
   return [
     { name: 'samples', values: points.map((point) => point.value) },
     ...(stepMs > 0 ? [{ name: 'highest', values: points.map((point) => point.max) }] : []),
-    ...(result ? [{ name: 'trial rule', values: points.map((point) => signal.get(point.timestamp) ?? null) }] : []),
+    ...(trialSignal
+      ? [{ name: 'trial rule', values: points.map((point) => signal.get(point.timestamp) ?? null) }]
+      : []),
     ...names.map((name) => ({ name, values: points.map((point) => point.averages[name] ?? null) })),
   ];
 }
@@ -66,15 +69,12 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
   const [downloadError, setDownloadError] = useState<ApiError>();
 
   const path = `v1/series/${series.id}/history`;
-  const range = zoom ? { from: zoom[0], to: zoom[1] } : { from: rangeName === 'All' ? undefined : `-${rangeName}` };
+  const from = rangeName === 'All' ? undefined : `-${rangeName}`;
+  const range = zoom ? { from: zoom[0], to: zoom[1] } : { from };
   const points = Math.min(MAX_POINTS, innerWidth);
   const { data: history, error } = useLoad(range, () => get<History>(path, { ...range, points }));
-  const question = isTrying &&
-    history && { ...trialConfig(trial, series), ...range, series: series.id, signalStep: `${history.stepMs || 1}ms` };
-  const tried = useLoad(question, async () =>
-    question ? ((await (await request('POST', 'v1/backtest', question)).json()) as Backtest) : undefined,
-  );
-  const result = isTrying && !tried.error ? tried.data : undefined;
+  const question = isTrying && history ? { ...trialConfig(trial, series), series: series.id, from } : undefined;
+  const { result, signal, error: trialError } = useBacktest(question, zoom, history?.stepMs ?? 0);
 
   const stretchOf = ({ startsAt, endsAt }: Alert): Stretch => [
     Date.parse(startsAt),
@@ -123,7 +123,7 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
       {history && history.points.length > 0 && (
         <Chart
           timesMs={history.points.map((point) => Date.parse(point.timestamp))}
-          lines={linesOf(history, result)}
+          lines={linesOf(history, signal)}
           levels={levelsOf(rules)}
           episodes={alerts.map(stretchOf)}
           trialEpisodes={result?.alerts.map(stretchOf) ?? []}
@@ -147,7 +147,7 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
           series={series}
           trial={trial}
           result={result}
-          error={tried.error}
+          error={trialError}
           realAlerts={alerts}
           onPick={zoomAround}
           onChange={(change) => setTrial({ ...trial, ...change })}

@@ -60,7 +60,7 @@ export function drawBackdrop(plot: uPlot, { levels, episodes, trialEpisodes, tri
   });
 }
 
-/** The rules' labels go over everything, each with a halo, and side by side where levels are close. */
+/** The rules' labels go over everything, each with a halo, and beside or above each other where levels are close. */
 export function drawLabels(plot: uPlot, { levels }: Overlays): void {
   const { ctx, bbox } = plot;
   const unit = devicePixelRatio;
@@ -76,9 +76,14 @@ export function drawLabels(plot: uPlot, { levels }: Overlays): void {
     ctx.setLineDash([]);
     let previous = { top: Infinity, right: 0 };
     for (const { valueMs, text } of levels.toSorted((a, b) => a.valueMs - b.valueMs)) {
-      const top = plot.valToPos(valueMs, 'y', true) - height - unit;
-      const left = (previous.top - top < height ? previous.right : bbox.left) + 6 * unit;
+      const y = plot.valToPos(valueMs, 'y', true);
+      if (y < bbox.top || y > bbox.top + bbox.height) continue;
       const width = ctx.measureText(text).width + 8 * unit;
+      const wanted = y - height < bbox.top ? y : y - height;
+      const isCrowded = previous.top - wanted < height;
+      const isBeside = isCrowded && previous.right + width < bbox.left + bbox.width;
+      const top = isCrowded && !isBeside ? previous.top - height : wanted;
+      const left = isBeside ? previous.right : bbox.left + 2 * unit;
       ctx.strokeText(text, left + 4 * unit, top + height / 2);
       ctx.fillText(text, left + 4 * unit, top + height / 2);
       previous = { top, right: left + width };
