@@ -1,9 +1,25 @@
 import { cpus, totalmem } from 'node:os';
 import { runCleanups } from '../test/support/cleanup.js';
 import { formatRow, HEADER, ROUNDS, type Row } from './report.js';
+import { alerting } from './suites/alerting.js';
+import { cluster } from './suites/cluster.js';
 import { filters } from './suites/filters.js';
+import { batches, flatness, single } from './suites/ingest.js';
+import { senders } from './suites/senders.js';
+import { footprint, growth, series } from './suites/series.js';
 
-const suites: Record<string, () => AsyncGenerator<Row>> = { filters };
+const suites: Record<string, () => AsyncGenerator<Row>> = {
+  alerting,
+  single,
+  batches,
+  flatness,
+  series,
+  growth,
+  footprint,
+  senders,
+  filters,
+  cluster,
+};
 
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(suites);
 const unknown = wanted.find((name) => !(name in suites));

@@ -50,3 +50,14 @@ export async function inTurn<Name extends string>(
   }
   return Object.fromEntries(entries.map(([name], i) => [name, median(results[i])])) as Record<Name, number>;
 }
+
+/** The median of each figure that one measurement gives. */
+export async function medians<Figures extends Record<string, number>>(
+  measure: () => Promise<Figures>,
+): Promise<Figures> {
+  const rounds: Figures[] = [];
+  while (rounds.length < ROUNDS) rounds.push(await measure());
+  return Object.fromEntries(
+    Object.keys(rounds[0]).map((name) => [name, median(rounds.map((round) => round[name]))]),
+  ) as Figures;
+}
