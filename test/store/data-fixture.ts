@@ -1,0 +1,50 @@
+import type { Client } from '../support/client.js';
+
+/** Uses every kind of average, rule and stored record. */
+export const fixtureConfig = (hookUrl: string) => ({
+  averages: {
+    timed: { type: 'ewma', halfLife: '30s' },
+    decay: { type: 'pdma', eta: 2 },
+    leaky: { type: 'leaky', alpha: 0.5 },
+    smooth: { type: 'fir', taps: [0.25, 0.5, 0.25] },
+    feedback: { type: 'iir', b: [0.2], a: [1, -0.8] },
+    trend: { type: 'slope', window: 5 },
+  },
+  rules: [
+    { name: 'slow', above: 100, clearAt: 80 },
+    { name: 'patient', signal: 'p95', above: 100, for: '10m' },
+    { name: 'route', by: ['route'], signal: 'ewma', above: 100 },
+    { name: 'unusual', anomaly: {} },
+    { name: 'silent', metric: 'never', noData: '1m' },
+  ],
+  channels: { ops: { type: 'webhook', url: hookUrl }, down: { type: 'webhook', url: `${hookUrl}/down` } },
+});
+
+export const KEYED = [{ metric: 'keyed', values: [1, 2, -3] }, { 'idempotency-key': 'once' }] as const;
+
+/** All that REST says of what is stored. */
+export async function everything(api: Client) {
+  const { series } = await api.get('/v1/series');
+  const history = (query: string) =>
+    Promise.all(series.map(async ({ id }: any) => (await api.get(`/v1/series/${id}/history?${query}`)).points));
+  return {
+    series,
+    samples: await history('step=0s'),
+    rollups: await history('step=1m'),
+    alerts: await api.alerts(),
+    episodes: await api.episodes(),
+    silences: (await api.get('/v1/silences')).silences,
+    notifications: (await api.notifications()).map(({ id, channel, state, alerts }) => ({
+      id,
+      channel,
+      state,
+      alerts,
+    })),
+  };
+}
+
+/** Samples whose effect depends on state that REST does not show, such as the ring of a moving average. */
+export async function goOn(api: Client) {
+  await api.send('checkout', [12, 15.5, 9], { labels: { route: '/pay', host: 'web-1' } });
+  return (await api.get('/v1/series')).series;
+}
