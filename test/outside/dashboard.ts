@@ -14,7 +14,7 @@ let complaints: string[] = [];
 
 beforeAll(async () => {
   const executablePath = execSync('command -v chromium', { encoding: 'utf8' }).trim();
-  browser = await chromium.launch({ executablePath });
+  browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-software-rasterizer'] });
 });
 afterAll(() => browser?.close());
 afterEach(() => {
