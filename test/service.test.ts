@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Webhook } from 'standardwebhooks';
 import { onCleanup, tempDir } from './support/cleanup.js';
 import { Client } from './support/client.js';
+import { embed } from './support/embedded.js';
 import { SERVER_LOG, SERVER_LOG_AVERAGES } from './support/numbers.js';
 import { lagwatch, Program, ROOT, serve } from './support/process.js';
 import { httpReceiver, smtpReceiver } from './support/receivers.js';
@@ -152,4 +153,16 @@ test('the package starts the service inside a program', async () => {
   const program = new Program(process.execPath, ['--input-type=module', '-e', script], { cwd: tempDir() });
   expect(await program.exited).toBe(0);
   expect(JSON.parse(program.stdout)).toEqual({ accepted: 1, rejected: 0, errors: [] });
+});
+
+test('a sample that is the first thing to happen after the machine slept makes no other series silent', async () => {
+  const api = await embed({ rules: [{ name: 'silent', noData: '5m' }] });
+  await api.post([
+    { metric: 'a', value: 1 },
+    { metric: 'b', value: 1 },
+  ]);
+  api.clock.jump(3_600_000);
+  await api.send('a', [1]);
+  await api.pass(60_000);
+  expect(await api.episodes()).toEqual([]);
 });

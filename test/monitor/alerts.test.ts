@@ -194,6 +194,19 @@ describe("Lagwatch's downtime does not run out a for", () => {
     expect(afterDowntime().send(300).transitions).toMatchObject([{ value: 300, historic: false }]);
   });
 
+  test('a checkpoint after the restart still knows of the downtime', () => {
+    const b = afterDowntime()
+      .restart()
+      .pass(3 * MINUTE);
+    expect(b.story).toEqual([]);
+    expect(b.pass(2 * MINUTE).story).toEqual(['firing 200']);
+  });
+
+  test('nor does it when the first sample after it is a late one, and a checkpoint follows', () => {
+    const b = afterDowntime().send({ time: T0, value: 200 }).restart();
+    expect(b.send(1).story).toEqual([]);
+  });
+
   test('without a sample, the rest of the wait fires it', () => {
     const b = afterDowntime().pass(4 * MINUTE - 1);
     expect(b.story).toEqual([]);

@@ -54,3 +54,10 @@ test('a config that changed across a crash applies after the replay', async () =
   expect(await server.episodes()).toMatchObject([{ rule: 'old', value: 11, reason: 'rule-removed' }]);
   await until(() => hook.alerts().at(-1)?.details.reason === 'rule-removed');
 });
+
+test('a request that was repeated is replayed once', async () => {
+  const server = await serve();
+  for (let i = 0; i < 3; i++) await server.post({ metric: 'api', value: 1 }, { 'idempotency-key': 'k' });
+  await server.restart('SIGKILL');
+  expect((await server.series('api')).count).toBe(1);
+});

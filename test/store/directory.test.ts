@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
-import { migrate } from '../../src/store/sqlite/schema.js';
+import { migrate, openForWriting } from '../../src/store/sqlite/schema.js';
 import { tempDir } from '../support/cleanup.js';
 import { embed } from '../support/embedded.js';
 import { Load, loadConfig } from '../support/load.js';
@@ -104,4 +104,11 @@ test('a backup that is taken under load restores whole', async () => {
     stderr: expect.stringMatching(/damaged/),
   });
   expect(readdirSync(empty)).toEqual(['lock']);
+});
+
+// SIGKILL cannot show this: only a loss of power tells a synced commit from one in the page cache.
+test('every commit is synced to the disk', () => {
+  const db = openForWriting(join(tempDir(), 'any.db'));
+  expect([db.pragma('journal_mode', { simple: true }), db.pragma('synchronous', { simple: true })]).toEqual(['wal', 2]);
+  db.close();
 });
