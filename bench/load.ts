@@ -15,8 +15,7 @@ export interface Drive {
 /** Runs wrk. @returns the samples that were acknowledged, and their rate. */
 export async function drive(url: string, work: Workload, { seconds = SECONDS, samplesPerSecond = 0 }: Drive = {}) {
   const { file, type, samplesPerRequest } = work;
-  const connections = samplesPerRequest === 1 ? 64 : 16;
-  const options = `-t1 -c${connections} -d${seconds + DRAIN_SECONDS}s --timeout 60s`.split(' ');
+  const options = `-t1 -c64 -d${seconds + DRAIN_SECONDS}s --timeout 60s`.split(' ');
   const script = ['-s', join(import.meta.dirname, 'load.lua'), url, '--', file, type, `${seconds}`];
   const wrk = await run('wrk', [...options, ...script, `${samplesPerSecond / samplesPerRequest}`]);
   const [, answered, failed] = /answered (\d+) failed (\d+)/.exec(wrk.stdout) ?? [];

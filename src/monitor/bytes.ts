@@ -1,24 +1,55 @@
-const scratch = new Float64Array(1);
-const scratchBytes = new Uint8Array(scratch.buffer);
 const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
+interface Block {
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+}
+
+function blockOf(memory: ArrayBufferLike): Block {
+  return { bytes: new Uint8Array(memory), view: new DataView(memory) };
+}
+
+/** Small writers take turns in one block, since a buffer of its own costs a series more than all it writes there. */
+const SMALL_BYTES = 2048;
+const POOL_BYTES = 64 * 1024;
+let pool = blockOf(new ArrayBuffer(POOL_BYTES));
+let poolUsed = 0;
+
+/** Below this length a loop copies faster than a call into the runtime. */
+const SHORT_BYTES = 64;
+const SHRINK_FROM_BYTES = 4 * 2 ** 20;
+
 /** Appends numbers and text to a growing buffer. Everything that Lagwatch stores is written with it. */
 export class ByteWriter {
-  private buffer: Uint8Array<ArrayBuffer>;
+  private buffer = pool.bytes;
+  private view = pool.view;
+  private start = 0;
   private end = 0;
+  private limit = 0;
 
-  constructor(capacity = 64) {
-    this.buffer = new Uint8Array(capacity);
+  /** @param shared lets a worker thread read the bytes with no copy. */
+  constructor(
+    capacity = 64,
+    private readonly shared = false,
+  ) {
+    this.move(capacity);
   }
 
   get length(): number {
-    return this.end;
+    return this.end - this.start;
   }
 
-  /** What has been written, without a copy. */
-  get bytes(): Uint8Array<ArrayBuffer> {
-    return this.buffer.subarray(0, this.end);
+  /** What has been written, as a view. Copy it to keep it for long: it may hold a whole block in memory. */
+  get bytes(): Uint8Array {
+    return this.buffer.subarray(this.start, this.end);
+  }
+
+  /** Begins again in the same memory, unless that has become far too large. */
+  clear(): void {
+    const { length } = this;
+    this.end = this.start;
+    if (this.limit - this.start > Math.max(SHRINK_FROM_BYTES, 8 * length)) this.move(2 * length);
   }
 
   /** A whole number from 0 to 2^63, seven bits a byte. */
@@ -39,21 +70,27 @@ export class ByteWriter {
 
   float(value: number): void {
     this.reserve(8);
-    scratch[0] = value;
-    const { buffer, end } = this;
-    for (let i = 0; i < 8; i++) buffer[end + i] = scratchBytes[i];
-    this.end = end + 8;
+    this.view.setFloat64(this.end, value, true);
+    this.end += 8;
   }
 
   floats(values: readonly number[]): void {
     this.uint(values.length);
-    for (const value of values) this.float(value);
+    this.reserve(8 * values.length);
+    const { view, end } = this;
+    for (let i = 0; i < values.length; i++) view.setFloat64(end + 8 * i, values[i], true);
+    this.end = end + 8 * values.length;
   }
 
   raw(bytes: Uint8Array): void {
     this.reserve(bytes.length);
-    this.buffer.set(bytes, this.end);
-    this.end += bytes.length;
+    this.copy(bytes, 0, bytes.length);
+  }
+
+  /** What another writer holds. */
+  append({ buffer, start, end }: ByteWriter): void {
+    this.reserve(end - start);
+    this.copy(buffer, start, end);
   }
 
   blob(bytes: Uint8Array): void {
@@ -62,28 +99,55 @@ export class ByteWriter {
   }
 
   text(value: string): void {
-    // Names are short and nearly always ASCII; copying those by hand is several times faster than an encoder call.
-    const start = this.end;
+    // Text is nearly always ASCII, and is written on that assumption first.
+    const { length } = this;
     this.uint(value.length);
     this.reserve(value.length);
     const { buffer, end } = this;
-    let allBits = 0;
-    for (let i = 0; i < value.length; i++) allBits |= buffer[end + i] = value.charCodeAt(i);
-    this.end = allBits < 128 ? end + value.length : start;
-    if (allBits >= 128) this.blob(encoder.encode(value));
+    let isAscii = true;
+    if (value.length > 4 * SHORT_BYTES) {
+      isAscii = encoder.encodeInto(value, buffer.subarray(end, end + value.length)).read === value.length;
+    } else {
+      for (let i = 0; i < value.length; i++) if ((buffer[end + i] = value.charCodeAt(i)) > 127) isAscii = false;
+    }
+    this.end = isAscii ? end + value.length : this.start + length;
+    if (!isAscii) this.blob(encoder.encode(value));
+  }
+
+  private copy(source: Uint8Array, start: number, end: number): void {
+    const { buffer, end: at } = this;
+    if (end - start > SHORT_BYTES) buffer.set(source.subarray(start, end), at);
+    else for (let i = start; i < end; i++) buffer[at + i - start] = source[i];
+    this.end = at + end - start;
   }
 
   private reserve(more: number): void {
-    if (this.end + more <= this.buffer.length) return;
-    const larger = new Uint8Array(Math.max(this.buffer.length * 2, this.end + more));
-    larger.set(this.buffer);
-    this.buffer = larger;
+    if (this.end + more > this.limit) this.move(Math.max(2 * (this.limit - this.start), this.length + more));
+  }
+
+  private move(capacity: number): void {
+    const { buffer, start, end } = this;
+    let block = pool;
+    this.start = 0;
+    if (this.shared) block = blockOf(new SharedArrayBuffer(capacity));
+    else if (capacity > SMALL_BYTES) block = blockOf(new ArrayBuffer(capacity));
+    else {
+      if (poolUsed + capacity > POOL_BYTES) [pool, poolUsed] = [(block = blockOf(new ArrayBuffer(POOL_BYTES))), 0];
+      this.start = poolUsed;
+      poolUsed += capacity;
+    }
+    this.buffer = block.bytes;
+    this.view = block.view;
+    this.end = this.start;
+    this.limit = this.start + capacity;
+    this.copy(buffer, start, end);
   }
 }
 
 /** Reads what a ByteWriter wrote. Reading past the end is a RangeError. */
 export class ByteReader {
   private offset = 0;
+  private view: DataView | undefined;
 
   constructor(private readonly source: Uint8Array) {}
 
@@ -105,9 +169,9 @@ export class ByteReader {
   }
 
   float(): number {
-    const start = this.skip(8);
-    for (let i = 0; i < 8; i++) scratchBytes[i] = this.source[start + i];
-    return scratch[0];
+    const { source } = this;
+    this.view ??= new DataView(source.buffer, source.byteOffset, source.length);
+    return this.view.getFloat64(this.skip(8), true);
   }
 
   floats(): number[] {
@@ -127,8 +191,8 @@ export class ByteReader {
   }
 
   text(): string {
-    const bytes = this.blob();
-    return bytes.length === 0 ? '' : decoder.decode(bytes);
+    const length = this.uint();
+    return length === 0 ? '' : decoder.decode(this.raw(length));
   }
 
   private skip(length: number): number {

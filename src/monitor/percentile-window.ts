@@ -87,7 +87,7 @@ export class PercentileWindow {
       out.float(slice.newestAt);
       out.blob(slice.sketch);
     }
-    this.closed = out.bytes;
+    this.closed = out.bytes.slice();
   }
 }
 

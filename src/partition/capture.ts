@@ -1,3 +1,4 @@
+import { ByteWriter } from '../monitor/bytes.js';
 import { emptySpan, type Span } from '../monitor/history/span.js';
 import { HISTORY_KINDS, type HistoryKind } from '../monitor/history/trace.js';
 import type { Ledger } from '../monitor/ledger.js';
@@ -5,21 +6,30 @@ import { type Parcel, ParcelWriter, recordAt } from '../store/parcel.js';
 import type { Checkpoint } from '../store/store.js';
 import type { Machine, MachineState } from './machine.js';
 
+/** Where the large parts of a checkpoint go. Using it again spares the cost of fresh pages, and of a copy to a worker. */
+export function captureMemory(): Record<'series' | HistoryKind, ByteWriter> {
+  const writer = (): ByteWriter => new ByteWriter(4096, true);
+  return { series: writer(), samples: writer(), rollups: writer() };
+}
+
 /** A checkpoint of a machine as it is when this is made. The machine may go on while `step` collects the series. */
 export class CheckpointCapture {
   readonly step: (count: number) => boolean;
-  private readonly series = new ParcelWriter();
+  private readonly series: ParcelWriter;
   private readonly others: Omit<Checkpoint['documents'], 'series'>;
-  private readonly history: Record<HistoryKind, { parcel: ParcelWriter; span: Span }> = {
-    samples: { parcel: new ParcelWriter(), span: emptySpan() },
-    rollups: { parcel: new ParcelWriter(), span: emptySpan() },
-  };
+  private readonly history: Record<HistoryKind, { parcel: ParcelWriter; span: Span }>;
 
   constructor(
     machine: Machine,
     readonly position: number,
     private readonly at: number,
+    memory = captureMemory(),
   ) {
+    this.series = new ParcelWriter(memory.series);
+    this.history = {
+      samples: { parcel: new ParcelWriter(memory.samples), span: emptySpan() },
+      rollups: { parcel: new ParcelWriter(memory.rollups), span: emptySpan() },
+    };
     const capture = machine.monitor.capture(({ serial, trace }, write) => {
       this.series.add(serial, write);
       if (!trace) return;
@@ -45,7 +55,7 @@ export class CheckpointCapture {
   historyOf(kind: HistoryKind, serial: number): Uint8Array | undefined {
     const { parcel } = this.history[kind];
     const index = parcel.serials.indexOf(serial);
-    return index < 0 ? undefined : recordAt(parcel, index);
+    return index < 0 ? undefined : recordAt(parcel, index).slice();
   }
 
   /** Call once `step` has returned false. */

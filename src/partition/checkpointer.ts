@@ -5,7 +5,7 @@ import type { Tracked } from '../monitor/tracked.js';
 import { SECOND } from '../monitor/units.js';
 import type { Entry } from '../store/entry.js';
 import type { Shelf } from '../store/store.js';
-import { CheckpointCapture } from './capture.js';
+import { captureMemory, CheckpointCapture } from './capture.js';
 import type { Machine } from './machine.js';
 import { Pace } from './pace.js';
 
@@ -16,6 +16,7 @@ const WORK_PER_KEY = 6;
 
 /** Saves a machine now and then, and knows where each part of its history is meanwhile. */
 export class Checkpointer {
+  private readonly memory = captureMemory();
   private position: number;
   private work = 0;
   /** Taken and not yet saved. After a failure it is tried again, since its history exists nowhere else in memory. */
@@ -68,7 +69,7 @@ export class Checkpointer {
 
   private async write(nowMs: number): Promise<void> {
     if (!this.unsaved) this.work = 0;
-    const capture = (this.unsaved ??= new CheckpointCapture(this.machine, this.position, nowMs));
+    const capture = (this.unsaved ??= new CheckpointCapture(this.machine, this.position, nowMs, this.memory));
     for (const pace = new Pace(); capture.step(128);) if (pace.due) await pace.rest();
     await this.shelf.save(capture.seal());
     this.savedPosition = capture.position;

@@ -1,6 +1,6 @@
 import { type ByteReader, ByteWriter } from '../monitor/bytes.js';
 
-/** Numbered records in one buffer, which costs one copy to hand to a worker however many there are. */
+/** Numbered records in one buffer, which is cheap to hand to a worker however many there are. */
 export interface Parcel {
   readonly serials: readonly number[];
   readonly ends: readonly number[];
@@ -10,7 +10,11 @@ export interface Parcel {
 export class ParcelWriter implements Parcel {
   readonly serials: number[] = [];
   readonly ends: number[] = [];
-  private readonly out = new ByteWriter(4096);
+
+  /** @param out is cleared, so that one checkpoint after another can use the same memory. */
+  constructor(private readonly out = new ByteWriter(4096)) {
+    out.clear();
+  }
 
   get bytes(): Uint8Array {
     return this.out.bytes;

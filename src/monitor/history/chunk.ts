@@ -13,17 +13,24 @@ const WEIGHTED = 3;
  */
 export class ChunkWriter implements Span {
   count = 0;
-  from: number;
-  to: number;
-  private previousMs: number;
-  private readonly body = new ByteWriter();
+  // A field that begins as a number is updated in place; one that begins undefined allocates at every store.
+  from = 0;
+  to = 0;
+  private previousMs = 0;
+  private readonly body: ByteWriter;
 
   /** @param keyframe the state of the averages before the first sample, or empty if they carry on. */
   constructor(
     private readonly firstMs: number,
     private readonly keyframe: Uint8Array,
+    capacity?: number,
   ) {
+    this.body = new ByteWriter(capacity);
     this.from = this.to = this.previousMs = firstMs;
+  }
+
+  get size(): number {
+    return this.body.length;
   }
 
   add(timeMs: number, valueMs: number, weight: number): void {
@@ -57,7 +64,8 @@ export class ChunkWriter implements Span {
     out.uint(this.firstMs - this.from);
     out.uint(this.to - this.firstMs);
     out.blob(this.keyframe);
-    out.blob(this.body.bytes);
+    out.uint(this.body.length);
+    out.append(this.body);
   }
 }
 

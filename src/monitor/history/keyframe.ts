@@ -9,7 +9,7 @@ export interface Keyframe {
 }
 
 export function writeKeyframe({ averages, clockMs }: Keyframe): Uint8Array {
-  const out = new ByteWriter(512);
+  const out = new ByteWriter(384);
   out.text(JSON.stringify(averages.specs));
   out.uint(clockMs);
   averages.write(out);

@@ -54,7 +54,7 @@ export class Trace {
   writeUnsaved(kind: HistoryKind, out: ByteWriter, span: Span): void {
     if (kind === 'rollups') {
       if (!this.rollups) return;
-      out.raw(this.rollups.out.bytes);
+      out.append(this.rollups.out);
       widen(span, this.rollups);
     } else if (this.chunk) {
       for (const chunk of [...(this.earlierChunks ?? []), this.chunk]) {
@@ -85,7 +85,7 @@ export class Trace {
       this.samplesToKeyframe = Math.max(KEYFRAME_EVERY_SAMPLES, 2 * keyframe.length);
     }
     if (this.chunk) (this.earlierChunks ??= []).push(this.chunk);
-    return (this.chunk = new ChunkWriter(timeMs, keyframe));
+    return (this.chunk = new ChunkWriter(timeMs, keyframe, this.chunk && this.chunk.size + 64));
   }
 
   private beginMinute(series: Series, timeMs: number): void {

@@ -13,14 +13,19 @@ interface Waiter {
 }
 
 class Commit {
-  readonly out = new ByteWriter(4096);
   readonly claims: Claim[] = [];
   readonly waiters: Waiter[] = [];
+
+  constructor(readonly out: ByteWriter) {
+    out.clear();
+  }
 }
 
 /** Appends entries to the log. Those that arrive while one commit is on its way to the disk share the next. */
 export class GroupCommit {
-  private filling = new Commit();
+  private filling = new Commit(new ByteWriter(4096, true));
+  /** The memory of the commit that was sent last. The two take turns. */
+  private spare = new ByteWriter(4096, true);
   private bytesInFlight = 0;
   private draining: Promise<void> | undefined;
 
@@ -54,10 +59,11 @@ export class GroupCommit {
     for (let sent = this.send(); sent;) {
       const { commit } = sent;
       const outcome = await sent.outcome;
+      const bytes = this.bytesInFlight;
       const position = outcome instanceof Unavailable ? this.position : ++this.position;
       // The next commit goes to the disk while this one is applied.
       sent = this.send();
-      if (outcome instanceof Unavailable) this.fail(commit, outcome);
+      if (outcome instanceof Unavailable) this.fail(commit, outcome, bytes);
       else this.succeed(commit, outcome, position);
       sent ??= this.send();
     }
@@ -68,7 +74,8 @@ export class GroupCommit {
     const commit = this.filling;
     this.bytesInFlight = commit.out.length;
     if (commit.waiters.length === 0) return undefined;
-    this.filling = new Commit();
+    this.filling = new Commit(this.spare);
+    this.spare = commit.out;
     const outcome = this.thread
       .call('commit', this.position + 1, commit.out.bytes, commit.claims)
       .catch((error: unknown) => new Unavailable(`cannot write to the data directory: ${(error as Error).message}`));
@@ -82,8 +89,8 @@ export class GroupCommit {
     for (const waiter of waiters) waiter.resolve(earlierReply(waiter));
   }
 
-  private fail({ waiters, out }: Commit, error: Unavailable): void {
-    this.onFailure(error, out.length);
+  private fail({ waiters }: Commit, error: Unavailable, bytes: number): void {
+    this.onFailure(error, bytes);
     for (const waiter of waiters) waiter.reject(error);
   }
 }
