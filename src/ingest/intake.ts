@@ -73,6 +73,12 @@ export class Intake {
     this.verdict.ignored = (this.verdict.ignored ?? 0) + 1;
   }
 
+  /** Takes back what has been added, for a decoder that gives up before it has rejected anything. */
+  clear(): void {
+    if (this.verdict.accepted > 0) this.builder.take();
+    this.verdict.accepted = 0;
+  }
+
   /** Runs a decoder. If it throws, the builder is left empty for the next. */
   run(decode: (intake: this) => void): Batch {
     try {

@@ -86,7 +86,7 @@ export function decodeSample(sample: unknown, intake: Intake, cache: SeriesCache
   }
 }
 
-function checkShape({ metric, labels, unit, value, values, timestamps, timestamp }: Fields): Fault | undefined {
+export function checkShape({ metric, labels, unit, value, values, timestamps, timestamp }: Fields): Fault | undefined {
   if (typeof metric !== 'string') {
     return new Fault('metric', metric === undefined ? 'is missing' : `must be a string, not ${quote(metric)}`);
   }

@@ -67,12 +67,25 @@ export class BatchBuilder {
     this.batch = batchesBegun++;
     this.keys = [];
     this.count = 0;
+    // V8 keeps a short column on its heap. Longer ones share one buffer, since each costs an allocation outside it.
+    if (count <= 8) {
+      const [series, times] = [this.series.slice(0, count), this.times.slice(0, count)];
+      return { keys, series, times, values: this.values.slice(0, count), weights: this.weights.slice(0, count) };
+    }
+    const { buffer } = Buffer.allocUnsafeSlow(28 * count);
+    const column = (source: Float64Array, place: number): Float64Array => {
+      const copy = new Float64Array(buffer, 8 * count * place, count);
+      copy.set(source.subarray(0, count));
+      return copy;
+    };
+    const series = new Uint32Array(buffer, 24 * count, count);
+    series.set(this.series.subarray(0, count));
     return {
       keys,
-      series: this.series.slice(0, count),
-      times: this.times.slice(0, count),
-      values: this.values.slice(0, count),
-      weights: this.weights.slice(0, count),
+      series,
+      times: column(this.times, 0),
+      values: column(this.values, 1),
+      weights: column(this.weights, 2),
     };
   }
 

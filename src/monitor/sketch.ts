@@ -1,9 +1,6 @@
 import { type ByteReader, ByteWriter } from './bytes.js';
+import { bucketOf, middleOf } from './log-buckets.js';
 
-/** Each bucket is 2% wider than the one before, so its middle is within 0.991% of all that it holds. */
-const GROWTH = 1.02;
-const BUCKETS_PER_E = 1 / Math.log(GROWTH);
-const MIDDLE = (2 * GROWTH) / (1 + GROWTH);
 /** Anything under a picosecond counts as 0. */
 const SMALLEST_MS = 1e-9;
 const EXACT_SAMPLES = 32;
@@ -56,8 +53,7 @@ export class Sketch {
     while (this.weightBeforeCursor + buckets[this.cursor] < rankInBuckets) {
       this.weightBeforeCursor += buckets[this.cursor++];
     }
-    const middle = MIDDLE * Math.exp((this.firstBucket + this.cursor) / BUCKETS_PER_E);
-    return Math.min(this.most, Math.max(this.least, middle));
+    return Math.min(this.most, Math.max(this.least, middleOf(this.firstBucket + this.cursor)));
   }
 
   percentiles(): Percentiles {
@@ -115,7 +111,7 @@ export class Sketch {
       for (let i = 0; i < exact.length; i += 2) this.addToBuckets(exact[i], exact[i + 1]);
     }
     if (value < SMALLEST_MS) this.zeros += weight;
-    else this.addToBucket(Math.floor(Math.log(value) * BUCKETS_PER_E), weight);
+    else this.addToBucket(bucketOf(value), weight);
   }
 
   private addToBucket(bucket: number, weight: number): void {

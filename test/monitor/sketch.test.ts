@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { ByteReader } from '../../src/monitor/bytes.js';
+import { bucketOf, middleOf } from '../../src/monitor/log-buckets.js';
 import { PercentileWindow } from '../../src/monitor/percentile-window.js';
 import { Sketch } from '../../src/monitor/sketch.js';
 import { logNormal, nearestRank } from '../support/numbers.js';
@@ -75,4 +76,12 @@ test('a window holds all samples of its length, and none older than a fifth more
     }),
     { numRuns: 30 },
   );
+});
+
+test('every value is within 0.991% of the middle of its bucket', () => {
+  let worst = 0;
+  for (let value = 1e-9; value < 1e15; value *= 1.0001) {
+    worst = Math.max(worst, Math.abs(middleOf(bucketOf(value)) / value - 1));
+  }
+  expect(worst).toBeLessThan(0.00991);
 });

@@ -2,6 +2,7 @@ import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { type Intake, UnreadableInput, type Verdict } from '../../ingest/intake.js';
 import { decodeJson, decodeNdjson } from '../../ingest/json.js';
+import { PlainJsonDecoder } from '../../ingest/plain-json.js';
 import { sampleSchema } from '../../ingest/sample-schema.js';
 import { SeriesCache } from '../../ingest/series-cache.js';
 import { StatsdDecoder } from '../../ingest/statsd.js';
@@ -27,6 +28,7 @@ function statusOf({ accepted, rejected }: Verdict): 200 | 207 | 400 {
 
 export function sampleRoutes(app: Api, backend: Backend): void {
   const cache = new SeriesCache();
+  const plainJson = new PlainJsonDecoder();
   const statsd = new StatsdDecoder();
 
   function decoderFor(body: Buffer, type: string): (intake: Intake) => void {
@@ -35,11 +37,15 @@ export function sampleRoutes(app: Api, backend: Backend): void {
       const bytes = markedEncoding(body) ? Buffer.from(bodyText(body)) : body;
       return (intake) => statsd.decode(bytes, intake);
     }
-    const text = bodyText(body);
-    if (!/\S/.test(text))
-      throw new UnreadableInput('the body is empty; send a sample such as {"metric":"api","value":42}');
-    const decode = type.includes('ndjson') || type.includes('jsonl') ? decodeNdjson : decodeJson;
-    return (intake) => decode(text, intake, cache);
+    const isLines = type.includes('ndjson') || type.includes('jsonl');
+    return (intake) => {
+      if (plainJson.decode(body, intake, !isLines)) return;
+      const text = bodyText(body);
+      if (!/\S/.test(text)) {
+        throw new UnreadableInput('the body is empty; send a sample such as {"metric":"api","value":42}');
+      }
+      (isLines ? decodeNdjson : decodeJson)(text, intake, cache);
+    };
   }
 
   app.post(

@@ -1,0 +1,24 @@
+/** With 35 to an octave each bucket is 2% wider than the last, and its middle within 0.991% of all that it holds. */
+const PER_OCTAVE = 35;
+const GROWTH = 2 ** (1 / PER_OCTAVE);
+const MIDDLE = (2 * GROWTH) / (1 + GROWTH);
+
+/** A double's exponent is its octave. The first 20 bits of its fraction are compared with where the buckets begin. */
+const STARTS = Int32Array.from({ length: PER_OCTAVE + 1 }, (_, i) => Math.round((GROWTH ** i - 1) * 2 ** 20));
+/** The bucket in which each 64th of an octave begins. None reaches beyond the next. */
+const FIRST_OF_64TH = Uint8Array.from({ length: 64 }, (_, i) => STARTS.findLastIndex((start) => start <= i << 14));
+const bits = new DataView(new ArrayBuffer(8));
+
+/** The logarithm of a positive value, rounded down, at a fraction of the cost of Math.log. */
+export function bucketOf(value: number): number {
+  bits.setFloat64(0, value, true);
+  const high = bits.getInt32(4, true);
+  const fraction = high & 0xfffff;
+  const first = FIRST_OF_64TH[fraction >> 14];
+  // The shift gives 1 where the fraction has reached the next start. A branch would be mispredicted half the time.
+  return ((high >> 20) - 1023) * PER_OCTAVE + first + ((STARTS[first + 1] - 1 - fraction) >>> 31);
+}
+
+export function middleOf(bucket: number): number {
+  return MIDDLE * Math.exp((bucket * Math.LN2) / PER_OCTAVE);
+}

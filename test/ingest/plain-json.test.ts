@@ -1,0 +1,87 @@
+import fc from 'fast-check';
+import { Intake } from '../../src/ingest/intake.js';
+import { decodeJson, decodeNdjson } from '../../src/ingest/json.js';
+import { PlainJsonDecoder } from '../../src/ingest/plain-json.js';
+import { SeriesCache } from '../../src/ingest/series-cache.js';
+import { T0 } from '../support/numbers.js';
+
+const decoder = new PlainJsonDecoder();
+
+function outcomeOf(decode: (intake: Intake) => void) {
+  const intake = new Intake(T0);
+  const { keys, series, times, values } = intake.run(decode);
+  return { ...intake.verdict, keys: [...series].map((i) => keys[i]), times: [...times], values: [...values] };
+}
+
+/** Whether the fast decoder takes the text. If so it must agree with the definition, and if not leave no trace. */
+function takes(text: string, isLines = false): boolean {
+  let isTaken = false;
+  const fast = outcomeOf((intake) => (isTaken = decoder.decode(Buffer.from(text), intake, !isLines)));
+  const slow = (intake: Intake) => isTaken && (isLines ? decodeNdjson : decodeJson)(text, intake, new SeriesCache());
+  expect(fast).toEqual(outcomeOf(slow));
+  return isTaken;
+}
+
+test.each([
+  '{"metric":"a","value":0}',
+  '{"value":0.138,"unit":"s","labels":{"url":"http://é/{id}"},"metric":"a"}\n',
+  '[{"metric": "a", "values": [1, 2.5, 1e3]}, {"metric": "b", "value": 12.345678901234567}]',
+  '{"metric":"a","value":1}\r\n{"metric":"a","labels":{"x":1},"value":2}\r\n',
+])('takes %s', (text) => expect([takes(text), takes(text)]).toEqual([true, true]));
+
+test.each([
+  '{"metric":"a","value":01}',
+  '{"metric":"a","value":1.}',
+  '{"metric":"a","value":1.5.0}',
+  '{"metric":"a","value":-1}',
+  '{"metric":"a","value":1e999}',
+  '{"metric":"a","value":5,"value":1}',
+  '{"metric":"a","labels":{"value":5},"value":1}',
+  '{"metric":"a","values":[1,2,"3"]}',
+  '{"metric":"a","value":1,"timestamp":5}',
+  '{"metric":"a","value":1}{"metric":"a","value":1}',
+  '[{"metric":"a","value":1},]',
+  '[{"metric":"a","value":1}',
+])('leaves %s to the full decoder', (text) => expect(takes(text)).toBe(false));
+
+test('agrees with the full decoder on any samples, and on any damage to them', () => {
+  const word = fc.constantFrom('a', 'value', 'values', '"value":3', '},{', '}', ':', '', 'é');
+  const number = fc.oneof(
+    fc.nat(),
+    fc.double({ min: 0, max: 1e6, noNaN: true }),
+    fc.nat().map((n) => n / 1000),
+  );
+  const field = fc.oneof(
+    fc.tuple(fc.constant('labels'), fc.dictionary(word, fc.oneof(word, fc.nat(3)), { maxKeys: 2 })),
+    fc.tuple(fc.constant('unit'), fc.constantFrom('s', 'us', null)),
+  );
+  const numbers = fc.oneof(
+    fc.tuple(fc.constant('value'), number),
+    fc.tuple(fc.constant('values'), fc.array(number, { maxLength: 3 })),
+  );
+  const sample = fc
+    .tuple(fc.tuple(fc.constant('metric'), word), numbers, fc.array(field, { maxLength: 2 }))
+    .chain(([metric, values, rest]) =>
+      fc.shuffledSubarray<any>([metric, values, ...rest], { minLength: 2 + rest.length }),
+    )
+    .map((fields) => JSON.stringify(Object.fromEntries(fields)));
+  const damage = fc.array(fc.tuple(fc.nat(), fc.nat(1), fc.constantFrom('', ...'0.e-,:"{}[] \n\r\\')), {
+    maxLength: 2,
+  });
+  let taken = 0;
+  const property = fc.property(
+    fc.array(sample, { minLength: 1, maxLength: 3 }),
+    fc.boolean(),
+    damage,
+    (samples, isLines, edits) => {
+      let text = isLines ? samples.join('\n') : `[${samples.join(',')}]`;
+      taken += Number(takes(text, isLines));
+      for (const [at, cut, added] of edits)
+        text = text.slice(0, at % text.length) + added + text.slice((at % text.length) + cut);
+      takes(text, isLines);
+      takes(text);
+    },
+  );
+  fc.assert(property, { numRuns: 3000 });
+  expect(taken).toBeGreaterThan(500);
+});
