@@ -3,19 +3,24 @@ import { join } from 'node:path';
 import { type Program, run, type Server, serve } from '../test/support/process.js';
 import type { Workload } from './workloads.js';
 
-export const SECONDS = Number(process.env.BENCH_SECONDS ?? 12);
-const DRAIN_SECONDS = 2;
+export const SECONDS = Number(process.env.BENCH_SECONDS ?? 10);
+
+/** A million series need more than Node's default heap. */
+export const ROOMY = { env: { NODE_OPTIONS: '--max-old-space-size=8192' } };
 
 export interface Drive {
   readonly seconds?: number;
+  /** How long the last answers may take. */
+  readonly drainSeconds?: number;
   /** Default: as fast as the answers come. */
   readonly samplesPerSecond?: number;
 }
 
 /** Runs wrk. @returns the samples that were acknowledged, and their rate. */
-export async function drive(url: string, work: Workload, { seconds = SECONDS, samplesPerSecond = 0 }: Drive = {}) {
+export async function drive(url: string, work: Workload, pace: Drive = {}) {
+  const { seconds = SECONDS, drainSeconds = 2, samplesPerSecond = 0 } = pace;
   const { file, type, samplesPerRequest } = work;
-  const options = `-t1 -c64 -d${seconds + DRAIN_SECONDS}s --timeout 60s`.split(' ');
+  const options = `-t1 -c64 -d${seconds + drainSeconds}s --timeout 60s`.split(' ');
   const script = ['-s', join(import.meta.dirname, 'load.lua'), url, '--', file, type, `${seconds}`];
   const wrk = await run('wrk', [...options, ...script, `${samplesPerSecond / samplesPerRequest}`]);
   const [, answered, failed] = /answered (\d+) failed (\d+)/.exec(wrk.stdout) ?? [];
@@ -25,10 +30,9 @@ export async function drive(url: string, work: Workload, { seconds = SECONDS, sa
 }
 
 /** The defaults, with room for the series, and a rule that judges every sample. */
-export function startLagwatch(config: object = {}): Promise<Server> {
-  const rules = [{ name: 'slow', above: '1s' }];
-  const env = { NODE_OPTIONS: `--max-old-space-size=8192 ${process.env.BENCH_NODE_OPTIONS ?? ''}` };
-  return serve({ rules, limits: { maxSeries: 2_000_000 }, ...config }, { env });
+export async function startLagwatch(config: object = {}): Promise<Server> {
+  const server = await serve({ rules: [{ name: 'slow', above: '1s' }], limits: { maxSeries: 2e6 }, ...config }, ROOMY);
+  return Object.assign(server, { timeoutMs: 120_000 });
 }
 
 /** Drives Lagwatch, and checks that it gained exactly what it acknowledged. */

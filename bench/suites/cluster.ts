@@ -1,7 +1,7 @@
 import { clusterOn, manager, natsCluster } from '../../test/outside/nats.js';
 import { runCleanups } from '../../test/support/cleanup.js';
 import { until } from '../../test/support/waiting.js';
-import { cpuSecondsOf, driveLagwatch, startLagwatch } from '../load.js';
+import { cpuSecondsOf, driveLagwatch, SECONDS, startLagwatch } from '../load.js';
 import { limitRow, medians, type Row } from '../report.js';
 import { type Format, workload } from '../workloads.js';
 
@@ -16,7 +16,7 @@ async function costs(format: Format) {
 
   const cpu = () => [cpuSecondsOf(node.program), nats.reduce((sum, { program }) => sum + cpuSecondsOf(program), 0)];
   const before = cpu();
-  const { samples } = await driveLagwatch(node, work, { ...options, seconds: 36 });
+  const { samples } = await driveLagwatch(node, work, { ...options, seconds: 2 * SECONDS });
   const [nodeMicros, natsMicros] = cpu().map((seconds, i) => ((seconds - before[i]) * 1e6) / samples);
   await node.program.stop('SIGTERM');
 

@@ -2,8 +2,8 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { run, type Server } from '../../test/support/process.js';
-import { driveLagwatch, lagwatchRate, memoryOf, SECONDS, startLagwatch } from '../load.js';
-import { inTurn, limitRow, medians, rate, ratioRow, type Row, short } from '../report.js';
+import { driveLagwatch, lagwatchRate, memoryOf, ROOMY, SECONDS, startLagwatch } from '../load.js';
+import { limitRow, medians, rate, ratioRow, type Row, short } from '../report.js';
 import { workload } from '../workloads.js';
 
 /** The longest that a sample waited for its reply while /metrics was scraped. */
@@ -20,24 +20,29 @@ async function scrapeStall(server: Server): Promise<number> {
   return longestMs;
 }
 
+async function restart(server: Server, signal: NodeJS.Signals): Promise<number> {
+  await server.program.stop(signal);
+  const startedAt = performance.now();
+  await server.start(ROOMY);
+  return (performance.now() - startedAt) / 1000;
+}
+
 async function atSize(series: number) {
   const work = workload('statsd', series, 1000);
   const server = await startLagwatch();
   const emptyBytes = memoryOf(server.program);
+  const pace = { drainSeconds: series > 100_000 ? 10 : 3, seconds: series > 100_000 ? 6 * SECONDS : SECONDS };
   // Until the windows are full and the sketches have left their exact form.
-  for (let sent = 0; sent < 40 * series;) sent += (await driveLagwatch(server, work, { seconds: 4 })).samples;
-  const { rate } = await driveLagwatch(server, work);
+  for (let sent = 0; sent < 40 * series;) sent += (await driveLagwatch(server, work, pace)).samples;
+  const { rate } = await driveLagwatch(server, work, pace);
   const bytes = memoryOf(server.program);
-
-  await server.program.stop('SIGKILL');
-  const killedAt = performance.now();
-  await server.start({ env: { NODE_OPTIONS: '--max-old-space-size=8192' } });
-  const readySeconds = (performance.now() - killedAt) / 1000;
+  const readySeconds = await restart(server, 'SIGKILL');
   await server.send('probe', [1]);
   await sleep(3000);
   const stallMs = await scrapeStall(server);
+  const cleanSeconds = await restart(server, 'SIGTERM');
   await server.program.stop('SIGKILL');
-  return { rate, bytes, bytesEach: (bytes - emptyBytes) / series, readySeconds, stallMs };
+  return { rate, bytes, bytesEach: (bytes - emptyBytes) / series, readySeconds, cleanSeconds, stallMs };
 }
 
 export async function* series(): AsyncGenerator<Row> {
@@ -46,7 +51,8 @@ export async function* series(): AsyncGenerator<Row> {
   yield ratioRow('100,000 series, text lines', many.rate, '100 series', many.fewRate, 0.5);
   yield limitRow('100,000 series, resident memory of each', many.bytesEach / 1024, 'KB', 4);
   yield limitRow('100,000 series, longest wait of a sample during a scrape', many.stallMs, 'ms', 50);
-  yield limitRow('100,000 series, ready after SIGKILL', many.readySeconds, 's', 3);
+  yield limitRow('100,000 series, ready after SIGKILL under full load', many.readySeconds, 's', 3);
+  yield limitRow('100,000 series, ready with no log to replay', many.cleanSeconds, 's');
 }
 
 /** One round only. */
@@ -58,10 +64,11 @@ export async function* growth(): AsyncGenerator<Row> {
   }
 }
 
+/** One round only. */
 export async function* footprint(): AsyncGenerator<Row> {
   const work = workload('statsd', 100, 1000);
   let diskEach = 0;
-  const peakAfter = (seconds: number) => async () => {
+  const peakAfter = async (seconds: number) => {
     const server = await startLagwatch();
     const { samples } = await driveLagwatch(server, work, { seconds, samplesPerSecond: 1e6 });
     const bytes = memoryOf(server.program, 'VmHWM');
@@ -70,7 +77,7 @@ export async function* footprint(): AsyncGenerator<Row> {
       ['state.db', 'log.db'].reduce((sum, name) => sum + statSync(join(server.dataDir, name)).size, 0) / samples;
     return bytes / 2 ** 20;
   };
-  const { once, tenfold } = await inTurn({ once: peakAfter(SECONDS), tenfold: peakAfter(10 * SECONDS) });
+  const [once, tenfold] = [await peakAfter(2 * SECONDS), await peakAfter(20 * SECONDS)];
   yield {
     work: 'peak memory after ten times the samples, at 1M/s',
     ours: `${short(tenfold)} MiB`,

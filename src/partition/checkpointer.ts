@@ -9,7 +9,7 @@ import { captureMemory, CheckpointCapture } from './capture.js';
 import type { Machine } from './machine.js';
 import { Pace } from './pace.js';
 
-/** About a second of replay after a crash, counted in samples; an entry and each of its series cost some too. */
+/** Bounds the replay after a crash, counted in samples; an entry and each of its series cost some too. */
 const MAX_REPLAY_WORK = 8_000_000;
 const WORK_PER_ENTRY = 30;
 const WORK_PER_KEY = 6;

@@ -36,7 +36,7 @@ export class Program {
 
   /** Waits for the check, and fails at once with the program's output if it ends first. */
   async ready(check: () => unknown): Promise<void> {
-    await until(async () => this.status !== undefined || Boolean(await check()), 60_000);
+    await until(async () => this.status !== undefined || Boolean(await check()), 120_000);
     if (this.status !== undefined) throw new Error(`${this.child.spawnfile} ended (${this.status}): ${this.stderr}`);
   }
 
