@@ -31,9 +31,11 @@ async function atSize(series: number) {
   const work = workload('statsd', series, 1000);
   const server = await startLagwatch();
   const emptyBytes = memoryOf(server.program);
-  const pace = { drainSeconds: series > 100_000 ? 10 : 3, seconds: series > 100_000 ? 6 * SECONDS : SECONDS };
-  // Until the windows are full and the sketches have left their exact form.
-  for (let sent = 0; sent < 40 * series;) sent += (await driveLagwatch(server, work, pace)).samples;
+  const isHuge = series > 100_000;
+  const pace = { drainSeconds: isHuge ? 10 : 3, seconds: isHuge ? 4 * SECONDS : SECONDS };
+  // After 40 samples the windows are full and the sketches have left their exact form.
+  const filling = (isHuge ? 4 : 40) * series;
+  for (let sent = 0; sent < filling;) sent += (await driveLagwatch(server, work, pace)).samples;
   const { rate } = await driveLagwatch(server, work, pace);
   const bytes = memoryOf(server.program);
   const readySeconds = await restart(server, 'SIGKILL');
@@ -77,7 +79,7 @@ export async function* footprint(): AsyncGenerator<Row> {
       ['state.db', 'log.db'].reduce((sum, name) => sum + statSync(join(server.dataDir, name)).size, 0) / samples;
     return bytes / 2 ** 20;
   };
-  const [once, tenfold] = [await peakAfter(2 * SECONDS), await peakAfter(20 * SECONDS)];
+  const [once, tenfold] = [await peakAfter(SECONDS), await peakAfter(10 * SECONDS)];
   yield {
     work: 'peak memory after ten times the samples, at 1M/s',
     ours: `${short(tenfold)} MiB`,

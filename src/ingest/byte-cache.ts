@@ -1,5 +1,5 @@
-const MAX_ENTRIES = 1_000_000;
-const MAX_WORDS = 16 * 2 ** 20;
+const MAX_ENTRIES = 2_000_000;
+const MAX_WORDS = 64 * 2 ** 20;
 const MAX_PROBES = 32;
 
 /**

@@ -11,6 +11,8 @@ import { Pace } from './pace.js';
 
 /** Bounds the replay after a crash, counted in samples; an entry and each of its series cost some too. */
 const MAX_REPLAY_WORK = 8_000_000;
+/** With very many series a checkpoint is itself much work, and waits until the replay would be about as long. */
+const REPLAY_WORK_PER_SERIES = 80;
 const WORK_PER_ENTRY = 30;
 const WORK_PER_KEY = 6;
 
@@ -43,7 +45,8 @@ export class Checkpointer {
   isDue(nowMs: number, intervalMs: number): boolean {
     if (this.running) return false;
     if (this.unsaved) return nowMs - this.triedAt >= SECOND;
-    return this.work >= MAX_REPLAY_WORK || nowMs - this.triedAt >= intervalMs;
+    const maxWork = Math.max(MAX_REPLAY_WORK, REPLAY_WORK_PER_SERIES * this.machine.monitor.series.size);
+    return this.work >= maxWork || nowMs - this.triedAt >= intervalMs;
   }
 
   save(nowMs: number): Promise<void> {

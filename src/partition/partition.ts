@@ -134,12 +134,14 @@ export class Partition implements Tenant, Host {
     });
   }
 
-  /** Tells the machine the time, when that matters. */
+  /** Tells the machine the time when that matters, and a config that a reload could not get into the log. */
   private async beat(): Promise<void> {
     try {
       if (this.wasDown) {
         this.wasDown = false;
         await Promise.all([this.command({ type: 'resume' }), this.configure()]);
+      } else if (this.configuredWith !== this.environment.settings()) {
+        await this.configure();
       } else if (this.nowMs > this.machine.dueAt || this.nowMs - this.machine.monitor.nowMs >= HEARTBEAT_MS) {
         await this.command({ type: 'tick' });
       }
