@@ -35,8 +35,10 @@ function exchange(connection: Connection, partition: number, request: Uint8Array
     timer = setTimeout(() => reject(new Unavailable(`the owner of partition ${partition} is silent`)), SILENCE_MS);
     inbox = nats.subscribe(reply, {
       callback: (error, message) => {
-        if (error) return reject(error);
-        if (message.headers?.code === NO_RESPONDERS) return reject(new NoOwner(`partition ${partition} has no owner`));
+        if (error ?? message.headers?.code === NO_RESPONDERS) {
+          reject(error ?? new NoOwner(`partition ${partition} has no owner`));
+          return;
+        }
         timer?.refresh();
         pieces.push(message.data);
         if (message.headers?.has(LAST_PIECE)) resolve(Buffer.concat(pieces));

@@ -1,12 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { type Checkpoint, type Segment, UnusableStore } from '../store.js';
+import { type Checkpoint, type Segment, Unavailable, UnusableStore } from '../store.js';
 import { Archive } from './archive.js';
 import { Connection, explain } from './connection.js';
 import { type Layout, openLayout } from './layout.js';
 import { Lease, NO_CHECKPOINT } from './lease.js';
 import type { ClusterOptions } from './options.js';
+import { retry } from './retry.js';
 
-const SETUP_TRIES = 10;
+/** New streams take a moment to elect their leaders. */
+const SETUP_MS = 15_000;
 
 /** What a cluster is to begin with. Each list has an item for every partition. */
 export interface Seed {
@@ -19,7 +20,11 @@ export interface Seed {
 export async function importInto(options: ClusterOptions, { segments, checkpoints }: Seed): Promise<void> {
   const connection = await Connection.open(options).catch((error: unknown) => Promise.reject(explain(error)));
   try {
-    const layout = await setUp(connection);
+    const layout = await retry(
+      SETUP_MS,
+      (error) => error instanceof Unavailable,
+      () => openLayout(connection),
+    );
     await assertUnused(layout);
     const targets = layout.partitions.map((streams) => ({ archive: new Archive(streams), manifest: NO_CHECKPOINT }));
     for (const parts of segments) {
@@ -42,18 +47,6 @@ export async function importInto(options: ClusterOptions, { segments, checkpoint
     }
   } finally {
     await connection.close();
-  }
-}
-
-/** New streams take a moment to elect their leaders. */
-async function setUp(connection: Connection): Promise<Layout> {
-  for (let tries = 1; ; tries++) {
-    try {
-      return await openLayout(connection);
-    } catch (error) {
-      if (error instanceof UnusableStore || tries === SETUP_TRIES) throw error;
-      await sleep(500);
-    }
   }
 }
 

@@ -1,15 +1,14 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type Answers, type NodeFacts, type Topology, Unavailable } from '../store.js';
 import { call, NoOwner } from './calls.js';
 import type { Layout } from './layout.js';
 import { partitionNumbers, partitionOf } from './options.js';
 import { Producer } from './producer.js';
+import { retry } from './retry.js';
 import { Steward } from './steward.js';
 import type { OwnerCall, Site } from './tenure.js';
 
 /** A question waits this long for a partition that is being handed over. */
 const HANDOVER_MS = 2500;
-const RETRY_MS = 100;
 
 /** This process as a member of a cluster that it has reached. */
 export class ClusterNode {
@@ -57,13 +56,8 @@ export class ClusterNode {
     return Math.max(0, last - (position as number));
   }
 
-  private async callOwner(partition: number, request: OwnerCall): Promise<unknown> {
-    for (const deadline = performance.now() + HANDOVER_MS; ; await sleep(RETRY_MS)) {
-      try {
-        return await call(this.layout.connection, partition, request);
-      } catch (error) {
-        if (!(error instanceof NoOwner) || performance.now() > deadline) throw error;
-      }
-    }
+  private callOwner(partition: number, request: OwnerCall): Promise<unknown> {
+    const isMoving = (error: unknown): boolean => error instanceof NoOwner;
+    return retry(HANDOVER_MS, isMoving, () => call(this.layout.connection, partition, request));
   }
 }

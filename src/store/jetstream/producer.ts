@@ -1,5 +1,4 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type Batch, splitBatch } from '../../monitor/batch.js';
 import { type SeriesKey, subjectOf } from '../../monitor/series-key.js';
 import { MINUTE } from '../../monitor/units.js';
@@ -8,12 +7,11 @@ import { call } from './calls.js';
 import type { Layout } from './layout.js';
 import { messagesOf } from './messages.js';
 import { partitionOf } from './options.js';
-import type { Stream } from './stream.js';
+import { retry } from './retry.js';
 import type { OwnerCall } from './tenure.js';
 
 /** A stream whose leader has just moved is tried again for this long before the client is told to. */
 const PATIENCE_MS = 2000;
-const RETRY_MS = 100;
 
 /** Puts samples into the logs of their partitions, whoever owns those and even if nobody does. */
 export class Producer {
@@ -94,21 +92,16 @@ export class Producer {
     this.pendingBytes += bytes;
     const outcomes = await Promise.allSettled(
       parts.map(async ({ log, messages }) => {
-        for (const [index, message] of messages.entries()) await persist(log, message, `${id}.${index}`);
+        for (const [index, message] of messages.entries()) {
+          await retry(
+            PATIENCE_MS,
+            () => connection.connected,
+            () => log.publish(message, `${id}.${index}`),
+          );
+        }
       }),
     );
     this.pendingBytes -= bytes;
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
-  }
-}
-
-async function persist(log: Stream, message: Uint8Array, id: string): Promise<void> {
-  for (const deadline = performance.now() + PATIENCE_MS; ; await sleep(RETRY_MS)) {
-    try {
-      await log.publish(message, id);
-      return;
-    } catch (error) {
-      if (!log.connection.connected || performance.now() > deadline) throw error;
-    }
   }
 }
