@@ -1,5 +1,6 @@
 import { pino } from 'pino';
 import { loadConfig } from '../../src/config/load.js';
+import { BatchBuilder } from '../../src/monitor/batch.js';
 import { Service } from '../../src/service.js';
 import { onCleanup, tempDir } from './cleanup.js';
 import { Client } from './client.js';
@@ -34,12 +35,12 @@ export class Embedded extends Client {
 
   /** Lets time pass, and 400 ms more while the service hears of it. An empty append waits for all before it. */
   async pass(ms: number): Promise<void> {
-    this.clock.advance(ms);
-    for (let round = 0; round < 2; round++) {
-      await this.service.gate.take(() => undefined, `barrier-${Math.random()}`);
-      this.clock.advance(200);
+    // The first is dated early, since samples that get ahead of the heartbeat mean that the service was down.
+    for (const [step, stepMs] of [ms, 200, 200].entries()) {
+      const at = this.clock.now();
+      this.clock.advance(stepMs);
+      await this.service.fleet.store.append(new BatchBuilder().take(), step === 0 ? at : at + stepMs);
     }
-    await this.service.gate.take(() => undefined, `barrier-${Math.random()}`);
   }
 
   async reload(config: object) {
