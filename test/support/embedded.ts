@@ -40,6 +40,7 @@ export class Embedded extends Client {
       const at = this.clock.now();
       this.clock.advance(stepMs);
       await this.service.fleet.store.append(new BatchBuilder().take(), step === 0 ? at : at + stepMs);
+      await new Promise(setImmediate);
     }
   }
 
