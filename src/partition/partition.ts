@@ -1,6 +1,7 @@
 import type { SeriesKey } from '../monitor/series-key.js';
 import { SECOND } from '../monitor/units.js';
 import { Courier } from '../notify/courier.js';
+import type { Progress } from '../notify/outbox.js';
 import type { Entry } from '../store/entry.js';
 import type { Shelf, Tenant } from '../store/store.js';
 import type { Admission } from './admission.js';
@@ -24,6 +25,8 @@ export class Partition implements Tenant, Host {
   /** False during the replay, whose transitions were logged the first time round. */
   private live = false;
   private delivering = false;
+  /** The latest outcome of each delivery that is not in the log yet. */
+  private readonly unrecorded = new Map<string, { progress: Progress; failed: boolean }>();
   private wasDown = true;
   private configuredWith: Settings | undefined;
   private beating: Promise<void> | undefined;
@@ -44,8 +47,7 @@ export class Partition implements Tenant, Host {
       isOwner: () => shelf.held,
       report: (delivery, progress) => {
         logProgress(environment, delivery, progress);
-        // If this is not recorded, the worst that follows is a repeat under the same id after a restart.
-        this.command({ type: 'progress', id: delivery.id, progress }).catch(() => undefined);
+        this.record(delivery.id, progress);
       },
     });
   }
@@ -100,6 +102,7 @@ export class Partition implements Tenant, Host {
     await this.courier.stop(this.shelf.held ? DRAIN_MS : 0);
     this.delivering = false;
     if (!this.shelf.held) return;
+    this.recordAgain();
     try {
       await this.command({ type: this.wasDown ? 'resume' : 'tick' });
       await this.checkpointer.flush(this.nowMs);
@@ -124,11 +127,26 @@ export class Partition implements Tenant, Host {
     if (this.delivering) this.checkpointIfDue();
   }
 
+  /** An outcome that the log never got would be sent again after a restart, and perhaps after its own resolution. */
+  private record(id: string, progress: Progress): void {
+    const attempt = { progress, failed: false };
+    this.unrecorded.set(id, attempt);
+    this.command({ type: 'progress', id, progress }).then(
+      () => this.unrecorded.get(id) === attempt && this.unrecorded.delete(id),
+      () => (attempt.failed = true),
+    );
+  }
+
+  private recordAgain(): void {
+    for (const [id, { progress, failed }] of this.unrecorded) if (failed) this.record(id, progress);
+  }
+
   private poll(): void {
     const plannedAt = this.nowMs + POLL_MS;
     this.stopPolling = this.environment.clock.after(POLL_MS, () => {
       if (this.nowMs - plannedAt > ASLEEP_MS || !this.shelf.listening) this.wasDown = true;
       this.beating ??= this.beat().finally(() => (this.beating = undefined));
+      if (this.shelf.listening) this.recordAgain();
       this.checkpointIfDue();
       this.poll();
     });

@@ -167,3 +167,22 @@ test('drops the log and old checkpoints once no retry can refer to them, and sti
   await node.start();
   expect(await node.series('api')).toMatchObject({ count: 3, averages: { mean: 2 } });
 });
+
+test('a delivery that ends while NATS is away is recorded when it is back', async () => {
+  const nats = await natsServer();
+  const hook = await httpReceiver(async (response) => {
+    await nats.program.stop();
+    await until(async () => (await node.request('GET', '/readyz')).status === 503);
+    response.end();
+    await until(() => node.program.stderr.includes('"channel":"ops"'));
+    await nats.start();
+  });
+  const [node] = await startNodes(1, {
+    rules,
+    channels: { ops: hook.channel },
+    cluster: clusterOn([nats], { partitions: 1 }),
+  });
+  await node.post({ metric: 'api', value: 200 });
+  await until(async () => expect(await node.notifications()).toMatchObject([{ state: 'sent', attempts: 1 }]));
+  expect(hook.requests).toHaveLength(1);
+});
