@@ -1,17 +1,26 @@
-// Writes a data directory of the current format, with what it should answer: tsx scripts/write-data-fixture.ts NEW_FOLDER
+// Writes stored data of the current format, with what it should answer:
+//   tsx scripts/write-data-fixture.ts NEW_FOLDER [jetstream]
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
+import { dumpStreams } from '../test/outside/jetstream-dump.js';
+import { clusterOn, natsServer, settled } from '../test/outside/nats.js';
 import { everything, fixtureConfig, goOn, KEYED } from '../test/store/data-fixture.js';
 import { runCleanups, tempDir } from '../test/support/cleanup.js';
-import { embed } from '../test/support/embedded.js';
+import { Embedded } from '../test/support/embedded.js';
+import { lagwatch } from '../test/support/process.js';
 import { httpReceiver } from '../test/support/receivers.js';
 import { until } from '../test/support/waiting.js';
 
-const target = process.argv[2];
+const [target, store] = process.argv.slice(2);
 mkdirSync(target);
 const hook = await httpReceiver((response, { url }) => response.writeHead(url === '/down' ? 503 : 200).end());
-const api = await embed(fixtureConfig(hook.url));
+const nats = store === 'jetstream' ? await natsServer() : undefined;
+const api = new Embedded({ ...fixtureConfig(hook.url), cluster: nats && clusterOn([nats], { partitions: 2 }) });
+const start = async () => {
+  await api.start();
+  if (nats) await settled([api as any]);
+};
 const send = async (level: number, length: number) => {
   for (const host of ['web-1', 'wéb-2']) {
     const values = Array.from({ length }, (_, i) => level + [i, i / 8, Math.sqrt(i)][i % 3]);
@@ -19,23 +28,38 @@ const send = async (level: number, length: number) => {
   }
   await api.post(`sampled:${level}|ms|@0.1`);
 };
+const sendWithWrongClocks = async (value: number) => {
+  for (const minutes of [0, 7, -3, -24 * 60]) {
+    await api.send('skewed', [value, value + 1], { timestamp: api.clock.now() + minutes * 60_000 });
+  }
+};
+
+await start();
 for (const level of [20, 300, 20]) {
-  await send(level, 20);
-  await api.pass(61_000);
+  await send(level, 40);
+  await sendWithWrongClocks(level);
+  for (let second = 0; second < 60; second += 5) await api.pass(5000);
 }
+await api.send('odd', [...Array(40).fill(20), ...Array(20).fill(90)]);
 await api.request('POST', '/v1/silences', { match: { metric: 'sampled' }, duration: '1d', comment: 'deploy' });
 await api.stop();
 
 // What follows is in the log only, as after a crash.
-await api.start();
+await start();
 await send(400, 8);
+await sendWithWrongClocks(900);
 const { body: reply } = await api.post(...KEYED);
 await until(async () => (await api.get('/v1/notifications?channel=ops&state=waiting')).total === 0);
 const [now, stored, copy] = [api.clock.now(), await everything(api), tempDir()];
-cpSync(api.dataDir, copy, { recursive: true });
-for (const file of ['state.db', 'log.db']) {
-  new Database(join(copy, file)).exec('PRAGMA wal_checkpoint(TRUNCATE)').close();
-  cpSync(join(copy, file), join(target, file));
+if (nats) {
+  writeFileSync(join(target, 'streams.json'), JSON.stringify(await dumpStreams(nats)));
+} else {
+  await lagwatch(['backup', join(target, 'backup'), '--data-dir', api.dataDir], { cwd: process.cwd() });
+  cpSync(api.dataDir, copy, { recursive: true });
+  for (const file of ['state.db', 'log.db']) {
+    new Database(join(copy, file)).exec('PRAGMA wal_checkpoint(TRUNCATE)').close();
+    cpSync(join(copy, file), join(target, file));
+  }
 }
 writeFileSync(join(target, 'expected.json'), JSON.stringify({ now, stored, reply, afterwards: await goOn(api) }));
 await runCleanups();
