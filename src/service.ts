@@ -12,17 +12,17 @@ import type { Backend } from './http/backend.js';
 import { listen, publicUrlOf, stopListening, urlOf } from './http/listener.js';
 import { listenForStatsd } from './http/statsd-listener.js';
 import { Telemetry } from './http/telemetry.js';
-import { stableId } from './monitor/stable-id.js';
-import { MINUTE } from './monitor/units.js';
+import { stableId } from './codec/stable-id.js';
+import { MINUTE } from './codec/units.js';
 import type { Channel } from './notify/channel.js';
 import { createChannel } from './notify/channels/index.js';
 import type { Clock } from './notify/clock.js';
 import type { Environment, Outcome } from './partition/environment.js';
-import { Fleet } from './partition/fleet.js';
-import { Gate } from './partition/gate.js';
+import { Fleet } from './partition/partitions.js';
+import { Gate } from './partition/appender.js';
 import type { Settings } from './partition/machine.js';
-import { SqliteStore } from './store/sqlite/sqlite-store.js';
-import type { NodeFacts, Store, StoreHost, StoreLimits } from './store/store.js';
+import { SqliteStore } from './store/sqlite/sqlite-storage.js';
+import type { NodeFacts, Store, StoreHost, StoreLimits } from './store/storage.js';
 
 /** A config, and what is derived from it once. */
 interface Loaded {
@@ -164,7 +164,7 @@ export class Service implements Backend, Environment, StoreHost {
   private async createStore(): Promise<Store> {
     const { cluster, dataDir } = this.config();
     if (!cluster) return new SqliteStore(resolve(dataDir), this);
-    const { JetStreamStore } = await import('./store/jetstream/jetstream-store.js');
+    const { JetStreamStore } = await import('./partition/routing/cluster-router.js');
     return new JetStreamStore(cluster, resolve(dataDir), this, this.log);
   }
 }

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { pino } from 'pino';
 import { loadConfig } from '../config/load.js';
 import { ListenError } from '../http/listener.js';
-import { HOUR, SECOND } from '../monitor/units.js';
+import { HOUR, SECOND } from '../codec/units.js';
 import { systemClock } from '../notify/clock.js';
 import { Service } from '../service.js';
 import { startReceivers } from './demo/receivers.js';

@@ -5,7 +5,7 @@ import { AmbiguousInput, type FileOptions } from '../ingest/files/options.js';
 import { FileReader } from '../ingest/files/read.js';
 import { Rows } from '../ingest/files/rows.js';
 import { UnreadableInput } from '../ingest/intake.js';
-import type { Batch } from '../monitor/batch.js';
+import type { Batch } from '../codec/batch.js';
 import { oneLine } from '../notify/wording.js';
 import { UsageError } from './errors.js';
 

@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import { UNITS } from '../monitor/units.js';
+import { UNITS } from '../codec/units.js';
 import { version } from '../package.js';
 import type { FilterOptions } from './filter.js';
 

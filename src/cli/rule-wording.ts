@@ -1,9 +1,9 @@
 import { possibleSeriesSettings } from '../config/references.js';
-import { averageType } from '../monitor/average-types.js';
-import { describeSubject } from '../monitor/series-key.js';
+import { averageType } from '../monitor/averages/average-types.js';
+import { describeSubject } from '../codec/series-key.js';
 import type { MonitorSettings, Rule } from '../monitor/settings.js';
-import { builtInWarmUp } from '../monitor/threshold.js';
-import { formatDuration, formatLatency } from '../monitor/units.js';
+import { builtInWarmUp } from '../monitor/rules/threshold.js';
+import { formatDuration, formatLatency } from '../codec/units.js';
 
 /** `moving above 0.5 ms on *, from sample 20`: with the unit and the warm-up, which a config may leave unsaid. */
 export function describeRule(rule: Rule, settings: MonitorSettings): string {

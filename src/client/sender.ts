@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { type Destination, postSamples, retryDelayMs } from './transport.js';
 
-export interface Parcel {
+export interface RecordBatch {
   readonly body: string;
   readonly samples: number;
 }
@@ -13,7 +13,7 @@ export interface Outcomes {
 
 /** Delivers batches in order, and retries each under one idempotency key. It never keeps the process alive. */
 export class Sender {
-  private readonly queue: Parcel[] = [];
+  private readonly queue: RecordBatch[] = [];
   private running: Promise<void> | undefined;
   private wake: (() => void) | undefined;
 
@@ -22,7 +22,7 @@ export class Sender {
     private readonly outcomes: Outcomes,
   ) {}
 
-  send(parcel: Parcel): void {
+  send(parcel: RecordBatch): void {
     this.queue.push(parcel);
     this.running ??= this.run();
   }
@@ -44,7 +44,7 @@ export class Sender {
     this.running = undefined;
   }
 
-  private async deliver(parcel: Parcel): Promise<void> {
+  private async deliver(parcel: RecordBatch): Promise<void> {
     const key = randomUUID();
     for (let attempts = 1; this.queue[0] === parcel; attempts++) {
       const result = await postSamples(this.destination, parcel.body, key, true);

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { type AverageSpec, type AverageSpecs, averageType } from '../monitor/average-types.js';
-import { BUILT_IN_SIGNALS } from '../monitor/threshold.js';
+import { type AverageSpec, type AverageSpecs, averageType } from '../monitor/averages/average-types.js';
+import { BUILT_IN_SIGNALS } from '../monitor/rules/threshold.js';
 import { duration, flag, integer, number, section } from './fields.js';
 
 const MAX_WINDOW = 1_000_000;

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { MINUTE, SECOND } from '../monitor/units.js';
+import { MINUTE, SECOND } from '../codec/units.js';
 import type { ChannelSpec } from '../notify/channels/index.js';
 import { duration, list, section, text, url } from './fields.js';
 

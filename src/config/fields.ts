@@ -1,7 +1,7 @@
 import { closest, distance } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { toNumber } from '../ingest/scalars.js';
-import { formatDuration, parseDuration } from '../monitor/units.js';
+import { formatDuration, parseDuration } from '../codec/units.js';
 
 /** ` Did you mean "x"?` if a known word is near, else the list of them. */
 export function suggest(word: string, known: readonly string[]): string {

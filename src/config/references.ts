@@ -1,7 +1,7 @@
-import { Rulebook } from '../monitor/rulebook.js';
-import { isLiteral } from '../monitor/selector.js';
+import { Rulebook } from '../monitor/rules/rulebook.js';
+import { isLiteral } from '../codec/selector.js';
 import type { MonitorSettings, Rule, SeriesSettings } from '../monitor/settings.js';
-import { BUILT_IN_SIGNALS } from '../monitor/threshold.js';
+import { BUILT_IN_SIGNALS } from '../monitor/rules/threshold.js';
 import { type Issue, unknownName } from './issues.js';
 import type { Config } from './schema.js';
 import { monitorSettings } from './settings.js';

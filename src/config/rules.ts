@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { normaliseLabelName } from '../ingest/naming.js';
-import type { Labels } from '../monitor/series-key.js';
+import type { Labels } from '../codec/series-key.js';
 import type { ConditionSpec, Rule } from '../monitor/settings.js';
 import { duration, integer, latency, list, number, section, text, url } from './fields.js';
 

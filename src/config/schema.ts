@@ -1,6 +1,6 @@
 import { createSecureContext } from 'node:tls';
 import { z } from 'zod';
-import { DAY, HOUR, MINUTE, SECOND } from '../monitor/units.js';
+import { DAY, HOUR, MINUTE, SECOND } from '../codec/units.js';
 import { averagesSchema } from './averages.js';
 import { channelSchema, pemFile } from './channels.js';
 import { clusterSchema } from './cluster.js';

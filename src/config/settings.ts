@@ -1,5 +1,5 @@
 import type { MonitorSettings, SeriesSettings } from '../monitor/settings.js';
-import { HOUR } from '../monitor/units.js';
+import { HOUR } from '../codec/units.js';
 import type { DispatchSettings } from '../notify/dispatcher.js';
 import { DEFAULT_AVERAGES, mergeAverages } from './averages.js';
 import type { Config } from './schema.js';

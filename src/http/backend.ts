@@ -1,8 +1,8 @@
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../notify/clock.js';
-import type { Fleet } from '../partition/fleet.js';
-import type { Gate } from '../partition/gate.js';
+import type { Fleet } from '../partition/partitions.js';
+import type { Gate } from '../partition/appender.js';
 import type { Telemetry } from './telemetry.js';
 
 /** All that the routes call. */

@@ -4,7 +4,7 @@ import type { z } from 'zod';
 import { describePath, explainIssues } from '../config/issues.js';
 import { ConfigError } from '../config/yaml-file.js';
 import { UnreadableInput } from '../ingest/intake.js';
-import { Overloaded, TooMuch, Unavailable } from '../store/store.js';
+import { Overloaded, TooMuch, Unavailable } from '../store/storage.js';
 
 /** An error whose message is meant for the client. */
 export class Problem extends Error {

@@ -3,9 +3,9 @@ import { z } from 'zod';
 import { integer, suggest } from '../config/fields.js';
 import { normaliseLabelName } from '../ingest/naming.js';
 import { toTimestamp } from '../ingest/scalars.js';
-import type { Labels } from '../monitor/series-key.js';
-import { parseDuration } from '../monitor/units.js';
-import { joinPage, type PagePart, type PageRequest, type Rank } from '../partition/page.js';
+import type { Labels } from '../codec/series-key.js';
+import { parseDuration } from '../codec/units.js';
+import { joinPage, type PagePart, type PageRequest, type Rank } from '../query/page.js';
 import { Problem } from './problem.js';
 
 const LABEL_PREFIX = 'label.';

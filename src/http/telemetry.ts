@@ -1,7 +1,7 @@
 import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
 import { REJECTION_REASONS, type RejectionReason, type Verdict } from '../ingest/intake.js';
 import { type Outcome, OUTCOMES } from '../partition/environment.js';
-import type { Fleet } from '../partition/fleet.js';
+import type { Fleet } from '../partition/partitions.js';
 
 export interface Rejection {
   readonly at: number;

@@ -1,6 +1,6 @@
-import { type Batch, BatchBuilder, type SeriesHandle } from '../monitor/batch.js';
-import type { SeriesKey } from '../monitor/series-key.js';
-import { formatTime, MINUTE } from '../monitor/units.js';
+import { type Batch, BatchBuilder, type SeriesHandle } from '../codec/batch.js';
+import type { SeriesKey } from '../codec/series-key.js';
+import { formatTime, MINUTE } from '../codec/units.js';
 
 export const MAX_VALUE_MS = 1e15;
 const MAX_AHEAD_MS = 10 * MINUTE;

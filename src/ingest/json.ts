@@ -1,5 +1,5 @@
-import type { SeriesHandle } from '../monitor/batch.js';
-import { toMilliseconds, type Unit } from '../monitor/units.js';
+import type { SeriesHandle } from '../codec/batch.js';
+import { toMilliseconds, type Unit } from '../codec/units.js';
 import { Fault, type Intake, quote, UnreadableInput } from './intake.js';
 import { toNumber, toTimestamp } from './scalars.js';
 import type { SeriesCache } from './series-cache.js';

@@ -1,4 +1,4 @@
-import { seriesKey, type SeriesKey } from '../monitor/series-key.js';
+import { seriesKey, type SeriesKey } from '../codec/series-key.js';
 import { Fault, quote } from './intake.js';
 
 export const MAX_NAME_LENGTH = 256;

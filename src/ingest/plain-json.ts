@@ -1,5 +1,5 @@
-import { type SeriesHandle, seriesHandle } from '../monitor/batch.js';
-import { toMilliseconds, type Unit } from '../monitor/units.js';
+import { type SeriesHandle, seriesHandle } from '../codec/batch.js';
+import { toMilliseconds, type Unit } from '../codec/units.js';
 import { Fault, type Intake } from './intake.js';
 import { checkShape, isObject } from './json.js';
 import { nameSeries } from './naming.js';

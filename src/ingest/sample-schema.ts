@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { UNITS } from '../monitor/units.js';
+import { UNITS } from '../codec/units.js';
 import { MAX_LABEL_VALUE_LENGTH, MAX_LABELS, MAX_NAME_LENGTH } from './naming.js';
 import { toNumber, toTimestamp } from './scalars.js';
 

@@ -1,4 +1,4 @@
-import { type SeriesHandle, seriesHandle } from '../monitor/batch.js';
+import { type SeriesHandle, seriesHandle } from '../codec/batch.js';
 import { Fault } from './intake.js';
 import { nameSeries } from './naming.js';
 

@@ -1,4 +1,4 @@
-import type { SeriesKey } from '../monitor/series-key.js';
+import type { SeriesKey } from '../codec/series-key.js';
 import { Fault, quote } from './intake.js';
 import { nameSeries } from './naming.js';
 import { toNumber, toTimestamp } from './scalars.js';

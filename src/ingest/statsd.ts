@@ -1,4 +1,4 @@
-import { type SeriesHandle, seriesHandle } from '../monitor/batch.js';
+import { type SeriesHandle, seriesHandle } from '../codec/batch.js';
 import { Fault, type Intake, quote } from './intake.js';
 import { toNumber } from './scalars.js';
 import { Scanner } from './scanner.js';

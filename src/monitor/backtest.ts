@@ -1,5 +1,5 @@
-import type { Transition } from './alert.js';
-import type { Batch } from './batch.js';
+import type { Transition } from './alerts/alert.js';
+import type { Batch } from '../codec/batch.js';
 import { Monitor, type SampleObserver } from './monitor.js';
 import type { MonitorSettings } from './settings.js';
 import { type AlertView, alertView } from './views.js';

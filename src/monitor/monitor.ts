@@ -1,13 +1,13 @@
-import { type Alert, byNewest, type Transition } from './alert.js';
-import type { Batch } from './batch.js';
-import type { ByteWriter } from './bytes.js';
-import type { Capture } from './changes.js';
-import { Roster, type RosterOptions } from './roster.js';
-import type { SeriesKey } from './series-key.js';
+import { type Alert, byNewest, type Transition } from './alerts/alert.js';
+import type { Batch } from '../codec/batch.js';
+import type { ByteWriter } from '../codec/bytes.js';
+import type { Capture } from './series/dirty-set.js';
+import { Roster, type RosterOptions } from './rules/rule-binder.js';
+import type { SeriesKey } from '../codec/series-key.js';
 import type { MonitorSettings } from './settings.js';
 import { Timeline } from './timeline.js';
 import { Tracked } from './tracked.js';
-import { DAY, SECOND } from './units.js';
+import { DAY, SECOND } from '../codec/units.js';
 
 /** The monitor's state apart from its series. */
 export interface MonitorState {

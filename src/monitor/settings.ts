@@ -1,5 +1,5 @@
-import type { AverageSpecs } from './average-types.js';
-import type { Selector } from './selector.js';
+import type { AverageSpecs } from './averages/average-types.js';
+import type { Selector } from '../codec/selector.js';
 
 /** Fires while a signal is beyond a fixed level. */
 export interface ThresholdSpec {

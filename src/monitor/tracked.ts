@@ -1,6 +1,6 @@
-import type { Trace } from './history/trace.js';
-import { Series } from './series.js';
-import type { Watch } from './watch.js';
+import type { Trace } from '../history/head.js';
+import { Series } from './series/series.js';
+import type { Watch } from './rules/signal-rule.js';
 
 /**
  * A series with its place in the monitor. Besides the series that senders report, there are two kinds that belong to

@@ -1,9 +1,9 @@
-import type { Transition } from './alert.js';
-import type { AverageValues } from './averages.js';
-import type { Labels } from './series-key.js';
-import type { Series } from './series.js';
-import type { Percentiles, Sketch } from './sketch.js';
-import { formatTime } from './units.js';
+import type { Transition } from './alerts/alert.js';
+import type { AverageValues } from './averages/average-set.js';
+import type { Labels } from '../codec/series-key.js';
+import type { Series } from './series/series.js';
+import type { Percentiles, Sketch } from './percentiles/sketch.js';
+import { formatTime } from '../codec/units.js';
 
 /** The public shape of a series, in REST and on the command line. */
 export interface SeriesView {

@@ -1,5 +1,5 @@
-import type { Transition } from '../monitor/alert.js';
-import { stableId } from '../monitor/stable-id.js';
+import type { Transition } from '../monitor/alerts/alert.js';
+import { stableId } from '../codec/stable-id.js';
 import { Group, type GroupState, inMessages } from './group.js';
 import type { Notification } from './notification.js';
 import { covers, type Silence } from './silence.js';

@@ -1,4 +1,4 @@
-import type { Transition } from '../monitor/alert.js';
+import type { Transition } from '../monitor/alerts/alert.js';
 
 export const MAX_ALERTS_PER_NOTIFICATION = 1000;
 /** Of a series that flaps without end, a group holds this many transitions; whole episodes in the middle give way. */

@@ -1,4 +1,4 @@
-import type { Transition } from '../monitor/alert.js';
+import type { Transition } from '../monitor/alerts/alert.js';
 
 /** One message for one channel, about alerts of one rule. */
 export interface Notification {

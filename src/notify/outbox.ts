@@ -1,5 +1,5 @@
-import type { Transition } from '../monitor/alert.js';
-import { Ledger } from '../monitor/ledger.js';
+import type { Transition } from '../monitor/alerts/alert.js';
+import { RecordSet } from '../codec/record-set.js';
 import type { Notification } from './notification.js';
 
 const MAX_WAITING_ALERTS_PER_CHANNEL = 200_000;
@@ -23,14 +23,14 @@ export type WaitingDelivery = Notification & Progress;
 
 /** Every notification that is still to be delivered, and the latest that are finished. */
 export class Outbox {
-  readonly ledger: Ledger<Delivery>;
+  readonly records: RecordSet<Delivery>;
   private readonly waitingById = new Map<string, { serial: number; delivery: WaitingDelivery }>();
   private readonly waitingAlerts = new Map<string, number>();
   private readonly finished: number[] = [];
 
   constructor(saved?: Iterable<readonly [number, Delivery]>) {
-    this.ledger = new Ledger(saved);
-    for (const [serial, delivery] of this.ledger.entries()) {
+    this.records = new RecordSet(saved);
+    for (const [serial, delivery] of this.records.entries()) {
       if (delivery.state === 'waiting') this.hold(serial, delivery as WaitingDelivery);
       else this.finished.push(serial);
     }
@@ -67,7 +67,7 @@ export class Outbox {
       nextAttemptAt: createdAt,
       finishedAt: null,
     };
-    this.hold(this.ledger.add(added), added);
+    this.hold(this.records.add(added), added);
     return { added, evicted: this.makeRoom(channel, createdAt) };
   }
 
@@ -75,7 +75,7 @@ export class Outbox {
     const entry = this.waitingById.get(id);
     if (!entry) return undefined;
     const delivery = (entry.delivery = { ...entry.delivery, ...progress });
-    if (progress.state === 'waiting') this.ledger.set(entry.serial, delivery);
+    if (progress.state === 'waiting') this.records.set(entry.serial, delivery);
     else this.finish(entry.serial, delivery);
     return delivery;
   }
@@ -89,12 +89,12 @@ export class Outbox {
     this.waitingById.delete(delivery.id);
     this.count(delivery.channel, -delivery.alerts.length);
     if (delivery.kind === 'refresh' && delivery.state === 'sent') {
-      this.ledger.delete(serial);
+      this.records.delete(serial);
       return;
     }
-    this.ledger.set(serial, { ...delivery, alerts: delivery.alerts.map(({ id, state }) => ({ id, state })) });
+    this.records.set(serial, { ...delivery, alerts: delivery.alerts.map(({ id, state }) => ({ id, state })) });
     this.finished.push(serial);
-    for (const oldest of this.finished.splice(0, this.finished.length - MAX_FINISHED)) this.ledger.delete(oldest);
+    for (const oldest of this.finished.splice(0, this.finished.length - MAX_FINISHED)) this.records.delete(oldest);
   }
 
   private makeRoom(channel: string, nowMs: number): Delivery[] {

@@ -1,5 +1,5 @@
-import type { Transition } from '../monitor/alert.js';
-import { matchesGlob, type Selector, selects } from '../monitor/selector.js';
+import type { Transition } from '../monitor/alerts/alert.js';
+import { matchesGlob, type Selector, selects } from '../codec/selector.js';
 
 /** Holds back notifications of matching alerts. The alerts themselves go on. */
 export interface Silence {

@@ -1,5 +1,5 @@
-import type { Transition } from '../monitor/alert.js';
-import { stableId } from '../monitor/stable-id.js';
+import type { Transition } from '../monitor/alerts/alert.js';
+import { stableId } from '../codec/stable-id.js';
 import type { Notification } from './notification.js';
 
 /** A made-up alert that fires, and then its resolution for the receivers that would otherwise keep it open. */

@@ -1,6 +1,6 @@
-import type { Reason, Transition } from '../monitor/alert.js';
-import { describeSubject } from '../monitor/series-key.js';
-import { formatDuration, formatLatency, formatTime } from '../monitor/units.js';
+import type { Reason, Transition } from '../monitor/alerts/alert.js';
+import { describeSubject } from '../codec/series-key.js';
+import { formatDuration, formatLatency, formatTime } from '../codec/units.js';
 import { latestAlerts, type Notification } from './notification.js';
 
 const ENDINGS: Record<Exclude<Reason, 'recovered'>, string> = {

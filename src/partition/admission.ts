@@ -1,5 +1,5 @@
 import type { Monitor } from '../monitor/monitor.js';
-import type { SeriesKey } from '../monitor/series-key.js';
+import type { SeriesKey } from '../codec/series-key.js';
 
 /** An admitted series whose samples have not come through the log by then was in a request that failed. */
 const RESERVATION_MS = 30_000;

@@ -1,9 +1,9 @@
-import { ByteWriter } from '../monitor/bytes.js';
-import { emptySpan, type Span } from '../monitor/history/span.js';
-import { HISTORY_KINDS, type HistoryKind } from '../monitor/history/trace.js';
-import type { Ledger } from '../monitor/ledger.js';
-import { type Parcel, ParcelWriter, recordAt } from '../store/parcel.js';
-import type { Checkpoint } from '../store/store.js';
+import { ByteWriter } from '../codec/bytes.js';
+import { emptySpan, type Span } from '../history/span.js';
+import { HISTORY_KINDS, type HistoryKind } from '../history/head.js';
+import type { RecordSet } from '../codec/record-set.js';
+import { type RecordBatch, RecordBatchWriter, recordAt } from '../store/record-batch.js';
+import type { Checkpoint } from '../store/storage.js';
 import type { Machine, MachineState } from './machine.js';
 
 /** Where the large parts of a checkpoint go. Using it again spares the cost of fresh pages, and of a copy to a worker. */
@@ -15,9 +15,9 @@ export function captureMemory(): Record<'series' | HistoryKind, ByteWriter> {
 /** A checkpoint of a machine as it is when this is made. The machine may go on while `step` collects the series. */
 export class CheckpointCapture {
   readonly step: (count: number) => boolean;
-  private readonly series: ParcelWriter;
+  private readonly series: RecordBatchWriter;
   private readonly others: Omit<Checkpoint['documents'], 'series'>;
-  private readonly history: Record<HistoryKind, { parcel: ParcelWriter; span: Span }>;
+  private readonly history: Record<HistoryKind, { parcel: RecordBatchWriter; span: Span }>;
 
   constructor(
     machine: Machine,
@@ -25,10 +25,10 @@ export class CheckpointCapture {
     private readonly at: number,
     memory = captureMemory(),
   ) {
-    this.series = new ParcelWriter(memory.series);
+    this.series = new RecordBatchWriter(memory.series);
     this.history = {
-      samples: { parcel: new ParcelWriter(memory.samples), span: emptySpan() },
-      rollups: { parcel: new ParcelWriter(memory.rollups), span: emptySpan() },
+      samples: { parcel: new RecordBatchWriter(memory.samples), span: emptySpan() },
+      rollups: { parcel: new RecordBatchWriter(memory.rollups), span: emptySpan() },
     };
     const capture = machine.monitor.capture(({ serial, trace }, write) => {
       this.series.add(serial, write);
@@ -42,12 +42,12 @@ export class CheckpointCapture {
     for (const serial of capture.removed) this.series.addDeletion(serial);
     this.step = (count) => capture.step(count);
 
-    const state = new ParcelWriter();
+    const state = new RecordBatchWriter();
     state.addJson(0, { monitor: capture.state, dispatcher: machine.dispatcher.snapshot() } satisfies MachineState);
     this.others = {
       state: state.seal(),
       alerts: changesOf(machine.episodes),
-      deliveries: changesOf(machine.outbox.ledger),
+      deliveries: changesOf(machine.outbox.records),
     };
   }
 
@@ -73,8 +73,8 @@ export class CheckpointCapture {
   }
 }
 
-function changesOf<Item>(ledger: Ledger<Item>): Parcel {
-  const parcel = new ParcelWriter();
+function changesOf<Item>(ledger: RecordSet<Item>): RecordBatch {
+  const parcel = new RecordBatchWriter();
   for (const [serial, item] of ledger.takeChanges()) {
     if (item === undefined) parcel.addDeletion(serial);
     else parcel.addJson(serial, item);

@@ -1,10 +1,10 @@
-import { ByteWriter } from '../monitor/bytes.js';
-import { emptySpan, type Span } from '../monitor/history/span.js';
-import type { HistoryKind } from '../monitor/history/trace.js';
+import { ByteWriter } from '../codec/bytes.js';
+import { emptySpan, type Span } from '../history/span.js';
+import type { HistoryKind } from '../history/head.js';
 import type { Tracked } from '../monitor/tracked.js';
-import { SECOND } from '../monitor/units.js';
-import type { Entry } from '../store/entry.js';
-import type { Shelf } from '../store/store.js';
+import { SECOND } from '../codec/units.js';
+import type { Entry } from '../codec/entry.js';
+import type { Shelf } from '../store/storage.js';
 import { captureMemory, CheckpointCapture } from './capture.js';
 import type { Machine } from './machine.js';
 import { Pace } from './pace.js';

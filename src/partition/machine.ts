@@ -1,12 +1,12 @@
-import type { Transition } from '../monitor/alert.js';
-import { Ledger } from '../monitor/ledger.js';
+import type { Transition } from '../monitor/alerts/alert.js';
+import { RecordSet } from '../codec/record-set.js';
 import { Monitor, type MonitorState } from '../monitor/monitor.js';
 import type { MonitorSettings } from '../monitor/settings.js';
 import { Dispatcher, type DispatcherState, type DispatchSettings } from '../notify/dispatcher.js';
 import { type Delivery, Outbox, type Progress, type WaitingDelivery } from '../notify/outbox.js';
 import type { Silence } from '../notify/silence.js';
-import type { Entry } from '../store/entry.js';
-import type { DocumentKind, Records, Shelf } from '../store/store.js';
+import type { Entry } from '../codec/entry.js';
+import type { DocumentKind, Records, Shelf } from '../store/storage.js';
 
 const MAX_EPISODES = 100_000;
 
@@ -44,7 +44,7 @@ export class Machine {
   readonly dispatcher: Dispatcher;
   readonly outbox: Outbox;
   /** Alerts that have resolved. */
-  readonly episodes: Ledger<Transition>;
+  readonly episodes: RecordSet<Transition>;
 
   constructor(shelf: Pick<Shelf, 'origin' | 'sees'>, documents: (kind: DocumentKind) => Records) {
     const state = [...parse<MachineState>(documents('state'))].at(0)?.[1];
@@ -52,7 +52,7 @@ export class Machine {
     this.monitor = new Monitor(options, state && { state: state.monitor, series: documents('series') });
     this.dispatcher = new Dispatcher(shelf.origin, () => this.monitor.alerts(), state?.dispatcher);
     this.outbox = new Outbox(parse(documents('deliveries')));
-    this.episodes = new Ledger(parse(documents('alerts')));
+    this.episodes = new RecordSet(parse(documents('alerts')));
   }
 
   get dueAt(): number {

@@ -1,16 +1,16 @@
-import type { SeriesKey } from '../monitor/series-key.js';
-import { SECOND } from '../monitor/units.js';
-import { Courier } from '../notify/courier.js';
+import type { SeriesKey } from '../codec/series-key.js';
+import { SECOND } from '../codec/units.js';
+import { Notifier } from '../notify/notifier.js';
 import type { Progress } from '../notify/outbox.js';
-import type { Entry } from '../store/entry.js';
-import type { Shelf, Tenant } from '../store/store.js';
+import type { Entry } from '../codec/entry.js';
+import type { Shelf, Tenant } from '../store/storage.js';
 import type { Admission } from './admission.js';
 import { Checkpointer } from './checkpointer.js';
 import type { Environment } from './environment.js';
-import type { Host } from './host.js';
-import { logProgress, logTransitions } from './journal.js';
+import type { Host } from '../query/source.js';
+import { logProgress, logTransitions } from './logging.js';
 import { type Command, Machine, type Settings } from './machine.js';
-import { answer, type Question } from './questions.js';
+import { answer, type Question } from '../query/queries.js';
 
 const POLL_MS = 200;
 /** The log notes the time at least this often, so that downtime can be told from silence. */
@@ -21,7 +21,7 @@ const DRAIN_MS = 3 * SECOND;
 
 /** Runs a machine on a shelf: feeds it the log and the time, saves it, and delivers its notifications. */
 export class Partition implements Tenant, Host {
-  private readonly courier: Courier;
+  private readonly notifier: Notifier;
   /** False during the replay, whose transitions were logged the first time round. */
   private live = false;
   private delivering = false;
@@ -39,7 +39,7 @@ export class Partition implements Tenant, Host {
     private readonly environment: Environment,
     private readonly admission: Admission,
   ) {
-    this.courier = new Courier({
+    this.notifier = new Notifier({
       clock: environment.clock,
       publicUrl: () => environment.publicUrl(),
       channel: (name) => environment.channel(name),
@@ -71,7 +71,7 @@ export class Partition implements Tenant, Host {
 
   start(): void {
     this.delivering = true;
-    for (const delivery of this.machine.outbox.waiting()) this.courier.deliver(delivery);
+    for (const delivery of this.machine.outbox.waiting()) this.notifier.deliver(delivery);
     this.poll();
   }
 
@@ -99,7 +99,7 @@ export class Partition implements Tenant, Host {
     this.stopPolling?.();
     this.admission.monitors.delete(this.machine.monitor);
     await this.beating;
-    await this.courier.stop(this.shelf.held ? DRAIN_MS : 0);
+    await this.notifier.stop(this.shelf.held ? DRAIN_MS : 0);
     this.delivering = false;
     if (!this.shelf.held) return;
     this.recordAgain();
@@ -119,7 +119,7 @@ export class Partition implements Tenant, Host {
       const effects = this.machine.apply(entry);
       if ('batch' in entry) this.admission.arrived(entry.batch.keys);
       if (!effects || !this.live) continue;
-      if (this.delivering) for (const delivery of effects.deliveries) this.courier.deliver(delivery);
+      if (this.delivering) for (const delivery of effects.deliveries) this.notifier.deliver(delivery);
       for (const delivery of effects.evicted) logProgress(this.environment, delivery, delivery);
       logTransitions(this.environment, effects.transitions);
     }

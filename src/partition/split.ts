@@ -1,15 +1,15 @@
-import type { Transition } from '../monitor/alert.js';
-import { ByteReader } from '../monitor/bytes.js';
-import { HISTORY_KINDS } from '../monitor/history/trace.js';
-import { readIdentity } from '../monitor/roster.js';
-import { isLiteral } from '../monitor/selector.js';
-import { subjectOf } from '../monitor/series-key.js';
+import type { Transition } from '../monitor/alerts/alert.js';
+import { ByteReader } from '../codec/bytes.js';
+import { HISTORY_KINDS } from '../history/head.js';
+import { readIdentity } from '../monitor/rules/rule-binder.js';
+import { isLiteral } from '../codec/selector.js';
+import { subjectOf } from '../codec/series-key.js';
 import type { GroupState } from '../notify/group.js';
 import type { WaitingDelivery } from '../notify/outbox.js';
 import { documentsOf, mergeDocuments } from '../store/documents.js';
-import { parcelOf, records } from '../store/parcel.js';
+import { recordBatchOf, records } from '../store/record-batch.js';
 import type { DirectoryReader } from '../store/sqlite/directory.js';
-import type { Checkpoint, DocumentKind, Documents, Records, Segment } from '../store/store.js';
+import type { Checkpoint, DocumentKind, Documents, Records, Segment } from '../store/storage.js';
 import { CheckpointCapture } from './capture.js';
 import { Machine, type MachineState } from './machine.js';
 
@@ -73,7 +73,7 @@ export class Split {
     return this.partitions.map((partition) => ({
       ...segment,
       position: 0,
-      parcel: parcelOf(all.filter(([serial]) => this.places.get(serial) === partition)),
+      parcel: recordBatchOf(all.filter(([serial]) => this.places.get(serial) === partition)),
     }));
   }
 

@@ -1,8 +1,8 @@
-import { parcelOf, records } from './parcel.js';
-import { DOCUMENT_KINDS, type DocumentKind, type Documents, type Records } from './store.js';
+import { recordBatchOf, records } from './record-batch.js';
+import { DOCUMENT_KINDS, type DocumentKind, type Documents, type Records } from './storage.js';
 
 export function documentsOf(recordsOf: (kind: DocumentKind) => Records): Documents {
-  return Object.fromEntries(DOCUMENT_KINDS.map((kind) => [kind, parcelOf(recordsOf(kind))])) as Documents;
+  return Object.fromEntries(DOCUMENT_KINDS.map((kind) => [kind, recordBatchOf(recordsOf(kind))])) as Documents;
 }
 
 /** The sum of checkpoints: the latest of each record, in order of serial, without the deleted ones. */

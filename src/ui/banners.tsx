@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { HOUR, MINUTE } from '../monitor/units.js';
+import { HOUR, MINUTE } from '../codec/units.js';
 import { type Delivery, get, type Page, type Status } from './api.js';
 import { ago } from './format.js';
 import { useHasGaps } from './gaps.js';

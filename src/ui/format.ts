@@ -1,4 +1,4 @@
-import { formatDuration, formatLatency, MINUTE, SECOND } from '../monitor/units.js';
+import { formatDuration, formatLatency, MINUTE, SECOND } from '../codec/units.js';
 import type { Alert } from './api.js';
 
 /** With a no-break space, so that a number and its unit stay on one line. */

@@ -1,6 +1,6 @@
 import { createContext, type VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { Subject } from '../monitor/series-key.js';
+import type { Subject } from '../codec/series-key.js';
 import type { Access, ApiError } from './api.js';
 import type { Theme } from './hooks.js';
 

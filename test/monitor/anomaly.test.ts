@@ -1,5 +1,5 @@
-import { Anomaly } from '../../src/monitor/anomaly.js';
-import { HOUR } from '../../src/monitor/units.js';
+import { Anomaly } from '../../src/monitor/rules/anomaly.js';
+import { HOUR } from '../../src/codec/units.js';
 import { summary } from '../../src/notify/wording.js';
 import { Bench } from '../support/machine.js';
 import { logNormal } from '../support/numbers.js';

@@ -1,4 +1,4 @@
-import { DAY, HOUR, MINUTE } from '../../src/monitor/units.js';
+import { DAY, HOUR, MINUTE } from '../../src/codec/units.js';
 import { Bench } from '../support/machine.js';
 import { T0 } from '../support/numbers.js';
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
-import { ByteWriter } from '../../src/monitor/bytes.js';
-import { ChunkWriter, forEachSample, readChunks } from '../../src/monitor/history/chunk.js';
-import { HOUR, MINUTE } from '../../src/monitor/units.js';
+import { ByteWriter } from '../../src/codec/bytes.js';
+import { ChunkWriter, forEachSample, readChunks } from '../../src/history/chunk.js';
+import { HOUR, MINUTE } from '../../src/codec/units.js';
 import { embed } from '../support/embedded.js';
 import { logNormal, mean } from '../support/numbers.js';
 import { until } from '../support/waiting.js';

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { matchesGlob } from '../../src/monitor/selector.js';
+import { matchesGlob } from '../../src/codec/selector.js';
 
 test('a glob matches what the same regular expression matches', () => {
   const text = (...letters: string[]) => fc.string({ unit: fc.constantFrom(...letters), maxLength: 6 });

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
-import { ByteReader } from '../../src/monitor/bytes.js';
-import { bucketOf, middleOf } from '../../src/monitor/log-buckets.js';
-import { PercentileWindow } from '../../src/monitor/percentile-window.js';
-import { Sketch } from '../../src/monitor/sketch.js';
+import { ByteReader } from '../../src/codec/bytes.js';
+import { bucketOf, middleOf } from '../../src/monitor/percentiles/log-buckets.js';
+import { PercentileWindow } from '../../src/monitor/percentiles/window.js';
+import { Sketch } from '../../src/monitor/percentiles/sketch.js';
 import { logNormal, nearestRank } from '../support/numbers.js';
 
 const value = fc.oneof(fc.double({ min: 1e-6, max: 1e15, noNaN: true }), fc.nat(300), fc.constant(0));

@@ -1,5 +1,5 @@
-import { DAY, HOUR, MINUTE } from '../../src/monitor/units.js';
-import { backoffMs } from '../../src/notify/courier.js';
+import { DAY, HOUR, MINUTE } from '../../src/codec/units.js';
+import { backoffMs } from '../../src/notify/notifier.js';
 import { Outbox } from '../../src/notify/outbox.js';
 import { type Embedded, embed } from '../support/embedded.js';
 import { notifying, notifyingConfig, sendThrough } from '../support/notifications.js';

@@ -1,4 +1,4 @@
-import { HOUR, MINUTE } from '../../src/monitor/units.js';
+import { HOUR, MINUTE } from '../../src/codec/units.js';
 import type { Bench } from '../support/machine.js';
 import { notifying, notifyingConfig, slowHosts } from '../support/notifications.js';
 import { T0 } from '../support/numbers.js';

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Connection } from '../../src/store/jetstream/connection.js';
-import { openLayout } from '../../src/store/jetstream/layout.js';
+import { openLayout } from '../../src/store/jetstream/streams.js';
 import { Lease, NO_CHECKPOINT } from '../../src/store/jetstream/lease.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
 import { lagwatch, ROOT, run, Server, serve } from '../support/process.js';

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { monitorSettings } from '../../src/config/settings.js';
-import { ByteWriter } from '../../src/monitor/bytes.js';
-import { emptySpan } from '../../src/monitor/history/span.js';
+import { ByteWriter } from '../../src/codec/bytes.js';
+import { emptySpan } from '../../src/history/span.js';
 import { alertView } from '../../src/monitor/views.js';
-import { backtest } from '../../src/partition/backtest-question.js';
+import { backtest } from '../../src/query/backtest.js';
 import { embed } from '../support/embedded.js';
 import { Bench, configOf } from '../support/machine.js';
 import { logNormal } from '../support/numbers.js';

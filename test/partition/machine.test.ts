@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { records } from '../../src/store/parcel.js';
+import { records } from '../../src/store/record-batch.js';
 import { Bench, type Sample } from '../support/machine.js';
 import { configOfEveryRule, momentsArbitrary, samplesAt } from '../support/streams.js';
 

@@ -1,6 +1,6 @@
 import { pino } from 'pino';
 import { loadConfig } from '../../src/config/load.js';
-import { BatchBuilder } from '../../src/monitor/batch.js';
+import { BatchBuilder } from '../../src/codec/batch.js';
 import { Service } from '../../src/service.js';
 import { onCleanup, tempDir } from './cleanup.js';
 import { Client } from './client.js';

@@ -1,12 +1,12 @@
 import { loadConfig } from '../../src/config/load.js';
 import { dispatchSettings, monitorSettings } from '../../src/config/settings.js';
-import { type Batch, BatchBuilder, seriesHandle } from '../../src/monitor/batch.js';
-import { seriesKey } from '../../src/monitor/series-key.js';
+import { type Batch, BatchBuilder, seriesHandle } from '../../src/codec/batch.js';
+import { seriesKey } from '../../src/codec/series-key.js';
 import { seriesView } from '../../src/monitor/views.js';
 import { CheckpointCapture } from '../../src/partition/capture.js';
 import { type Command, Machine } from '../../src/partition/machine.js';
-import { records } from '../../src/store/parcel.js';
-import { DOCUMENT_KINDS } from '../../src/store/store.js';
+import { records } from '../../src/store/record-batch.js';
+import { DOCUMENT_KINDS } from '../../src/store/storage.js';
 import { T0 } from './numbers.js';
 
 export interface Sample {

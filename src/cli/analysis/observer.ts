@@ -1,5 +1,5 @@
-import type { AverageValues } from '../../monitor/averages.js';
-import { Sketch } from '../../monitor/sketch.js';
+import type { AverageValues } from '../../monitor/averages/average-set.js';
+import { Sketch } from '../../monitor/percentiles/sketch.js';
 import type { Tracked } from '../../monitor/tracked.js';
 
 const MAX_SERIES = 100_000;

@@ -1,6 +1,6 @@
 import type { BacktestResult } from '../../monitor/backtest.js';
-import { describeSubject } from '../../monitor/series-key.js';
-import { formatDuration, formatLatency, formatTime, ROUND_STEPS } from '../../monitor/units.js';
+import { describeSubject } from '../../codec/series-key.js';
+import { formatDuration, formatLatency, formatTime, ROUND_STEPS } from '../../codec/units.js';
 import type { SeriesView } from '../../monitor/views.js';
 import { oneLine } from '../../notify/wording.js';
 import { count } from '../input.js';

@@ -1,5 +1,5 @@
-import type { Sketch } from '../../monitor/sketch.js';
-import { formatLatency } from '../../monitor/units.js';
+import type { Sketch } from '../../monitor/percentiles/sketch.js';
+import { formatLatency } from '../../codec/units.js';
 
 const LEAST_VALUES = 10;
 const LEAST_FACTOR = 1.5;

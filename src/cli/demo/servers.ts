@@ -1,4 +1,4 @@
-import { MINUTE, SECOND } from '../../monitor/units.js';
+import { MINUTE, SECOND } from '../../codec/units.js';
 
 export const STEP_MS = 250;
 /** From the start of the demo, and again every cycle. */

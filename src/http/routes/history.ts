@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { duration, integer } from '../../config/fields.js';
-import { type HistoryView, MAX_POINTS } from '../../partition/history-question.js';
+import { type HistoryView, MAX_POINTS } from '../../query/history.js';
 import type { Backend } from '../backend.js';
 import { instant, readSpan } from '../query.js';
 import { historySchema } from '../schemas.js';

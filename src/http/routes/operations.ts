@@ -3,12 +3,12 @@ import { constants, createGzip } from 'node:zlib';
 import { Registry } from 'prom-client';
 import { z } from 'zod';
 import { SCOPES } from '../../config/schema.js';
-import { formatTime } from '../../monitor/units.js';
+import { formatTime } from '../../codec/units.js';
 import { version } from '../../package.js';
-import { Unavailable } from '../../store/store.js';
+import { Unavailable } from '../../store/storage.js';
 import { Access } from '../access.js';
 import type { Backend } from '../backend.js';
-import { exposeSeries } from '../exposition.js';
+import { exposeSeries } from '../../query/exposition.js';
 import { accessSchema, statusSchema } from '../schemas.js';
 import type { Api } from './api.js';
 

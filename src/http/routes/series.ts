@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { isLiteral } from '../../monitor/selector.js';
-import { unanswered } from '../../partition/fleet.js';
+import { isLiteral } from '../../codec/selector.js';
+import { unanswered } from '../../partition/partitions.js';
 import type { Backend } from '../backend.js';
 import { pageFields, readLabels, readPage, writePage } from '../query.js';
 import { metricSchema, paging, seriesSchema } from '../schemas.js';

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
 import { duration, section } from '../../config/fields.js';
 import { labelGlobs } from '../../config/rules.js';
-import { formatTime } from '../../monitor/units.js';
+import { formatTime } from '../../codec/units.js';
 import type { Silence } from '../../notify/silence.js';
 import type { Backend } from '../backend.js';
 import { Problem } from '../problem.js';

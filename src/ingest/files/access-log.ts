@@ -1,4 +1,4 @@
-import type { Unit } from '../../monitor/units.js';
+import type { Unit } from '../../codec/units.js';
 import { httpLabels } from '../http-labels.js';
 import { UnreadableInput } from '../intake.js';
 import { DateReader } from './dates.js';

@@ -1,4 +1,4 @@
-import type { Unit } from '../../monitor/units.js';
+import type { Unit } from '../../codec/units.js';
 import { UnreadableInput } from '../intake.js';
 import { isTimestamp } from './dates.js';
 import { isNumeric, unitNamed } from './numbers.js';

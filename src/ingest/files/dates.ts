@@ -1,4 +1,4 @@
-import { DAY, HOUR, MINUTE } from '../../monitor/units.js';
+import { DAY, HOUR, MINUTE } from '../../codec/units.js';
 import { fromCalendar, fromEpoch, toNumber, toTimestamp } from '../scalars.js';
 import { AmbiguousInput } from './options.js';
 import type { Rows } from './rows.js';

@@ -1,4 +1,4 @@
-import type { Unit } from '../../monitor/units.js';
+import type { Unit } from '../../codec/units.js';
 import type { LogLine, LogSyntax } from './access-log.js';
 import { AmbiguousInput } from './options.js';
 

@@ -1,4 +1,4 @@
-import type { Unit } from '../../monitor/units.js';
+import type { Unit } from '../../codec/units.js';
 import { toNumber } from '../scalars.js';
 import { AmbiguousInput } from './options.js';
 

@@ -1,4 +1,4 @@
-import type { Unit } from '../../monitor/units.js';
+import type { Unit } from '../../codec/units.js';
 
 /** What a person can say about a file. Each is a flag of `analyze` and `send`. */
 export interface FileOptions {

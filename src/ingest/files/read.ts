@@ -1,4 +1,4 @@
-import type { Batch } from '../../monitor/batch.js';
+import type { Batch } from '../../codec/batch.js';
 import { UnreadableInput } from '../intake.js';
 import { accessLogReader, detectAccessLog } from './access-log.js';
 import { detectDelimited } from './delimited.js';

@@ -1,5 +1,5 @@
-import { type Batch, BatchBuilder } from '../../monitor/batch.js';
-import { toMilliseconds, type Unit } from '../../monitor/units.js';
+import { type Batch, BatchBuilder } from '../../codec/batch.js';
+import { toMilliseconds, type Unit } from '../../codec/units.js';
 import { Routes } from '../http-labels.js';
 import { Fault, Intake } from '../intake.js';
 import { SeriesCache } from '../series-cache.js';

@@ -1,4 +1,4 @@
-import { toMilliseconds } from '../../monitor/units.js';
+import { toMilliseconds } from '../../codec/units.js';
 import { httpLabels } from '../http-labels.js';
 import { Columns, type Layout } from './columns.js';
 import { DateReader } from './dates.js';

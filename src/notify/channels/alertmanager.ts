@@ -1,4 +1,4 @@
-import { formatTime } from '../../monitor/units.js';
+import { formatTime } from '../../codec/units.js';
 import type { Channel, SendContext } from '../channel.js';
 import { httpChannel, type HttpTarget } from '../http-channel.js';
 import { latestAlerts, type Notification } from '../notification.js';

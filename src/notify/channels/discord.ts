@@ -1,4 +1,4 @@
-import { describeSubject } from '../../monitor/series-key.js';
+import { describeSubject } from '../../codec/series-key.js';
 import type { Channel } from '../channel.js';
 import { httpChannel, type HttpTarget } from '../http-channel.js';
 import type { Notification } from '../notification.js';

@@ -1,5 +1,5 @@
-import type { Transition } from '../../monitor/alert.js';
-import { describeSubject } from '../../monitor/series-key.js';
+import type { Transition } from '../../monitor/alerts/alert.js';
+import { describeSubject } from '../../codec/series-key.js';
 import type { Notification } from '../notification.js';
 import { clip, digest, finding, linkTo, oneLine, period, summary } from '../wording.js';
 

@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto';
-import type { Labels } from '../../monitor/series-key.js';
+import type { Labels } from '../../codec/series-key.js';
 import type { Channel, SendContext } from '../channel.js';
 import { httpChannel, type HttpTarget } from '../http-channel.js';
 import { type Notification, statusOf } from '../notification.js';

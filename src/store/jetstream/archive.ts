@@ -1,7 +1,7 @@
-import { ByteReader, ByteWriter } from '../../monitor/bytes.js';
-import { HISTORY_KINDS } from '../../monitor/history/trace.js';
+import { ByteReader, ByteWriter } from '../../codec/bytes.js';
+import { HISTORY_KINDS } from '../../history/head.js';
 import { mergeDocuments } from '../documents.js';
-import { type Parcel, readParcel, writeParcel } from '../parcel.js';
+import { type RecordBatch, readRecordBatch, writeRecordBatch } from '../record-batch.js';
 import {
   type Checkpoint,
   DOCUMENT_KINDS,
@@ -9,9 +9,9 @@ import {
   type Retention,
   type Segment,
   UnusableStore,
-} from '../store.js';
+} from '../storage.js';
 import { Chain, type Link } from './chain.js';
-import type { PartitionStreams } from './layout.js';
+import type { PartitionStreams } from './streams.js';
 import type { Manifest } from './lease.js';
 
 const MAX_CHANGE_LINKS = 60;
@@ -90,7 +90,7 @@ export class Archive {
       const bytes = await this.documents.read(link);
       if (!bytes) throw this.incomplete();
       const source = new ByteReader(bytes);
-      sets.push(Object.fromEntries(DOCUMENT_KINDS.map((kind) => [kind, readParcel(source)])) as Documents);
+      sets.push(Object.fromEntries(DOCUMENT_KINDS.map((kind) => [kind, readRecordBatch(source)])) as Documents);
     }
     return sets;
   }
@@ -100,8 +100,8 @@ export class Archive {
   }
 }
 
-function pack(parcels: readonly Parcel[]): Uint8Array {
+function pack(parcels: readonly RecordBatch[]): Uint8Array {
   const out = new ByteWriter();
-  for (const parcel of parcels) writeParcel(out, parcel);
+  for (const parcel of parcels) writeRecordBatch(out, parcel);
   return out.bytes;
 }

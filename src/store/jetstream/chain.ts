@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
-import type { Span } from '../../monitor/history/span.js';
-import { UnusableStore } from '../store.js';
+import type { Span } from '../../history/span.js';
+import { UnusableStore } from '../storage.js';
 import type { Stream } from './stream.js';
 
 /** What a link says about its bytes. */

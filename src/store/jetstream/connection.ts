@@ -7,7 +7,7 @@ import {
   type NatsConnection,
   type NodeConnectionOptions,
 } from '@nats-io/transport-node';
-import { Unavailable, UnusableStore } from '../store.js';
+import { Unavailable, UnusableStore } from '../storage.js';
 import type { ClusterOptions } from './options.js';
 
 const REQUEST_TIMEOUT_MS = 2000;

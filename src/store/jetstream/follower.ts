@@ -1,8 +1,8 @@
 import { RepublishHeaders } from '@nats-io/jetstream';
 import type { Subscription } from '@nats-io/transport-node';
-import { type Entry, readEntries } from '../entry.js';
-import { Unavailable, UnusableStore } from '../store.js';
-import { echoSubject } from './layout.js';
+import { type Entry, readEntries } from '../../codec/entry.js';
+import { Unavailable, UnusableStore } from '../storage.js';
+import { echoSubject } from './streams.js';
 import type { Stream } from './stream.js';
 
 const READ_AHEAD = 32;

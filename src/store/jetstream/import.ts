@@ -1,7 +1,7 @@
-import { type Checkpoint, type Segment, Unavailable, UnusableStore } from '../store.js';
+import { type Checkpoint, type Segment, Unavailable, UnusableStore } from '../storage.js';
 import { Archive } from './archive.js';
 import { Connection, explain } from './connection.js';
-import { type Layout, openLayout } from './layout.js';
+import { type Layout, openLayout } from './streams.js';
 import { Lease, NO_CHECKPOINT } from './lease.js';
 import type { ClusterOptions } from './options.js';
 import { retry } from './retry.js';

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
-import { Unavailable } from '../store.js';
-import type { Bucket, ChainKind, Layout } from './layout.js';
+import { Unavailable } from '../storage.js';
+import type { Bucket, ChainKind, Layout } from './streams.js';
 
 /** Another node takes a lease once it has seen it unchanged for this long. No two clocks are compared. */
 const LEASE_MS = 5000;

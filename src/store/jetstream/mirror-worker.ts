@@ -1,10 +1,10 @@
 import { rmSync } from 'node:fs';
-import type { HistoryKind } from '../../monitor/history/trace.js';
+import type { HistoryKind } from '../../history/head.js';
 import { inspect } from '../sqlite/directory.js';
 import { HistoryTables } from '../sqlite/history-tables.js';
 import { type Connection, migrate, openForWriting, STATE } from '../sqlite/schema.js';
-import { serve } from '../sqlite/thread.js';
-import type { HistoryRequest, Retention, Segment } from '../store.js';
+import { serve } from '../thread.js';
+import type { HistoryRequest, Retention, Segment } from '../storage.js';
 
 const opened = new Map<string, { db: Connection; history: HistoryTables }>();
 

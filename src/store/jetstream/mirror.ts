@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import { ByteReader } from '../../monitor/bytes.js';
-import { HISTORY_KINDS, type HistoryKind } from '../../monitor/history/trace.js';
-import { readParcel } from '../parcel.js';
-import type { Thread } from '../sqlite/thread.js';
-import { type HistoryRequest, type Retention, TooMuch, Unavailable } from '../store.js';
+import { ByteReader } from '../../codec/bytes.js';
+import { HISTORY_KINDS, type HistoryKind } from '../../history/head.js';
+import { readRecordBatch } from '../record-batch.js';
+import type { Thread } from '../thread.js';
+import { type HistoryRequest, type Retention, TooMuch, Unavailable } from '../storage.js';
 import { Chain } from './chain.js';
-import type { PartitionStreams } from './layout.js';
+import type { PartitionStreams } from './streams.js';
 import type { Manifest } from './lease.js';
 import type { MirrorApi } from './mirror-worker.js';
 
@@ -77,7 +77,7 @@ export class Mirror {
         position,
         at,
         span,
-        parcel: readParcel(new ByteReader(bytes)),
+        parcel: readRecordBatch(new ByteReader(bytes)),
       });
     }
   }

@@ -1,7 +1,7 @@
 import { chmodSync, copyFileSync, existsSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import Database from 'better-sqlite3';
-import { DOCUMENT_KINDS, UnusableStore } from '../store.js';
+import { DOCUMENT_KINDS, UnusableStore } from '../storage.js';
 import { damaged, DirectoryReader, holdsData, inspect, lockDirectory, syncToDisk } from './directory.js';
 import { type Connection, formatVersion, LOG, migrate, STATE } from './schema.js';
 

@@ -1,8 +1,8 @@
 import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
-import { type Entry, readEntries } from '../entry.js';
-import { DOCUMENT_KINDS, type DocumentKind, type Records, type Segment, UnusableStore } from '../store.js';
+import { type Entry, readEntries } from '../../codec/entry.js';
+import { DOCUMENT_KINDS, type DocumentKind, type Records, type Segment, UnusableStore } from '../storage.js';
 import { HistoryTables } from './history-tables.js';
 import { type Connection, formatVersion, LOG, migrate, type Schema, STATE, verified } from './schema.js';
 

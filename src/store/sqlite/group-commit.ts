@@ -1,8 +1,8 @@
-import { ByteWriter } from '../../monitor/bytes.js';
-import { type Entry, writeEntry } from '../entry.js';
-import { type Receipt, Unavailable } from '../store.js';
+import { ByteWriter } from '../../codec/bytes.js';
+import { type Entry, writeEntry } from '../../codec/entry.js';
+import { type Receipt, Unavailable } from '../storage.js';
 import type { Claim, LogApi } from './log-worker.js';
-import type { Thread } from './thread.js';
+import type { Thread } from '../thread.js';
 
 interface Waiter {
   readonly entry: Entry;

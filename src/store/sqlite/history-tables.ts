@@ -1,9 +1,9 @@
 import { crc32 } from 'node:zlib';
-import { readChunks } from '../../monitor/history/chunk.js';
-import { overlaps, type Span } from '../../monitor/history/span.js';
-import { HISTORY_KINDS, type HistoryKind } from '../../monitor/history/trace.js';
-import { parcelOf, records } from '../parcel.js';
-import { type HistoryRequest, MAX_HISTORY_READ_BYTES, type Retention, type Segment, TooMuch } from '../store.js';
+import { readChunks } from '../../history/chunk.js';
+import { overlaps, type Span } from '../../history/span.js';
+import { HISTORY_KINDS, type HistoryKind } from '../../history/head.js';
+import { recordBatchOf, records } from '../record-batch.js';
+import { type HistoryRequest, MAX_HISTORY_READ_BYTES, type Retention, type Segment, TooMuch } from '../storage.js';
 import { type Connection, verified } from './schema.js';
 
 /** The history in a state file: a row for each segment, and one for each series' part of it. */
@@ -76,7 +76,7 @@ export class HistoryTables {
       'SELECT id & 0xffffffff AS serial, checksum, body FROM history WHERE id >= @id << 32 AND id < (@id + 1) << 32',
     );
     for (const { id, from, to, ...segment } of segments.all()) {
-      const parcel = parcelOf(
+      const parcel = recordBatchOf(
         parts.all({ id }).map(({ serial, checksum, body }) => [serial, verified(body, checksum)]),
       );
       yield { ...segment, span: { from, to }, parcel };

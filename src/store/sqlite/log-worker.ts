@@ -1,8 +1,8 @@
 import { workerData } from 'node:worker_threads';
 import { crc32 } from 'node:zlib';
-import { type Receipt, RECEIPT_LIFETIME_MS } from '../store.js';
+import { type Receipt, RECEIPT_LIFETIME_MS } from '../storage.js';
 import { openForWriting } from './schema.js';
-import { serve } from './thread.js';
+import { serve } from '../thread.js';
 
 /** A receipt, and where in its commit the entry lies that it stands for. */
 export interface Claim extends Receipt {

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import Database from 'better-sqlite3';
-import { UnusableStore } from '../store.js';
+import { UnusableStore } from '../storage.js';
 
 export type Connection = Database.Database;
 

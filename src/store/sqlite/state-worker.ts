@@ -1,11 +1,11 @@
 import { workerData } from 'node:worker_threads';
 import { crc32 } from 'node:zlib';
-import { HISTORY_KINDS } from '../../monitor/history/trace.js';
-import { records } from '../parcel.js';
-import { type Checkpoint, DOCUMENT_KINDS, type HistoryRequest, type Retention } from '../store.js';
+import { HISTORY_KINDS } from '../../history/head.js';
+import { records } from '../record-batch.js';
+import { type Checkpoint, DOCUMENT_KINDS, type HistoryRequest, type Retention } from '../storage.js';
 import { HistoryTables } from './history-tables.js';
 import { openForWriting } from './schema.js';
-import { serve } from './thread.js';
+import { serve } from '../thread.js';
 
 const db = openForWriting(workerData as string);
 const tables = new HistoryTables(db);

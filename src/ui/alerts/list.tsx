@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
-import { formatDuration } from '../../monitor/units.js';
+import { formatDuration } from '../../codec/units.js';
 import { type Alert, type Delivery, get, type Page } from '../api.js';
 import { finding, moment, plural } from '../format.js';
 import { useLoad } from '../hooks.js';

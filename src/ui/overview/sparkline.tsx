@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { MINUTE } from '../../monitor/units.js';
+import { MINUTE } from '../../codec/units.js';
 import { get, type History, type Series } from '../api.js';
 import { latency } from '../format.js';
 import { useLoad } from '../hooks.js';

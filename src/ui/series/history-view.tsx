@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
-import { formatDuration, HOUR, SECOND } from '../../monitor/units.js';
+import { formatDuration, HOUR, SECOND } from '../../codec/units.js';
 import {
   type Alert,
   type ApiError,

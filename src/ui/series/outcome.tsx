@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { formatDuration, SECOND } from '../../monitor/units.js';
+import { formatDuration, SECOND } from '../../codec/units.js';
 import type { Alert, Backtest } from '../api.js';
 import { latency, moment, plural } from '../format.js';
 import { type Trial, trialReaction } from './trial.js';

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useContext } from 'preact/hooks';
-import { selects } from '../../monitor/selector.js';
+import { selects } from '../../codec/selector.js';
 import { AlertList } from '../alerts/list.js';
 import { type Alert, get, type Page, type Rule, type Series } from '../api.js';
 import { ago, latency, plural } from '../format.js';

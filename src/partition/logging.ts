@@ -1,0 +1,31 @@
+import type { Transition } from '../monitor/alerts/alert.js';
+import { formatTime } from '../codec/units.js';
+import type { Delivery, Progress } from '../notify/outbox.js';
+import { oneLine, summary } from '../notify/wording.js';
+import type { Environment } from './environment.js';
+
+const MAX_LINES_AT_ONCE = 100;
+
+export function logTransitions({ log }: Environment, transitions: readonly Transition[]): void {
+  for (const alert of transitions.slice(0, MAX_LINES_AT_ONCE)) {
+    const { id, rule, metric, labels, state, signal, current: value, threshold, reason, historic } = alert;
+    const note = historic ? ' (on samples over an hour old; nobody is notified)' : '';
+    log[state === 'firing' ? 'warn' : 'info'](
+      { alert: { id, rule, metric, labels, state, signal, value, threshold, reason } },
+      oneLine(`alert ${rule} ${state}: ${summary(alert)}${note}`),
+    );
+  }
+  const more = transitions.length - MAX_LINES_AT_ONCE;
+  if (more > 0) log.warn(`${more} more alerts changed state at once; see /v1/alerts/history`);
+}
+
+export function logProgress(environment: Environment, delivery: Delivery, progress: Progress): void {
+  const { log } = environment;
+  const { id, channel, rule, kind } = delivery;
+  const { state, attempts, error, nextAttemptAt } = progress;
+  const fields = { notification: { id, channel, rule, attempts } };
+  environment.countNotification(channel, state === 'waiting' ? 'retried' : state);
+  if (state === 'sent') log[kind === 'refresh' ? 'debug' : 'info'](fields, `notified ${channel} about ${rule}`);
+  else if (state === 'failed') log.error(fields, `gave up notifying ${channel} about ${rule}: ${error ?? ''}`);
+  else log.warn(fields, `could not notify ${channel}: ${error ?? ''}; next try at ${formatTime(nextAttemptAt ?? 0)}`);
+}

@@ -1,0 +1,81 @@
+import { createInbox, headers, type Msg, type Subscription } from '@nats-io/transport-node';
+import { TooMuch, Unavailable } from '../../store/storage.js';
+import type { Connection } from '../../store/jetstream/connection.js';
+
+/** An owner that is still at work says so this often, so that a long answer can be told from a dead node. */
+const STILL_HERE_MS = 500;
+const SILENCE_MS = 2500;
+const LAST_PIECE = 'Lagwatch-Last';
+const NO_RESPONDERS = 503;
+
+type Outcome = { value: unknown } | { failure: 'too-much' | 'unavailable' | 'fault'; message: string };
+
+/** No node has the partition just now. The call has not been carried out. */
+export class NoOwner extends Unavailable {}
+
+/** Sends JSON to the owner of a partition. The request must fit into one message; the answer may have any size. */
+export async function call(connection: Connection, partition: number, request: unknown): Promise<unknown> {
+  const bytes = Buffer.from(JSON.stringify(request));
+  if (bytes.length > connection.messageBytes) throw new TooMuch("the request is over NATS's maximum payload");
+  const answer = await connection.attempt(() => exchange(connection, partition, bytes));
+  const outcome = JSON.parse(answer.toString()) as Outcome;
+  if ('failure' in outcome) {
+    throw new { 'too-much': TooMuch, unavailable: Unavailable, fault: Error }[outcome.failure](outcome.message);
+  }
+  return outcome.value;
+}
+
+function exchange(connection: Connection, partition: number, request: Uint8Array): Promise<Buffer> {
+  const { nats } = connection;
+  const pieces: Uint8Array[] = [];
+  const reply = createInbox();
+  let inbox: Subscription | undefined;
+  let timer: NodeJS.Timeout | undefined;
+  return new Promise<Buffer>((resolve, reject) => {
+    timer = setTimeout(() => reject(new Unavailable(`the owner of partition ${partition} is silent`)), SILENCE_MS);
+    inbox = nats.subscribe(reply, {
+      callback: (error, message) => {
+        if (error ?? message.headers?.code === NO_RESPONDERS) {
+          reject(error ?? new NoOwner(`partition ${partition} has no owner`));
+          return;
+        }
+        timer?.refresh();
+        pieces.push(message.data);
+        if (message.headers?.has(LAST_PIECE)) resolve(Buffer.concat(pieces));
+      },
+    });
+    nats.publish(connection.subject('call', partition), request, { reply });
+  }).finally(() => {
+    clearTimeout(timer);
+    inbox?.unsubscribe();
+  });
+}
+
+/** The other side of `call`. A node that is not the owner stays silent, since the new one may be answering. */
+export function answerCalls(
+  connection: Connection,
+  partition: number,
+  isOwner: () => boolean,
+  handle: (request: unknown) => Promise<unknown>,
+): Subscription {
+  const respond = async (message: Msg): Promise<void> => {
+    const stillHere = setInterval(() => connection.connected && message.respond(), STILL_HERE_MS);
+    const outcome = await handle(message.json()).then((value) => ({ value }), failureOf);
+    clearInterval(stillHere);
+    const pieces = [...connection.pieces(Buffer.from(JSON.stringify(outcome)))];
+    const last = headers();
+    last.set(LAST_PIECE, 'true');
+    pieces.forEach((piece, i) => message.respond(piece, i === pieces.length - 1 ? { headers: last } : {}));
+  };
+  return connection.nats.subscribe(connection.subject('call', partition), {
+    callback: (error, message) => {
+      // An answer that cannot be sent is silence to the caller.
+      if (!error && isOwner()) respond(message).catch(() => undefined);
+    },
+  });
+}
+
+function failureOf(error: unknown): Outcome {
+  const failure = error instanceof TooMuch ? 'too-much' : error instanceof Unavailable ? 'unavailable' : 'fault';
+  return { failure, message: (error as Error).message };
+}

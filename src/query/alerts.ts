@@ -1,0 +1,118 @@
+import type { Transition } from '../monitor/alerts/alert.js';
+import { type Selector, selects } from '../codec/selector.js';
+import { formatTime } from '../codec/units.js';
+import { type AlertView, alertView } from '../monitor/views.js';
+import type { Delivery } from '../notify/outbox.js';
+import type { Silence } from '../notify/silence.js';
+import type { Host } from './source.js';
+import { Pace } from '../partition/pace.js';
+import { type PagePart, pagePart, type PageRequest } from './page.js';
+
+const LAST_SERIAL = 1e15;
+
+export interface AlertRequest extends Selector, PageRequest {
+  /** `active` is pending and firing; `history` is firing and resolved. */
+  readonly scope: 'active' | 'history';
+  readonly rule?: string;
+  readonly state?: string;
+  readonly seriesId?: string;
+  readonly from?: number;
+  readonly to?: number;
+}
+
+export type LiveAlertView = AlertView & { silenced: boolean };
+
+export function listAlerts({ machine }: Host, request: AlertRequest): Promise<PagePart<LiveAlertView>> {
+  const { scope, rule, state, seriesId, from = 0, to = Infinity } = request;
+  // Episodes of one batch may start in the same millisecond. Then the one that ended later, or has not, is the newer.
+  const active = machine.monitor.alerts().map((alert): [number, Transition] => [LAST_SERIAL, alert]);
+  const alerts =
+    scope === 'active'
+      ? active
+      : [...active.filter(([, alert]) => alert.state === 'firing'), ...machine.episodes.entries()];
+  const isWanted = (alert: Transition): boolean =>
+    (rule ?? alert.rule) === alert.rule &&
+    (state ?? alert.state) === alert.state &&
+    (seriesId ?? alert.seriesId) === alert.seriesId &&
+    alert.startsAt <= to &&
+    (alert.endsAt ?? Infinity) >= from &&
+    selects(request, alert);
+  return pagePart(
+    alerts,
+    request,
+    ([serial, alert]) => (isWanted(alert) ? [-alert.startsAt, descending(serial) + alert.id] : undefined),
+    ([, alert]) => ({
+      ...alertView(alert),
+      silenced: alert.state !== 'resolved' && machine.dispatcher.isSilenced(alert),
+    }),
+  );
+}
+
+export interface NotificationView extends Pick<
+  Delivery,
+  'id' | 'channel' | 'rule' | 'kind' | 'state' | 'attempts' | 'error' | 'alerts'
+> {
+  createdAt: string;
+  nextAttemptAt: string | null;
+  finishedAt: string | null;
+}
+
+export interface NotificationRequest extends PageRequest {
+  readonly state?: string;
+  readonly channel?: string;
+  readonly alert?: string;
+}
+
+export function listNotifications(
+  { machine }: Host,
+  request: NotificationRequest,
+): Promise<PagePart<NotificationView>> {
+  const { state, channel, alert } = request;
+  const isWanted = (delivery: Delivery): boolean =>
+    (state ?? delivery.state) === delivery.state &&
+    (channel ?? delivery.channel) === delivery.channel &&
+    (alert === undefined || delivery.alerts.some(({ id }) => id === alert));
+  return pagePart(
+    machine.outbox.ledger.entries(),
+    request,
+    ([serial, delivery]) => (isWanted(delivery) ? [-delivery.createdAt, descending(serial) + delivery.id] : undefined),
+    ([, { groupId, firing, ...delivery }]) => ({
+      ...delivery,
+      alerts: delivery.alerts.map(({ id, state }) => ({ id, state })),
+      createdAt: formatTime(delivery.createdAt),
+      nextAttemptAt: delivery.nextAttemptAt === null ? null : formatTime(delivery.nextAttemptAt),
+      finishedAt: delivery.finishedAt === null ? null : formatTime(delivery.finishedAt),
+    }),
+  );
+}
+
+/** Text that sorts the larger number first. */
+function descending(serial: number): string {
+  return String(2 * LAST_SERIAL - serial);
+}
+
+export function listSilences({ machine, nowMs }: Host): readonly Silence[] {
+  return machine.dispatcher.silences.filter((silence) => silence.endsAt > nowMs);
+}
+
+export async function addSilence(host: Host, silence: Silence): Promise<true> {
+  await host.command({ type: 'silence', silence });
+  return true;
+}
+
+export async function endSilence(host: Host, { id }: { id: string }): Promise<true | null> {
+  if (!listSilences(host).some((silence) => silence.id === id)) return null;
+  await host.command({ type: 'unsilence', id });
+  return true;
+}
+
+/** How many series each rule judges. */
+export async function countMatches({ machine }: Host): Promise<[rule: string, series: number][]> {
+  const counts = new Map<string, number>();
+  await new Pace().each(machine.monitor.series.values(), (series) => {
+    for (const { watches } of [series, ...series.groups]) {
+      for (const { rule } of watches) counts.set(rule.name, (counts.get(rule.name) ?? 0) + 1);
+    }
+  });
+  return [...counts];
+}

@@ -1,0 +1,71 @@
+import type { Monitor } from '../monitor/monitor.js';
+import type { Subject } from '../codec/series-key.js';
+import type { Series } from '../monitor/series/series.js';
+import { PERCENTILES } from '../monitor/percentiles/sketch.js';
+import { Pace } from '../partition/pace.js';
+
+const CHUNK_LENGTH = 64 * 1024;
+const AVERAGE = 'lagwatch_latency_average_seconds';
+const SUMMARY = 'lagwatch_latency_seconds';
+const FIRING = 'lagwatch_alert_firing';
+const QUANTILES = Object.values(PERCENTILES).map((percent) => ({ percent, label: `quantile="${percent / 100}"` }));
+
+function escapeValue(value: string): string {
+  return /[\\"\n]/.test(value) ? value.replace(/[\\"]/g, '\\$&').replaceAll('\n', '\\n') : value;
+}
+
+function labelsOf({ metric, labels }: Subject): string {
+  let text = `metric="${escapeValue(metric)}"`;
+  for (const name in labels) text += `,${name}="${escapeValue(labels[name])}"`;
+  return text;
+}
+
+function averageLines(series: Series): string {
+  const start = `${AVERAGE}{${labelsOf(series)},average="`;
+  let text = '';
+  for (const [name, valueMs] of Object.entries(series.averages.values())) {
+    if (valueMs !== null) text += `${start}${name}"} ${valueMs / 1000}\n`;
+  }
+  return text;
+}
+
+function summaryLines(series: Series, nowMs: number): string {
+  const labels = labelsOf(series);
+  const sketch = series.recent(nowMs);
+  let text = '';
+  for (const { percent, label } of QUANTILES) {
+    const valueMs = sketch.percentile(percent);
+    if (valueMs !== null) text += `${SUMMARY}{${labels},${label}} ${valueMs / 1000}\n`;
+  }
+  return `${text}${SUMMARY}_sum{${labels}} ${series.averages.mean.sum / 1000}\n${SUMMARY}_count{${labels}} ${series.count}\n`;
+}
+
+function* lines(monitors: readonly Monitor[], nowMs: number): Generator<string> {
+  // A copy: a series that is deleted and returns during the scrape would otherwise stand twice.
+  const all = ([] as Series[]).concat(...monitors.map((monitor) => [...monitor.series.values()]));
+  yield `# HELP ${AVERAGE} The averages of a series' response times.\n# TYPE ${AVERAGE} gauge\n`;
+  for (const series of all) yield series.staleAt < nowMs ? '' : averageLines(series);
+  yield `# HELP ${SUMMARY} Response times; the quantiles are over the percentile window.\n# TYPE ${SUMMARY} summary\n`;
+  for (const series of all) yield series.staleAt < nowMs ? '' : summaryLines(series, nowMs);
+  yield `# HELP ${FIRING} 1 for each alert that is firing.\n# TYPE ${FIRING} gauge\n`;
+  for (const alert of monitors.flatMap((monitor) => monitor.alerts())) {
+    if (alert.state !== 'firing') continue;
+    yield `${FIRING}{rule="${escapeValue(alert.rule)}",severity="${escapeValue(alert.severity)}",${labelsOf(alert)}} 1\n`;
+  }
+}
+
+/**
+ * The per-series families in Prometheus' text format, a piece at a time. They are written directly because
+ * prom-client would hold a copy of every line and build the whole text in one go, with ingest waiting.
+ */
+export async function* exposeSeries(monitors: Iterable<Monitor>, nowMs: number): AsyncGenerator<string> {
+  const pace = new Pace();
+  let chunk = '';
+  for (const text of lines([...monitors], nowMs)) {
+    if ((chunk += text).length < CHUNK_LENGTH) continue;
+    yield chunk;
+    chunk = '';
+    if (pace.due) await pace.rest();
+  }
+  yield `${chunk}\n`;
+}

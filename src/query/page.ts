@@ -1,0 +1,72 @@
+import { Pace } from '../partition/pace.js';
+
+/** Where an item stands in a listing: by number, then by text. The rank of a page's last item is the cursor. */
+export type Rank = readonly [number, string];
+
+export interface PageRequest {
+  readonly limit: number;
+  readonly after?: Rank;
+}
+
+export interface Ranked<Item> {
+  readonly rank: Rank;
+  readonly item: Item;
+}
+
+/** One partition's share of a page. It has one item more than the limit if there is a next page. */
+export interface PagePart<Item> {
+  readonly items: Ranked<Item>[];
+  readonly total: number;
+}
+
+function compare(a: Rank, b: Rank): number {
+  if (a[0] !== b[0]) return a[0] < b[0] ? -1 : 1;
+  return a[1] < b[1] ? -1 : Number(a[1] > b[1]);
+}
+
+function best<Item>(items: Ranked<Item>[], count: number): Ranked<Item>[] {
+  return items.sort((a, b) => compare(a.rank, b.rank)).slice(0, count);
+}
+
+/**
+ * Finds a page in one pass, without sorting the rest.
+ * @param rankOf undefined for an item that is filtered out.
+ */
+export async function pagePart<Source, Item>(
+  sources: Iterable<Source>,
+  { limit, after }: PageRequest,
+  rankOf: (source: Source) => Rank | undefined,
+  view: (source: Source) => Item,
+): Promise<PagePart<Item>> {
+  let kept: Ranked<Source>[] = [];
+  let worst: Rank | undefined;
+  let total = 0;
+  const pace = new Pace();
+  await pace.each(sources, (item) => {
+    const rank = rankOf(item);
+    if (!rank) return;
+    total++;
+    if ((after && compare(rank, after) <= 0) || (worst && compare(rank, worst) > 0)) return;
+    if (kept.push({ rank, item }) < 4 * (limit + 1)) return;
+    kept = best(kept, limit + 1);
+    worst = kept[limit].rank;
+  });
+  const items: Ranked<Item>[] = [];
+  await pace.each(best(kept, limit + 1), ({ rank, item }) => items.push({ rank, item: view(item) }));
+  return { items, total };
+}
+
+export function joinPage<Item>(
+  parts: readonly PagePart<Item>[],
+  limit: number,
+): { items: Item[]; total: number; next?: Rank } {
+  const ranked = best(
+    parts.flatMap((part) => part.items),
+    limit + 1,
+  );
+  return {
+    items: ranked.slice(0, limit).map(({ item }) => item),
+    total: parts.reduce((sum, part) => sum + part.total, 0),
+    next: ranked.length > limit ? ranked[limit - 1].rank : undefined,
+  };
+}

@@ -1,0 +1,76 @@
+import { type ByteReader, ByteWriter } from '../codec/bytes.js';
+
+/** Numbered records in one buffer, which is cheap to hand to a worker however many there are. */
+export interface RecordBatch {
+  readonly serials: readonly number[];
+  readonly ends: readonly number[];
+  readonly bytes: Uint8Array;
+}
+
+export class RecordBatchWriter implements RecordBatch {
+  readonly serials: number[] = [];
+  readonly ends: number[] = [];
+
+  /** @param out is cleared, so that one checkpoint after another can use the same memory. */
+  constructor(private readonly out = new ByteWriter(4096)) {
+    out.clear();
+  }
+
+  get bytes(): Uint8Array {
+    return this.out.bytes;
+  }
+
+  /** Adds a record, unless `write` writes nothing. */
+  add(serial: number, write: (out: ByteWriter) => void): void {
+    const start = this.out.length;
+    write(this.out);
+    if (this.out.length > start) this.close(serial);
+  }
+
+  addJson(serial: number, value: unknown): void {
+    this.out.raw(Buffer.from(JSON.stringify(value)));
+    this.close(serial);
+  }
+
+  /** An empty record stands for a deletion. */
+  addDeletion(serial: number): void {
+    this.close(serial);
+  }
+
+  seal(): RecordBatch {
+    return { serials: this.serials, ends: this.ends, bytes: this.bytes };
+  }
+
+  private close(serial: number): void {
+    this.serials.push(serial);
+    this.ends.push(this.out.length);
+  }
+}
+
+export function recordAt({ ends, bytes }: RecordBatch, index: number): Uint8Array {
+  return bytes.subarray(index === 0 ? 0 : ends[index - 1], ends[index]);
+}
+
+export function* records(parcel: RecordBatch): Generator<[serial: number, bytes: Uint8Array]> {
+  for (let i = 0; i < parcel.serials.length; i++) yield [parcel.serials[i], recordAt(parcel, i)];
+}
+
+/** Leaves out deletions. */
+export function recordBatchOf(items: Iterable<readonly [serial: number, bytes: Uint8Array]>): RecordBatch {
+  const parcel = new RecordBatchWriter();
+  for (const [serial, bytes] of items) parcel.add(serial, (out) => out.raw(bytes));
+  return parcel.seal();
+}
+
+export function writeRecordBatch(out: ByteWriter, { serials, ends, bytes }: RecordBatch): void {
+  out.uint(serials.length);
+  for (const serial of serials) out.uint(serial);
+  for (const end of ends) out.uint(end);
+  out.blob(bytes);
+}
+
+export function readRecordBatch(source: ByteReader): RecordBatch {
+  const length = source.uint();
+  const column = (): number[] => Array.from({ length }, () => source.uint());
+  return { serials: column(), ends: column(), bytes: source.blob() };
+}

@@ -1,0 +1,58 @@
+import { parentPort, Worker } from 'node:worker_threads';
+import { builtPath } from '../package.js';
+import { TooMuch, Unavailable } from './storage.js';
+
+type Methods<Api> = { [Name in keyof Api]: (...args: never[]) => unknown };
+type Reply = { value: unknown } | { error: string; tooMuch: boolean };
+
+/** A worker thread that runs one object's methods, a call at a time and in order. */
+export class Thread<Api extends Methods<Api>> {
+  private readonly worker: Worker;
+  private readonly waiting: { resolve(value: unknown): void; reject(error: Error): void }[] = [];
+  private death: Error | undefined;
+
+  constructor(script: string, workerData: string) {
+    this.worker = new Worker(builtPath(script), {
+      workerData,
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: 8 },
+    });
+    this.worker.on('message', (reply: Reply) => {
+      const call = this.waiting.shift();
+      if ('value' in reply) call?.resolve(reply.value);
+      else call?.reject(reply.tooMuch ? new TooMuch(reply.error) : new Unavailable(reply.error));
+    });
+    this.worker.on('error', (error) => this.die(error.message));
+    this.worker.on('exit', () => this.die('the store is closed'));
+  }
+
+  call<Name extends keyof Api>(method: Name, ...args: Parameters<Api[Name]>): Promise<ReturnType<Api[Name]>> {
+    if (this.death) return Promise.reject(this.death);
+    return new Promise((resolve, reject) => {
+      this.worker.postMessage([method, args]);
+      this.waiting.push({ resolve, reject });
+    });
+  }
+
+  async stop(): Promise<void> {
+    await this.worker.terminate();
+  }
+
+  private die(cause: string): void {
+    this.death ??= new Unavailable(cause);
+    for (const call of this.waiting.splice(0)) call.reject(this.death);
+  }
+}
+
+/** The worker's side of a Thread. */
+export function serve<Api extends Methods<Api>>(api: Api): void {
+  parentPort?.on('message', ([method, args]: [keyof Api, never[]]) => {
+    let reply: Reply;
+    try {
+      reply = { value: api[method](...args) };
+    } catch (error) {
+      reply = { error: (error as Error).message, tooMuch: error instanceof TooMuch };
+    }
+    parentPort?.postMessage(reply);
+  });
+}
