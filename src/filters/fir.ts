@@ -1,19 +1,18 @@
 import { demandCoefficients, demandStateLength } from './arguments.js';
 import { type ConvolutionMode, Convolver, trimToMode } from './convolution.js';
 import type { Samples } from './filter.js';
+import { FirKernel } from './kernels/linear.js';
 import { describeCoefficients, LinearFilter } from './linear-filter.js';
 import { sum } from './polynomial.js';
 
 /** y[n] = Σ taps[i]·x[n-i]. Long blocks through long filters go by FFT, and agree with `push` to within rounding. */
 export class FIR extends LinearFilter {
-  /** The last M inputs, newest first from `head`. */
-  private readonly ring: number[];
-  private head = 0;
+  private readonly kernel = new FirKernel(this.b);
+  private readonly memory = new Float64Array(this.kernel.size);
   private convolver: Convolver | undefined;
 
   constructor(taps: Samples) {
     super(demandCoefficients(taps, 'taps'), [1]);
-    this.ring = this.b.map(() => 0);
   }
 
   get taps(): readonly number[] {
@@ -31,7 +30,7 @@ export class FIR extends LinearFilter {
 
   /** The last M-1 inputs, oldest first. */
   get state(): number[] {
-    return this.ring.slice(1).map((_, i) => this.ring[(this.head + this.order - 1 - i) % this.length]);
+    return this.kernel.snapshot(this.memory, 0);
   }
 
   get noiseGain(): number {
@@ -39,14 +38,7 @@ export class FIR extends LinearFilter {
   }
 
   push(x: number): number {
-    const { b: taps, ring } = this;
-    const head = (this.head = (this.head || ring.length) - 1);
-    ring[head] = x;
-    const beforeWrap = ring.length - head;
-    let total = 0;
-    for (let i = 0; i < beforeWrap; i++) total += taps[i] * ring[head + i];
-    for (let i = beforeWrap; i < ring.length; i++) total += taps[i] * ring[i - beforeWrap];
-    return total;
+    return this.kernel.push(this.memory, 0, x);
   }
 
   override process(block: Samples): Float64Array {
@@ -70,7 +62,7 @@ export class FIR extends LinearFilter {
   }
 
   settle(x: number): void {
-    this.ring.fill(x);
+    this.kernel.settle(this.memory, 0, x);
   }
 
   reset(): void {
@@ -83,8 +75,7 @@ export class FIR extends LinearFilter {
 
   restore(state: Samples): void {
     demandStateLength(state, this.order);
-    this.head = 0;
-    for (let i = 0; i < state.length; i++) this.ring[i] = state[state.length - 1 - i];
+    this.kernel.restore(this.memory, 0, state);
   }
 
   override toString(): string {

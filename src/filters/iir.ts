@@ -1,23 +1,21 @@
 import { demand, demandCoefficients, demandStateLength } from './arguments.js';
 import type { Samples } from './filter.js';
+import { IirKernel } from './kernels/linear.js';
 import { describeCoefficients, LinearFilter } from './linear-filter.js';
 import { type Complex, fromRoots, magnitude } from './polynomial.js';
 
 /** a[0]·y[n] = Σ b[i]·x[n-i] - Σ a[i]·y[n-i], in transposed direct form II as `scipy.signal.lfilter`. */
 export class IIR extends LinearFilter {
-  /** Both are padded to the order, and the delays have a last entry that stays 0, so `push` needs no edge case. */
-  private readonly forward: number[];
-  private readonly backward: number[];
-  private readonly delays: number[];
+  private readonly kernel: IirKernel;
+  private readonly memory: Float64Array;
 
   constructor(b: Samples, a: Samples) {
     const normalised = (values: Samples, name: string): number[] =>
       demandCoefficients(values, name).map((value) => value / a[0]);
     demand(a[0] !== 0, 'a[0]', 'other than 0', a[0]);
     super(normalised(b, 'b'), normalised(a, 'a'));
-    this.delays = new Array<number>(this.order + 1).fill(0);
-    this.forward = this.delays.map((_, i) => this.b.at(i) ?? 0);
-    this.backward = this.delays.map((_, i) => this.a.at(i) ?? 0);
+    this.kernel = new IirKernel(this.b, this.a);
+    this.memory = new Float64Array(this.kernel.size);
   }
 
   /** Complex zeros and poles come in conjugate pairs. */
@@ -31,7 +29,7 @@ export class IIR extends LinearFilter {
 
   /** Åström's recursion, which lowers the order a step at a time and is the Schur-Cohn test of stability as well. */
   get noiseGain(): number {
-    let [b, a] = [this.forward, this.backward];
+    let [b, a] = [this.kernel.forward, this.kernel.backward];
     let total = 0;
     for (let k = this.order; k >= 0; k--) {
       const [alpha, beta] = [a[k] / a[0], b[k] / a[0]];
@@ -45,30 +43,25 @@ export class IIR extends LinearFilter {
   }
 
   push(x: number): number {
-    const { forward, backward, delays } = this;
-    const y = forward[0] * x + delays[0];
-    for (let i = 1; i < delays.length; i++) delays[i - 1] = delays[i] + forward[i] * x - backward[i] * y;
-    return y;
+    return this.kernel.push(this.memory, 0, x);
   }
 
   settle(x: number): void {
     demand(Number.isFinite(this.dcGain), 'a', 'free of a pole at 1 for there to be a steady state', this.a);
-    const { forward, backward, delays } = this;
-    const y = this.dcGain * x;
-    for (let i = this.order; i > 0; i--) delays[i - 1] = delays[i] + forward[i] * x - backward[i] * y;
+    this.kernel.settle(this.memory, 0, x);
   }
 
   reset(): void {
-    this.delays.fill(0);
+    this.memory.fill(0);
   }
 
   snapshot(): number[] {
-    return this.delays.slice(0, -1);
+    return this.kernel.snapshot(this.memory, 0);
   }
 
   restore(state: Samples): void {
     demandStateLength(state, this.order);
-    for (let i = 0; i < state.length; i++) this.delays[i] = state[i];
+    this.kernel.restore(this.memory, 0, state);
   }
 
   override toString(): string {

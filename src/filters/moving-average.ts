@@ -1,60 +1,54 @@
 import { demand, demandCount } from './arguments.js';
 import { Averager, outputFor, type Samples } from './filter.js';
+import { MovingKernel } from './kernels/moving.js';
 import { roundingError } from './rounding.js';
 
 /**
- * The mean of the last `window` samples, or of all while there are fewer, at amortised O(1) a sample.
- *
- * It never subtracts, so it cannot drift and an outlier leaves no trace: the window is the samples of this lap round
- * the ring, summed as they come, plus the rest of the last lap, whose tail sums are taken once when the ring wraps.
+ * The mean of the last `window` samples, or of all while there are fewer, at amortised O(1) a sample. It never
+ * subtracts, so it cannot drift and an outlier leaves no trace.
  */
 export class MovingAverage extends Averager {
-  private size: number;
-  /** Grows to the window, so that a long window costs a quiet series nothing. */
-  private ring: number[] = [];
-  /** tails[i] is the sum of the last lap's samples after position i; empty during the first lap. */
-  private tails: number[] = [];
-  private head = 0;
-  private lapSum = 0;
-  private lapError = 0;
+  private kernel: MovingKernel;
+  private readonly memory = new Float64Array(4);
+  /** Grows to the window, so that a long window costs a short stream nothing. */
+  private ring = new Float64Array(0);
 
   constructor(window: number) {
     super();
-    this.size = demandCount(window, 'window');
+    this.kernel = new MovingKernel(demandCount(window, 'window'));
   }
 
   get window(): number {
-    return this.size;
+    return this.kernel.window;
   }
 
   /** How many samples the window holds now. */
   get count(): number {
-    return this.ring.length;
+    return this.kernel.count(this.memory, 0);
   }
 
   get value(): number | null {
-    return this.head === 0 ? null : this.mean();
+    return this.count === 0 ? null : this.kernel.mean(this.memory, 0, this.ring, 0);
   }
 
   push(x: number): number {
-    if (this.head === this.size) this.startLap();
-    this.ring[this.head++] = x;
-    this.addToLap(x);
-    return this.mean();
+    if (this.count < this.window) this.reserve(this.count + 1);
+    return this.kernel.push(this.memory, 0, this.ring, 0, x);
   }
 
   /** @param output an array to fill, which spares a large block the cost of fresh memory. */
   override process(block: Samples, output?: Float64Array): Float64Array {
     output = outputFor(block, output);
-    const size = this.size;
-    const start = Math.min(block.length, size - this.head);
-    const end = block.length - ((block.length - start) % size);
+    const { window } = this;
+    const start = Math.min(block.length, this.kernel.leftInLap(this.memory, 0));
+    const end = block.length - ((block.length - start) % window);
     for (let i = 0; i < start; i++) output[i] = this.push(block[i]);
     if (end > start) {
-      this.startLap();
-      output.set(this.tails, start);
-      runLaps(block, output, start, end, size);
-      for (; this.head < size; this.head++) this.addToLap((this.ring[this.head] = block[end - size + this.head]));
+      const lap = this.snapshot();
+      writeTails(lap, output, start);
+      runLaps(block, output, start, end, window);
+      for (let i = 0; i < window; i++) lap[1 + i] = block[end - window + i];
+      this.restore(lap);
     }
     for (let i = end; i < block.length; i++) output[i] = this.push(block[i]);
     return output;
@@ -63,11 +57,10 @@ export class MovingAverage extends Averager {
   /** Changes the window. The newest samples that fit stay. */
   resize(window: number): void {
     demandCount(window, 'window');
-    if (window === this.size) return;
-    const oldestFirst = [...this.ring.slice(this.head), ...this.ring.slice(0, this.head)];
-    this.size = window;
-    this.reset();
-    for (const x of oldestFirst.slice(-window)) this.push(x);
+    if (window === this.window) return;
+    const before = this.snapshot();
+    this.kernel = new MovingKernel(window);
+    this.restore(this.kernel.resized(before));
   }
 
   reset(): void {
@@ -75,45 +68,36 @@ export class MovingAverage extends Averager {
   }
 
   snapshot(): number[] {
-    return [this.head].concat(this.ring);
+    return this.kernel.snapshot(this.memory, 0, this.ring, 0);
   }
 
   restore(state: Samples): void {
+    const { window } = this;
     const head = state[0];
     const count = state.length - 1;
-    const fits = count === this.size ? Number.isInteger(head) && head > 0 && head <= count : head === count;
-    demand(fits && count <= this.size, 'state', `from a moving average with window ${this.size}`, `${count} samples`);
-    this.ring = [];
-    for (let i = 1; i <= count; i++) this.ring.push(state[i]);
-    this.tails = [];
-    this.lapSum = this.lapError = 0;
-    if (head < count) this.startLap();
-    for (this.head = 0; this.head < head; this.head++) this.addToLap(this.ring[this.head]);
+    const fits = count === window ? Number.isInteger(head) && head > 0 && head <= count : head === count;
+    demand(fits && count <= window, 'state', `from a moving average with window ${window}`, `${count} samples`);
+    this.reserve(count);
+    this.kernel.restore(this.memory, 0, this.ring, 0, state);
   }
 
-  private addToLap(x: number): void {
-    const sum = this.lapSum + x;
-    this.lapError += roundingError(this.lapSum, x, sum);
-    this.lapSum = sum;
+  private reserve(samples: number): void {
+    if (MovingKernel.ringSize(samples) <= this.ring.length) return;
+    const larger = new Float64Array(MovingKernel.ringSize(Math.min(this.window, 4 * samples)));
+    larger.set(this.ring);
+    this.ring = larger;
   }
+}
 
-  private mean(): number {
-    const tail = this.tails.length === 0 ? 0 : this.tails[this.head - 1];
-    return (this.lapSum + this.lapError + tail) / this.ring.length;
-  }
-
-  private startLap(): void {
-    if (this.tails.length === 0) this.tails = this.ring.slice();
-    const { ring, tails } = this;
-    let sum = 0;
-    let error = 0;
-    for (let i = ring.length - 1; i >= 0; i--) {
-      tails[i] = sum + error;
-      const next = sum + ring[i];
-      error += roundingError(sum, ring[i], next);
-      sum = next;
-    }
-    this.head = this.lapSum = this.lapError = 0;
+/** For each position of the full lap in a snapshot, writes the sum of the samples after it. */
+function writeTails(snapshot: readonly number[], output: Float64Array, start: number): void {
+  let sum = 0;
+  let error = 0;
+  for (let i = snapshot.length - 1; i > 0; i--) {
+    output[start + i - 1] = sum + error;
+    const next = sum + snapshot[i];
+    error += roundingError(sum, snapshot[i], next);
+    sum = next;
   }
 }
 

@@ -1,52 +1,44 @@
 import { demandStateLength } from './arguments.js';
 import { Averager, type Samples } from './filter.js';
-import { roundingError } from './rounding.js';
+import { MeanKernel } from './kernels/averagers.js';
 
 /** The mean of every sample so far, from a compensated sum. */
 export class OverallMean extends Averager {
-  private weight = 0;
-  private roundedSum = 0;
-  private error = 0;
+  private readonly kernel = new MeanKernel();
+  private readonly memory = new Float64Array(3);
 
   /** The samples so far, each counted by its weight. */
   get count(): number {
-    return this.weight;
+    return this.kernel.count(this.memory, 0);
   }
 
   get sum(): number {
-    return this.roundedSum + this.error;
+    return this.kernel.sum(this.memory, 0);
   }
 
   get value(): number | null {
-    return this.weight === 0 ? null : this.sum / this.weight;
+    return this.kernel.value(this.memory, 0);
   }
 
   push(x: number): number {
-    this.add(x, 1);
-    return this.sum / this.weight;
+    return this.kernel.push(this.memory, 0, x);
   }
 
   /** Counts `x` as `weight` samples. */
   add(x: number, weight: number): void {
-    const term = x * weight;
-    const sum = this.roundedSum + term;
-    this.error += roundingError(this.roundedSum, term, sum);
-    this.roundedSum = sum;
-    this.weight += weight;
+    this.kernel.add(this.memory, 0, x, weight);
   }
 
   reset(): void {
-    this.restore([0, 0, 0]);
+    this.memory.fill(0);
   }
 
   snapshot(): number[] {
-    return [this.weight, this.roundedSum, this.error];
+    return this.kernel.snapshot(this.memory, 0);
   }
 
   restore(state: Samples): void {
-    demandStateLength(state, 3);
-    this.weight = state[0];
-    this.roundedSum = state[1];
-    this.error = state[2];
+    demandStateLength(state, this.kernel.size);
+    this.kernel.restore(this.memory, 0, state);
   }
 }
