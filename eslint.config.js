@@ -6,15 +6,19 @@ import ts from 'typescript-eslint';
 /** What each folder of src may import besides itself. Only service.ts and the command line know them all. */
 const mayImport = {
   filters: [],
+  codec: [],
   client: ['ingest/http-labels.ts'],
-  ui: ['filters', 'http/schemas.ts', 'monitor/units.ts', 'monitor/selector.ts', 'monitor/series-key.ts'],
-  monitor: ['filters'],
-  ingest: ['monitor'],
-  notify: ['monitor'],
-  store: ['monitor', 'package.ts'],
-  config: ['filters', 'monitor', 'ingest', 'notify', 'store'],
-  partition: ['monitor', 'ingest', 'notify', 'store'],
-  http: ['monitor', 'ingest', 'notify', 'store', 'config', 'partition', 'package.ts'],
+  ui: ['filters', 'http/schemas.ts', 'codec/units.ts', 'codec/selector.ts', 'codec/series-key.ts'],
+  monitor: ['filters', 'codec'],
+  history: ['codec', 'monitor'],
+  ingest: ['codec', 'monitor'],
+  notify: ['codec', 'monitor'],
+  store: ['codec', 'monitor', 'history', 'package.ts'],
+  'store/v1': [],
+  config: ['filters', 'codec', 'monitor', 'ingest', 'notify', 'store'],
+  partition: ['codec', 'monitor', 'history', 'ingest', 'notify', 'store'],
+  query: ['codec', 'monitor', 'history', 'notify', 'store', 'partition'],
+  http: ['codec', 'monitor', 'ingest', 'notify', 'store', 'config', 'partition', 'query', 'package.ts'],
 };
 
 export default defineConfig(
@@ -31,7 +35,7 @@ export default defineConfig(
     },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
-      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true }],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }],
       'import-x/no-cycle': ['error', { ignoreExternal: true }],

@@ -5,9 +5,6 @@ import type { Workload } from './workloads.js';
 
 export const SECONDS = Number(process.env.BENCH_SECONDS ?? 10);
 
-/** A million series need more than Node's default heap. */
-export const ROOMY = { env: { NODE_OPTIONS: '--max-old-space-size=8192' } };
-
 export interface Drive {
   readonly seconds?: number;
   /** How long the last answers may take. */
@@ -31,7 +28,7 @@ export async function drive(url: string, work: Workload, pace: Drive = {}) {
 
 /** The defaults, with room for the series, and a rule that judges every sample. */
 export async function startLagwatch(config: object = {}): Promise<Server> {
-  const server = await serve({ rules: [{ name: 'slow', above: '1s' }], limits: { maxSeries: 2e6 }, ...config }, ROOMY);
+  const server = await serve({ rules: [{ name: 'slow', above: '1s' }], limits: { maxSeries: 2e6 }, ...config });
   return Object.assign(server, { timeoutMs: 120_000 });
 }
 

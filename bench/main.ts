@@ -4,17 +4,19 @@ import { formatRow, HEADER, ROUNDS, type Row } from './report.js';
 import { alerting } from './suites/alerting.js';
 import { cluster } from './suites/cluster.js';
 import { filters } from './suites/filters.js';
-import { batches, flatness, single } from './suites/ingest.js';
+import { batches, flatness, single, timestamps } from './suites/ingest.js';
 import { senders } from './suites/senders.js';
-import { footprint, growth, series } from './suites/series.js';
+import { footprint, million, series, stalls } from './suites/series.js';
 
 const suites: Record<string, () => AsyncGenerator<Row>> = {
   alerting,
   single,
   batches,
+  timestamps,
   flatness,
   series,
-  growth,
+  million,
+  stalls,
   footprint,
   senders,
   filters,

@@ -17,12 +17,15 @@ import { MINUTE } from './codec/units.js';
 import type { Channel } from './notify/channel.js';
 import { createChannel } from './notify/channels/index.js';
 import type { Clock } from './notify/clock.js';
-import type { Environment, Outcome } from './partition/environment.js';
-import { Fleet } from './partition/partitions.js';
-import { Gate } from './partition/appender.js';
+import { Appender } from './partition/appender.js';
+import type { Environment, Outcome, PartitionView } from './partition/environment.js';
 import type { Settings } from './partition/machine.js';
-import { SqliteStore } from './store/sqlite/sqlite-storage.js';
-import type { NodeFacts, Store, StoreHost, StoreLimits } from './store/storage.js';
+import { Partitions } from './partition/partitions.js';
+import { LocalRouter } from './partition/routing/local-router.js';
+import type { NodeFacts, Router, RouterHost } from './partition/routing/router.js';
+import { Querier } from './query/querier.js';
+import { answer, type Query } from './query/queries.js';
+import type { StoreLimits } from './store/storage.js';
 
 /** A config, and what is derived from it once. */
 interface Loaded {
@@ -33,12 +36,17 @@ interface Loaded {
 }
 
 /** Wires the parts together, and owns their life: start, reload, close. */
-export class Service implements Backend, Environment, StoreHost {
+export class Service implements Backend, Environment, RouterHost {
   readonly telemetry: Telemetry;
-  /** Made at the start, with the store. */
-  fleet!: Fleet;
-  gate!: Gate;
-  private store: Store | undefined;
+  /** Made at the start, with the router. */
+  partitions!: Partitions;
+  appender!: Appender;
+  querier!: Querier;
+  failure: string | undefined;
+  /** Resolves when `failure` is set. */
+  readonly failed: Promise<void>;
+  private noteFailure: (() => void) | undefined;
+  private router: Router | undefined;
   private loaded: Loaded;
   private app: FastifyInstance | undefined;
   private udp: Socket | undefined;
@@ -52,6 +60,7 @@ export class Service implements Backend, Environment, StoreHost {
     readonly clock: Clock,
   ) {
     this.telemetry = new Telemetry(() => clock.now());
+    this.failed = new Promise((resolve) => (this.noteFailure = resolve));
     const config = readConfig();
     checkExposure(config);
     this.loaded = this.load(config);
@@ -63,11 +72,12 @@ export class Service implements Backend, Environment, StoreHost {
   }
 
   async start(): Promise<void> {
-    const store = (this.store = await this.createStore());
-    this.fleet = new Fleet(store, this);
-    this.gate = new Gate(store, this, this.telemetry);
+    const router = (this.router = await this.createRouter());
+    this.partitions = new Partitions(router, this);
+    this.appender = new Appender(this.partitions, this, this.telemetry);
+    this.querier = new Querier(router);
     try {
-      await this.fleet.open();
+      await this.partitions.open();
       const { statsd } = this.config();
       if (statsd) this.udp = await listenForStatsd(statsd, this);
       this.app = await buildApp(this);
@@ -77,11 +87,11 @@ export class Service implements Backend, Environment, StoreHost {
       await this.close();
       throw error;
     }
-    this.fleet.start();
+    this.partitions.start();
     const udp = this.udp?.address();
     if (udp) this.log.info(`StatsD is taken at udp://${udp.address}:${udp.port}`);
     const { rules, channels } = this.config();
-    const counts = `rules: ${rules.length}, channels: ${Object.keys(channels).length}, series: ${this.fleet.localSeries}`;
+    const counts = `rules: ${rules.length}, channels: ${Object.keys(channels).length}, series: ${this.partitions.localSeries}`;
     this.log.info({ url: this.url }, `Lagwatch is listening on ${this.url} (${counts})`);
   }
 
@@ -96,7 +106,7 @@ export class Service implements Backend, Environment, StoreHost {
     }
     const { config, needsRestart } = plan;
     this.loaded = this.load(config);
-    await this.fleet.configure();
+    await this.partitions.configure();
     this.telemetry.noteReload(true);
     this.log.info(`the config was reloaded (rules: ${config.rules.length})`);
     if (needsRestart.length > 0) this.log.warn(`these changes wait for a restart: ${needsRestart.join(', ')}`);
@@ -108,7 +118,7 @@ export class Service implements Backend, Environment, StoreHost {
     return (this.closing ??= (async () => {
       this.udp?.close();
       if (this.app) await stopListening(this.app);
-      await this.store?.close();
+      await this.router?.close();
     })());
   }
 
@@ -153,6 +163,16 @@ export class Service implements Backend, Environment, StoreHost {
     this.telemetry.countNotification(channel, outcome);
   }
 
+  answer(partition: PartitionView, query: unknown): Promise<unknown> {
+    return answer(partition, query as Query);
+  }
+
+  fail(cause: string): void {
+    this.log.fatal(`${cause}. Nothing that was acknowledged is lost, but Lagwatch has to be started again.`);
+    this.failure ??= cause;
+    this.noteFailure?.();
+  }
+
   private load(config: Config): Loaded {
     const channels = new Map(Object.entries(config.channels).map(([name, spec]) => [name, createChannel(spec)]));
     for (const name of channels.keys()) this.telemetry.addChannel(name);
@@ -161,10 +181,10 @@ export class Service implements Backend, Environment, StoreHost {
     return { config, channels, settings, digest: stableId(JSON.stringify(settings)) };
   }
 
-  private async createStore(): Promise<Store> {
+  private async createRouter(): Promise<Router> {
     const { cluster, dataDir } = this.config();
-    if (!cluster) return new SqliteStore(resolve(dataDir), this);
-    const { JetStreamStore } = await import('./partition/routing/cluster-router.js');
-    return new JetStreamStore(cluster, resolve(dataDir), this, this.log);
+    if (!cluster) return new LocalRouter(resolve(dataDir), this);
+    const { ClusterRouter } = await import('./partition/routing/cluster-router.js');
+    return new ClusterRouter(cluster, resolve(dataDir), this);
   }
 }

@@ -36,9 +36,21 @@ export async function* batches(): AsyncGenerator<Row> {
   const victoriaLines = Math.max(rates.victoriaInflux, rates.victoriaText);
   yield ratioRow('1,000 JSON objects a request', rates.json, 'InfluxDB', rates.influx, 1.25);
   yield ratioRow('1,000 JSON objects a request', rates.json, 'bare Fastify', rates.fastify);
-  yield ratioRow('1,000 text lines a request', rates.statsd, 'VictoriaMetrics', victoriaLines, 0.8);
+  yield ratioRow('1,000 text lines a request', rates.statsd, 'VictoriaMetrics', victoriaLines, 1);
   const victoriaBest = Math.max(victoriaLines, rates.victoriaJson);
   yield ratioRow('1,000 `values` a request', rates.values, "VictoriaMetrics' best format", victoriaBest, 1.25);
+}
+
+export async function* timestamps(): AsyncGenerator<Row> {
+  const of = (format: Format) => () => lagwatchRate(workload(format, 100, 1000));
+  const rates = await inTurn({
+    client: of('client'),
+    untimed: of('untimedClient'),
+    timed: of('timedJson'),
+    json: of('json'),
+  });
+  yield ratioRow('JSON with timestamps, as the client sends it', rates.client, 'without', rates.untimed, 0.8);
+  yield ratioRow('1,000 JSON objects a request, each with a timestamp', rates.timed, 'without', rates.json, 0.8);
 }
 
 /** "The same" is taken to mean within a tenth. */

@@ -1,21 +1,31 @@
-import { statSync } from 'node:fs';
+import { rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { run, type Server } from '../../test/support/process.js';
-import { driveLagwatch, lagwatchRate, memoryOf, ROOMY, SECONDS, startLagwatch } from '../load.js';
-import { limitRow, medians, rate, ratioRow, type Row, short } from '../report.js';
-import { workload } from '../workloads.js';
+import { type Drive, drive, driveLagwatch, memoryOf, SECONDS, startLagwatch } from '../load.js';
+import { victoriaMetrics } from '../peers.js';
+import { limitRow, medians, ratioRow, type Row, short } from '../report.js';
+import { type Workload, workload } from '../workloads.js';
 
-/** The longest that a sample waited for its reply while /metrics was scraped. */
-async function scrapeStall(server: Server): Promise<number> {
-  let [scraping, longestMs] = [true, 0];
-  const args = ['-sSf', '-H', 'accept-encoding: gzip', '-o', join(server.directory, 'scrape'), `${server.url}/metrics`];
-  const scrape = run('curl', args).finally(() => (scraping = false));
-  for (; scraping; await sleep(1)) {
+/** The longest that a request waited for its reply while some work went on. By default it is one that writes nothing. */
+async function longestWait(
+  server: Server,
+  work: Promise<unknown>,
+  probe = () => server.get('/healthz'),
+): Promise<number> {
+  let [isRunning, longestMs] = [true, 0];
+  for (void work.finally(() => (isRunning = false)); isRunning; await sleep(1)) {
     const startedAt = performance.now();
-    await server.send('probe', [1]);
+    await probe();
     longestMs = Math.max(longestMs, performance.now() - startedAt);
   }
+  return longestMs;
+}
+
+async function scrapeStall(server: Server): Promise<number> {
+  const args = ['-sSf', '-H', 'accept-encoding: gzip', '-o', join(server.directory, 'scrape'), `${server.url}/metrics`];
+  const scrape = run('curl', args);
+  const longestMs = await longestWait(server, scrape, () => server.send('probe', [1]));
   if ((await scrape).status !== 0) throw new Error(`the scrape failed: ${(await scrape).stderr}`);
   return longestMs;
 }
@@ -23,47 +33,82 @@ async function scrapeStall(server: Server): Promise<number> {
 async function restart(server: Server, signal: NodeJS.Signals): Promise<number> {
   await server.program.stop(signal);
   const startedAt = performance.now();
-  await server.start(ROOMY);
+  await server.start();
   return (performance.now() - startedAt) / 1000;
 }
 
-async function atSize(series: number) {
-  const work = workload('statsd', series, 1000);
-  const server = await startLagwatch();
-  const emptyBytes = memoryOf(server.program);
+/** Sends until every series has had so many samples. After 40 its window is full and its sketch has its usual size. */
+async function fill(series: number, send: (pace: Drive) => Promise<{ samples: number; rate: number }>) {
   const isHuge = series > 100_000;
-  const pace = { drainSeconds: isHuge ? 10 : 3, seconds: isHuge ? 4 * SECONDS : SECONDS };
-  // After 40 samples the windows are full and the sketches have left their exact form.
-  const filling = (isHuge ? 4 : 40) * series;
-  for (let sent = 0; sent < filling;) sent += (await driveLagwatch(server, work, pace)).samples;
-  const { rate } = await driveLagwatch(server, work, pace);
+  const pace = { drainSeconds: isHuge ? 5 : 3, seconds: isHuge ? 2 * SECONDS : SECONDS };
+  for (let sent = 0; sent < (isHuge ? 20 : 40) * series;) sent += (await send(pace)).samples;
+  return (await send(pace)).rate;
+}
+
+async function lagwatchAt(series: number, work: Workload) {
+  const server = await startLagwatch();
+  const rate = await fill(series, (pace) => driveLagwatch(server, work, pace));
   const bytes = memoryOf(server.program);
+  // The kill comes at another point between two checkpoints in each round.
+  const load = drive(`${server.url}/v1/samples`, work, { seconds: 6, drainSeconds: 0 }).catch(() => undefined);
+  await sleep(1000 + 5000 * Math.random());
+  await server.program.stop('SIGKILL');
+  await load;
   const readySeconds = await restart(server, 'SIGKILL');
   await server.send('probe', [1]);
   await sleep(3000);
   const stallMs = await scrapeStall(server);
   const cleanSeconds = await restart(server, 'SIGTERM');
   await server.program.stop('SIGKILL');
-  return { rate, bytes, bytesEach: (bytes - emptyBytes) / series, readySeconds, cleanSeconds, stallMs };
+  rmSync(server.dataDir, { recursive: true });
+  return { rate, bytes, readySeconds, cleanSeconds, stallMs };
 }
 
-export async function* series(): AsyncGenerator<Row> {
-  const few = workload('statsd', 100, 1000);
-  const many = await medians(async () => ({ fewRate: await lagwatchRate(few), ...(await atSize(100_000)) }));
-  yield ratioRow('100,000 series, text lines', many.rate, '100 series', many.fewRate, 0.5);
-  yield limitRow('100,000 series, resident memory of each', many.bytesEach / 1024, 'KB', 4);
-  yield limitRow('100,000 series, longest wait of a sample during a scrape', many.stallMs, 'ms', 50);
-  yield limitRow('100,000 series, ready after SIGKILL under full load', many.readySeconds, 's', 3);
-  yield limitRow('100,000 series, ready with no log to replay', many.cleanSeconds, 's');
+async function victoriaAt(series: number, work: Workload) {
+  const { url, program } = await victoriaMetrics();
+  const peerRate = await fill(series, (pace) => drive(`${url}/api/v1/import/prometheus`, work, pace));
+  const peerBytes = memoryOf(program);
+  await program.stop('SIGKILL');
+  return { peerRate, peerBytes };
 }
 
-/** One round only. */
-export async function* growth(): AsyncGenerator<Row> {
-  for (const size of [1000, 10_000, 100_000, 1_000_000]) {
-    const { rate: perSecond, bytes, readySeconds } = await atSize(size);
-    const ours = `${rate(perSecond)}, ${short(bytes / 2 ** 20)} MiB, ready after SIGKILL in ${short(readySeconds)} s`;
-    yield { work: `${size.toLocaleString('en')} series`, ours, peer: '', result: '', target: '' };
-  }
+async function* atSize(
+  series: number,
+  mostMiB: number,
+  mostSeconds: number,
+  mostStallMs?: number,
+): AsyncGenerator<Row> {
+  const [ours, theirs] = [workload('statsd', series, 1000), workload('prometheus', series, 1000)];
+  const got = await medians(async () => ({
+    ...(await lagwatchAt(series, ours)),
+    ...(await victoriaAt(series, theirs)),
+  }));
+  const size = `${series.toLocaleString('en')} series`;
+  yield ratioRow(`${size}, text lines`, got.rate, 'VictoriaMetrics', got.peerRate, 1);
+  const peer = `VictoriaMetrics ${short(got.peerBytes / 2 ** 20)} MiB`;
+  yield { ...limitRow(`${size}, resident memory`, got.bytes / 2 ** 20, 'MiB', mostMiB), peer };
+  yield limitRow(`${size}, longest wait of a sample during a scrape`, got.stallMs, 'ms', mostStallMs);
+  yield limitRow(`${size}, ready after SIGKILL under full load`, got.readySeconds, 's', mostSeconds);
+  yield limitRow(`${size}, ready with no log to replay`, got.cleanSeconds, 's');
+}
+
+export const series = () => atSize(100_000, 400, 3, 50);
+export const million = () => atSize(1_000_000, 1536, 10);
+
+/** How long the event loop stands while one request makes 30,000 series, and while those are reloaded. */
+export async function* stalls(): AsyncGenerator<Row> {
+  const body = Array.from({ length: 30_000 }, (_, i) => `latency:1|ms|#host:web-${i}`).join('\n');
+  const { adding, reloading } = await medians(async () => {
+    const server = await startLagwatch();
+    await server.send('probe', [1]);
+    const adding = await longestWait(server, server.post(body));
+    server.writeConfig({ rules: [{ name: 'other', signal: 'p95', above: '2s' }] });
+    const reloading = await longestWait(server, server.request('POST', '/-/reload'));
+    await server.program.stop('SIGKILL');
+    return { adding, reloading };
+  });
+  yield limitRow('30,000 new series in one request, longest stall', adding, 'ms', 100);
+  yield limitRow('a reload with them, longest stall', reloading, 'ms', 100);
 }
 
 /** One round only. */

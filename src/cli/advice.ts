@@ -22,7 +22,7 @@ export async function advise(backend: Backend, stopping: AbortSignal): Promise<v
   for (;;) {
     await pause(backend.clock, PAUSE_MS, stopping);
     if (stopping.aborted) return;
-    const now = { config: backend.config(), series: backend.fleet.localSeries };
+    const now = { config: backend.config(), series: backend.partitions.localSeries };
     // A look visits every series, so it waits for a reload or for twice as many.
     if (now.series === 0 || (now.config === seen.config && now.series < 2 * seen.series)) continue;
     const found = await examine(backend).catch(() => undefined);
@@ -36,8 +36,8 @@ export async function advise(backend: Backend, stopping: AbortSignal): Promise<v
 
 async function examine(backend: Backend): Promise<Advice[]> {
   const { rules } = backend.config();
-  const matched = new Set((await backend.fleet.askAll('countMatches', undefined)).flat().map(([rule]) => rule));
-  const pages = await backend.fleet.askAll('listMetrics', { limit: MAX_METRICS });
+  const matched = new Set((await backend.querier.askAll('countMatches', undefined)).flat().map(([rule]) => rule));
+  const pages = await backend.querier.askAll('listMetrics', { limit: MAX_METRICS });
   const metrics = pages.flatMap(({ items }) => items.map(({ item }) => item));
   const names = metrics.map(({ metric }) => metric);
   const idleRules = rules.filter(({ name }) => !matched.has(name)).slice(0, MAX_LINES_OF_A_KIND);

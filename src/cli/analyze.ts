@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import type { FileOptions } from '../ingest/files/options.js';
 import { Backtest } from '../monitor/backtest.js';
+import { TRUSTING_TIME_RULES } from '../monitor/timeline.js';
 import { seriesView } from '../monitor/views.js';
 import { Observer } from './analysis/observer.js';
 import { type Analysis, plotReport, textReport, UNTIMED_GAP_MS } from './analysis/report.js';
@@ -23,28 +24,27 @@ export async function analyze(path: string, options: AnalyzeOptions): Promise<vo
   if (options.failOnAlert && !hasRules)
     throw new UsageError('--fail-on-alert needs a rule: add --above, or a --config that has one');
 
-  const observer = new Observer(LAST_ROWS, options.plot !== undefined);
+  const run = new Backtest(settings, TRUSTING_TIME_RULES, true);
+  const { monitor } = run;
+  const observer = new Observer(monitor.alerts, LAST_ROWS, options.plot !== undefined);
   const input: Input = new Input(path, options, (position) =>
     input.rows.timed ? observer.latestMs : position * UNTIMED_GAP_MS,
   );
-  const run = new Backtest(settings, true);
   for await (const batch of input.batches(false)) {
     observer.expect(batch.times.length);
     run.feed(batch, observer.observe);
   }
   const result = run.finish(observer.latestMs);
+  const moment = monitor.timeline.momentAt(observer.latestMs);
   const series = [...observer.profiles]
-    .map(([tracked, { values, moving, points }]) => ({
-      view: seriesView(tracked, observer.latestMs, values),
-      suggestion: suggestThreshold(moving),
-      points,
-    }))
+    .flatMap(([ref, { values, moving, points }]) => {
+      const row = monitor.table.get(ref);
+      return row ? { view: seriesView(row, moment, values), suggestion: suggestThreshold(moving), points } : [];
+    })
     .sort((a, b) => b.view.count - a.view.count);
+  const judged = monitor.layouts.countJudged();
   for (const { name } of settings.rules) {
-    const judges = [...observer.profiles.keys()].some((one) =>
-      [one, ...one.groups].some(({ watches }) => watches.some(({ rule }) => rule.name === name)),
-    );
-    if (!judges)
+    if (!judged.has(name))
       console.error(
         `The rule "${name}" matches no series here; this file's metric is "${series[0].view.metric}" unless --metric names it.`,
       );

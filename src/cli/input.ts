@@ -4,7 +4,7 @@ import { Presets, SingleBar } from 'cli-progress';
 import { AmbiguousInput, type FileOptions } from '../ingest/files/options.js';
 import { FileReader } from '../ingest/files/read.js';
 import { Rows } from '../ingest/files/rows.js';
-import { UnreadableInput } from '../ingest/intake.js';
+import { UnreadableInput } from '../ingest/fault.js';
 import type { Batch } from '../codec/batch.js';
 import { oneLine } from '../notify/wording.js';
 import { UsageError } from './errors.js';

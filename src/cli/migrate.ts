@@ -2,8 +2,9 @@ import { resolve } from 'node:path';
 import { loadConfig } from '../config/load.js';
 import { Split } from '../partition/split.js';
 import { importInto } from '../store/jetstream/import.js';
-import { partitionNumbers, partitionOf } from '../store/jetstream/options.js';
+import { partitionOf } from '../store/jetstream/options.js';
 import { DirectoryReader, holdsData, lockDirectory } from '../store/sqlite/directory.js';
+import { Progress } from '../store/upgrade/progress.js';
 import { type ConfigOptions, configSource } from './config-options.js';
 import { UsageError } from './errors.js';
 
@@ -17,13 +18,8 @@ export async function migrate(options: ConfigOptions): Promise<void> {
   const reader = new DirectoryReader(directory);
   try {
     const { partitions, name } = cluster;
-    const split = new Split(
-      reader,
-      partitionNumbers(partitions),
-      (metric) => partitionOf(metric, partitions),
-      Date.now(),
-    );
-    await importInto(cluster, split);
+    const split = await Split.of(reader, partitions, (metric) => partitionOf(metric, partitions), console.error);
+    await importInto(cluster, split, new Progress(console.error));
     console.log(`Copied ${split.seriesCount} series from ${directory} into the cluster "${name}". Start its nodes.`);
   } finally {
     reader.close();

@@ -16,8 +16,9 @@ export async function serve(options: ConfigOptions): Promise<void> {
   await started;
   const stopping = new AbortController();
   void advise(service, stopping.signal);
-  await stop;
+  await Promise.race([stop, service.failed]);
   stopping.abort();
   log.info('stopping');
   await service.close();
+  if (service.failure) process.exitCode = 1;
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { type Destination, postSamples, retryDelayMs } from './transport.js';
 
-export interface RecordBatch {
+export interface Payload {
   readonly body: string;
   readonly samples: number;
 }
@@ -13,7 +13,7 @@ export interface Outcomes {
 
 /** Delivers batches in order, and retries each under one idempotency key. It never keeps the process alive. */
 export class Sender {
-  private readonly queue: RecordBatch[] = [];
+  private readonly queue: Payload[] = [];
   private running: Promise<void> | undefined;
   private wake: (() => void) | undefined;
 
@@ -22,8 +22,8 @@ export class Sender {
     private readonly outcomes: Outcomes,
   ) {}
 
-  send(parcel: RecordBatch): void {
-    this.queue.push(parcel);
+  send(payload: Payload): void {
+    this.queue.push(payload);
     this.running ??= this.run();
   }
 
@@ -44,11 +44,11 @@ export class Sender {
     this.running = undefined;
   }
 
-  private async deliver(parcel: RecordBatch): Promise<void> {
+  private async deliver(payload: Payload): Promise<void> {
     const key = randomUUID();
-    for (let attempts = 1; this.queue[0] === parcel; attempts++) {
-      const result = await postSamples(this.destination, parcel.body, key, true);
-      if (this.queue[0] !== parcel) return;
+    for (let attempts = 1; this.queue[0] === payload; attempts++) {
+      const result = await postSamples(this.destination, payload.body, key, true);
+      if (this.queue[0] !== payload) return;
       if ('error' in result) this.outcomes.complain(result.error);
       else if (result.rejected > 0)
         this.outcomes.complain(`Lagwatch rejected samples: ${JSON.stringify(result.errors[0])}`);
@@ -58,7 +58,7 @@ export class Sender {
       } else {
         const sent = 'error' in result ? 0 : result.accepted;
         this.queue.shift();
-        this.outcomes.settle(sent, parcel.samples - sent);
+        this.outcomes.settle(sent, payload.samples - sent);
       }
     }
   }

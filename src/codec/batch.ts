@@ -1,11 +1,12 @@
 import type { SeriesKey } from './series-key.js';
+import { withLength } from './slabs.js';
 
 /** Samples in order of arrival, as columns of equal length. */
 export interface Batch {
-  /** Each has at least one sample. A key may stand more than once. */
+  /** The series that the batch names in full. Each has at least one sample. */
   readonly keys: readonly SeriesKey[];
-  /** Indexes into `keys`. */
-  readonly series: Uint32Array;
+  /** An index into `keys`, or, if negative, `~ref` of a series that is in the series index already. */
+  readonly series: Int32Array;
   /** Whole milliseconds since the epoch. */
   readonly times: Float64Array;
   /** Milliseconds. */
@@ -14,31 +15,11 @@ export interface Batch {
   readonly weights: Float64Array;
 }
 
-/** A series as a builder knows it. Decoders keep these, so that a sample finds its place with no lookup. */
-export interface SeriesHandle {
-  readonly key: SeriesKey;
-  /** The batch in which `index` is valid. */
-  batch: number;
-  index: number;
-}
-
-export function seriesHandle(key: SeriesKey): SeriesHandle {
-  return { key, batch: -1, index: 0 };
-}
-
-let batchesBegun = 0;
-
-function doubled<Column extends Uint32Array | Float64Array>(column: Column): Column {
-  const larger = new (column.constructor as new (length: number) => Column)(column.length * 2);
-  larger.set(column);
-  return larger;
-}
-
 /** Collects samples into batches, one after another. */
 export class BatchBuilder {
-  private batch = batchesBegun++;
-  private keys: SeriesKey[] = [];
-  private series = new Uint32Array(64);
+  keys: SeriesKey[] = [];
+  private readonly places = new Map<SeriesKey, number>();
+  private series = new Int32Array(64);
   private times = new Float64Array(64);
   private values = new Float64Array(64);
   private weights = new Float64Array(64);
@@ -48,14 +29,18 @@ export class BatchBuilder {
     return this.count;
   }
 
-  add(handle: SeriesHandle, timeMs: number, valueMs: number, weight: number): void {
-    if (handle.batch !== this.batch) {
-      handle.batch = this.batch;
-      handle.index = this.keys.push(handle.key) - 1;
-    }
+  /** @returns what stands for this key in `add`, until the batch is taken. */
+  addKey(key: SeriesKey): number {
+    let place = this.places.get(key);
+    if (place === undefined) this.places.set(key, (place = this.keys.push(key) - 1));
+    return place;
+  }
+
+  /** @param series as in a batch's column of that name. */
+  add(series: number, timeMs: number, valueMs: number, weight: number): void {
     if (this.count === this.series.length) this.grow();
     const row = this.count++;
-    this.series[row] = handle.index;
+    this.series[row] = series;
     this.times[row] = timeMs;
     this.values[row] = valueMs;
     this.weights[row] = weight;
@@ -63,9 +48,8 @@ export class BatchBuilder {
 
   /** Hands over the batch and begins the next. */
   take(): Batch {
-    const { keys, count } = this;
-    this.batch = batchesBegun++;
-    this.keys = [];
+    const { count } = this;
+    const keys = this.takeUsedKeys();
     this.count = 0;
     // V8 keeps a short column on its heap. Longer ones share one buffer, since each costs an allocation outside it.
     if (count <= 8) {
@@ -78,7 +62,7 @@ export class BatchBuilder {
       copy.set(source.subarray(0, count));
       return copy;
     };
-    const series = new Uint32Array(buffer, 24 * count, count);
+    const series = new Int32Array(buffer, 24 * count, count);
     series.set(this.series.subarray(0, count));
     return {
       keys,
@@ -89,31 +73,68 @@ export class BatchBuilder {
     };
   }
 
+  /** Leaves out the keys that got no sample, and numbers the rest anew. */
+  private takeUsedKeys(): SeriesKey[] {
+    const { keys, series } = this;
+    const used: SeriesKey[] = [];
+    if (keys.length === 0) return used;
+    this.keys = [];
+    this.places.clear();
+    const places = keys.map(() => -1);
+    for (let row = 0; row < this.count; row++) {
+      const place = series[row];
+      if (place < 0) continue;
+      if (places[place] < 0) places[place] = used.push(keys[place]) - 1;
+      series[row] = places[place];
+    }
+    return used;
+  }
+
   private grow(): void {
-    this.series = doubled(this.series);
-    this.times = doubled(this.times);
-    this.values = doubled(this.values);
-    this.weights = doubled(this.weights);
+    const length = this.count + 1;
+    this.series = withLength(this.series, length);
+    this.times = withLength(this.times, length);
+    this.values = withLength(this.values, length);
+    this.weights = withLength(this.weights, length);
   }
 }
 
-/** Deals the samples out by their series' key, keeping their order. */
+/**
+ * The same samples with every series named in full, for a reader that does not have the index. The keys are in order of
+ * their first sample, so the result does not depend on which of them the index knew.
+ */
+export function withKeys(batch: Batch, index: { keyOf(ref: number): SeriesKey }): Batch {
+  const keys: SeriesKey[] = [];
+  const places = new Map<number, number>();
+  const series = new Int32Array(batch.series);
+  for (let row = 0; row < series.length; row++) {
+    const named = series[row];
+    let place = places.get(named);
+    if (place === undefined)
+      places.set(named, (place = keys.push(named < 0 ? index.keyOf(~named) : batch.keys[named]) - 1));
+    series[row] = place;
+  }
+  return { ...batch, keys, series };
+}
+
+/** Deals the samples out by their series' key, keeping their order. The batch must name every series in full. */
 export function splitBatch<Part>(batch: Batch, partOf: (key: SeriesKey) => Part): Map<Part, Batch> {
   const parts = batch.keys.map(partOf);
   const builders = new Map([...new Set(parts)].map((part) => [part, new BatchBuilder()]));
   if (builders.size === 1) return new Map([[parts[0], batch]]);
   const targets = parts.map((part) => builders.get(part));
-  const handles = batch.keys.map(seriesHandle);
+  const places = batch.keys.map((key, index) => targets[index]?.addKey(key) ?? 0);
   batch.series.forEach((index, row) => {
-    targets[index]?.add(handles[index], batch.times[row], batch.values[row], batch.weights[row]);
+    targets[index]?.add(places[index], batch.times[row], batch.values[row], batch.weights[row]);
   });
   return new Map([...builders].map(([part, builder]) => [part, builder.take()]));
 }
 
-/** The rows from `start` up to `end`, with only their keys. */
+/** The rows from `start` up to `end`, with only their keys. The batch must name every series in full. */
 export function sliceBatch({ keys, series, times, values, weights }: Batch, start: number, end: number): Batch {
   const builder = new BatchBuilder();
-  const handles = keys.map(seriesHandle);
-  for (let row = start; row < end; row++) builder.add(handles[series[row]], times[row], values[row], weights[row]);
+  for (let row = start; row < end; row++) {
+    builder.add(builder.addKey(keys[series[row]]), times[row], values[row], weights[row]);
+  }
   return builder.take();
 }

@@ -10,7 +10,7 @@ function blockOf(memory: ArrayBufferLike): Block {
   return { bytes: new Uint8Array(memory), view: new DataView(memory) };
 }
 
-/** Small writers take turns in one block, since a buffer of its own costs a series more than all it writes there. */
+/** Small writers share one block, since allocating a buffer takes longer than all that they write. */
 const SMALL_BYTES = 2048;
 const POOL_BYTES = 64 * 1024;
 let pool = blockOf(new ArrayBuffer(POOL_BYTES));
@@ -19,6 +19,15 @@ let poolUsed = 0;
 /** Below this length a loop copies faster than a call into the runtime. */
 const SHORT_BYTES = 64;
 const SHRINK_FROM_BYTES = 4 * 2 ** 20;
+
+/** How `decimal` and `numbers` begin a number. Any higher code is a whole number of thousandths, plus FIRST_DECIMAL. */
+const [IS_FLOAT, IS_REPEATED, FIRST_DECIMAL] = [0, 1, 2];
+
+/** The value in thousandths, if that is exact and fits into 30 bits, or else -1. */
+export function thousandthsOf(value: number): number {
+  const thousandths = (value * 1000 + 0.5) & 0x3fffffff;
+  return thousandths / 1000 === value ? thousandths : -1;
+}
 
 /** Appends numbers and text to a growing buffer. Everything that Lagwatch stores is written with it. */
 export class ByteWriter {
@@ -74,6 +83,38 @@ export class ByteWriter {
     this.end += 8;
   }
 
+  /** Any number without loss, in one to five bytes if it has three decimals at most, as most timers' values do. */
+  decimal(value: number): void {
+    const thousandths = thousandthsOf(value);
+    this.uint(thousandths < 0 ? IS_FLOAT : FIRST_DECIMAL + thousandths);
+    if (thousandths < 0) this.float(value);
+  }
+
+  /** A stretch of an array as decimals, with one byte for a number that repeats the last. It is one loop for speed. */
+  numbers(array: Float64Array, start: number, count: number): void {
+    this.reserve(9 * count);
+    const { buffer, view } = this;
+    let { end } = this;
+    let previous = 0;
+    for (let i = start; i < start + count; i++) {
+      const value = array[i];
+      const thousandths = thousandthsOf(value);
+      if (value === previous) {
+        buffer[end++] = IS_REPEATED;
+      } else if (thousandths < 0) {
+        buffer[end] = IS_FLOAT;
+        view.setFloat64(end + 1, value, true);
+        end += 9;
+      } else {
+        let code = FIRST_DECIMAL + thousandths;
+        for (; code > 127; code >>= 7) buffer[end++] = code | 128;
+        buffer[end++] = code;
+      }
+      previous = value;
+    }
+    this.end = end;
+  }
+
   floats(values: readonly number[]): void {
     this.uint(values.length);
     this.reserve(8 * values.length);
@@ -82,15 +123,15 @@ export class ByteWriter {
     this.end = end + 8 * values.length;
   }
 
-  raw(bytes: Uint8Array): void {
-    this.reserve(bytes.length);
-    this.copy(bytes, 0, bytes.length);
+  raw(bytes: Uint8Array, start = 0, end = bytes.length): void {
+    this.reserve(end - start);
+    this.copy(bytes, start, end);
   }
 
-  /** What another writer holds. */
-  append({ buffer, start, end }: ByteWriter): void {
-    this.reserve(end - start);
-    this.copy(buffer, start, end);
+  /** What another writer holds, as a blob. */
+  blobOf({ buffer, start, end }: ByteWriter): void {
+    this.uint(end - start);
+    this.raw(buffer, start, end);
   }
 
   blob(bytes: Uint8Array): void {
@@ -144,24 +185,30 @@ export class ByteWriter {
   }
 }
 
+/** Spares each reader a view of its own. */
+const floatBits = new DataView(new ArrayBuffer(8));
+
 /** Reads what a ByteWriter wrote. Reading past the end is a RangeError. */
 export class ByteReader {
-  private offset = 0;
-  private view: DataView | undefined;
-
-  constructor(private readonly source: Uint8Array) {}
+  constructor(
+    private readonly source: Uint8Array,
+    public offset = 0,
+    private readonly end = source.length,
+  ) {}
 
   get done(): boolean {
-    return this.offset >= this.source.length;
+    return this.offset >= this.end;
   }
 
   uint(): number {
-    let value = 0;
-    for (let place = 1; ; place *= 128) {
-      const byte = this.source[this.skip(1)];
-      value += (byte & 127) * place;
-      if (byte < 128) return value;
+    let byte = this.source[this.skip(1)];
+    let value = byte & 127;
+    // The first four bytes fit into integer arithmetic, which is faster.
+    for (let shift = 7; byte > 127 && shift < 28; shift += 7) {
+      byte = this.source[this.skip(1)];
+      value |= (byte & 127) << shift;
     }
+    return byte > 127 ? value + 2 ** 28 * this.uint() : value;
   }
 
   int(): number {
@@ -170,8 +217,28 @@ export class ByteReader {
 
   float(): number {
     const { source } = this;
-    this.view ??= new DataView(source.buffer, source.byteOffset, source.length);
-    return this.view.getFloat64(this.skip(8), true);
+    const at = this.skip(8);
+    floatBits.setInt32(0, source[at] | (source[at + 1] << 8) | (source[at + 2] << 16) | (source[at + 3] << 24), true);
+    floatBits.setInt32(
+      4,
+      source[at + 4] | (source[at + 5] << 8) | (source[at + 6] << 16) | (source[at + 7] << 24),
+      true,
+    );
+    return floatBits.getFloat64(0, true);
+  }
+
+  decimal(): number {
+    const code = this.uint();
+    return code === IS_FLOAT ? this.float() : (code - FIRST_DECIMAL) / 1000;
+  }
+
+  numbers(array: Float64Array, start: number, count: number): void {
+    let value = 0;
+    for (let i = start; i < start + count; i++) {
+      const code = this.uint();
+      if (code !== IS_REPEATED) value = code === IS_FLOAT ? this.float() : (code - FIRST_DECIMAL) / 1000;
+      array[i] = value;
+    }
   }
 
   floats(): number[] {
@@ -195,9 +262,10 @@ export class ByteReader {
     return length === 0 ? '' : decoder.decode(this.raw(length));
   }
 
-  private skip(length: number): number {
+  /** @returns the offset before the skip. */
+  skip(length: number): number {
     const start = this.offset;
-    if (start + length > this.source.length) throw new RangeError('a stored record ends too early');
+    if (start + length > this.end) throw new RangeError('a stored record ends too early');
     this.offset = start + length;
     return start;
   }

@@ -2,14 +2,21 @@ import { deflateSync, inflateSync } from 'node:zlib';
 import type { Batch } from './batch.js';
 import { ByteReader, type ByteWriter } from './bytes.js';
 
-/** One input of a partition, with its time. All of a partition's state follows from its entries, in order. */
-export type Entry = { readonly at: number; readonly batch: Batch } | { readonly at: number; readonly command: unknown };
+/** One input of a partition. All of a partition's state follows from its entries, in order. */
+export type Entry = {
+  /** What the wall clock of the node showed that wrote it. */
+  readonly at: number;
+  /** Set on an entry that format 1 wrote, which is applied under the rules of that format. */
+  readonly format?: 1;
+} & ({ readonly batch: Batch } | { readonly command: unknown });
 
 const IS_BATCH = 1;
 const HAS_SERIES = 2;
 const HAS_TIMES = 4;
 const HAS_WEIGHTS = 8;
 const IS_DEFLATED = 16;
+/** Entries of format 1 begin in the same way, and never have this flag. */
+const IS_FORMAT_2 = 32;
 
 /** Settings with thousands of rules have to fit into one message of a cluster. */
 const DEFLATE_FROM_CHARACTERS = 16_384;
@@ -20,23 +27,32 @@ export function writeEntry(out: ByteWriter, entry: Entry): void {
   if (!('batch' in entry)) {
     const json = JSON.stringify(entry.command);
     const isLong = json.length >= DEFLATE_FROM_CHARACTERS;
-    out.uint(isLong ? IS_DEFLATED : 0);
+    out.uint(IS_FORMAT_2 | (isLong ? IS_DEFLATED : 0));
     if (isLong) out.blob(deflateSync(json));
     else out.text(json);
     return;
   }
   const { keys, series, times, values, weights } = entry.batch;
-  const hasSeries = keys.length > 1;
+  const hasSeries = !isOneSeries(series);
   const hasTimes = !isConstant(times, entry.at);
   const hasWeights = !isConstant(weights, 1);
-  out.uint(IS_BATCH | (hasSeries ? HAS_SERIES : 0) | (hasTimes ? HAS_TIMES : 0) | (hasWeights ? HAS_WEIGHTS : 0));
+  const columns = (hasSeries ? HAS_SERIES : 0) | (hasTimes ? HAS_TIMES : 0) | (hasWeights ? HAS_WEIGHTS : 0);
+  out.uint(IS_FORMAT_2 | IS_BATCH | columns);
   // A key is JSON, so it holds no line break.
   out.text(keys.join('\n'));
   out.uint(values.length);
   writeFloats(out, values);
   if (hasTimes) writeFloats(out, times);
   if (hasWeights) writeFloats(out, weights);
-  if (hasSeries) for (let row = 0; row < series.length; row++) out.uint(series[row]);
+  const count = hasSeries ? series.length : Math.min(1, series.length);
+  for (let row = 0; row < count; row++) out.int(series[row]);
+}
+
+export function isFormat2(entries: Uint8Array): boolean {
+  const source = new ByteReader(entries);
+  if (source.done) return true;
+  source.uint();
+  return (source.uint() & IS_FORMAT_2) !== 0;
 }
 
 export function readEntries(bytes: Uint8Array): Entry[] {
@@ -52,11 +68,17 @@ export function readEntries(bytes: Uint8Array): Entry[] {
     const values = readFloats(source, length);
     const times = flags & HAS_TIMES ? readFloats(source, length) : new Float64Array(length).fill(at);
     const weights = flags & HAS_WEIGHTS ? readFloats(source, length) : new Float64Array(length).fill(1);
-    const series = new Uint32Array(length);
-    if (flags & HAS_SERIES) for (let row = 0; row < length; row++) series[row] = source.uint();
-    entries.push({ at, batch: { keys: length === 0 ? [] : text.split('\n'), series, times, values, weights } });
+    const series = new Int32Array(length);
+    if (flags & HAS_SERIES) for (let row = 0; row < length; row++) series[row] = source.int();
+    else if (length > 0) series.fill(source.int());
+    entries.push({ at, batch: { keys: text === '' ? [] : text.split('\n'), series, times, values, weights } });
   }
   return entries;
+}
+
+function isOneSeries(series: Int32Array): boolean {
+  for (let row = 1; row < series.length; row++) if (series[row] !== series[0]) return false;
+  return true;
 }
 
 function isConstant(column: Float64Array, value: number): boolean {

@@ -1,4 +1,4 @@
-/** Numbered records that remember which of them the next checkpoint has to write or delete. */
+/** A set of numbered records. It tracks which of them the next checkpoint has to write or delete. */
 export class RecordSet<Item> {
   private readonly items: Map<number, Item>;
   private readonly changed = new Set<number>();

@@ -32,3 +32,9 @@ export function describeSubject({ metric, labels }: Subject): string {
   const pairs = Object.entries(labels).map(([name, value]) => `${name}=${value}`);
   return pairs.length === 0 ? metric : `${metric} {${pairs.join(', ')}}`;
 }
+
+/** The metric of a key, without the cost of parsing its labels. */
+export function metricOf(key: SeriesKey): string {
+  const plain = key.slice(2, key.indexOf('"', 2));
+  return plain.includes('\\') ? subjectOf(key).metric : plain;
+}

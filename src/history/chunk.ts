@@ -1,100 +1,106 @@
-import { ByteReader, ByteWriter, unzigzag, zigzag } from '../codec/bytes.js';
-import type { Span } from './span.js';
-
-const WHOLE = 0;
-const THOUSANDTHS = 1;
-const FLOAT = 2;
-const WEIGHTED = 3;
+import { ByteReader, type ByteWriter, thousandthsOf, unzigzag, zigzag } from '../codec/bytes.js';
 
 /**
- * Consecutive samples of one series, without loss. A sample is its distance in time from the one before, tagged with
- * the form of its value, and then that value in the shortest form that holds it exactly: two to five bytes in all for
- * what timers usually report, and about ten for an arbitrary double.
+ * A stretch of one series' history, in order of arrival and without loss. Each item is its distance in time from the
+ * one before, tagged with its kind, and then its content. A sample takes two to five bytes for the values that timers
+ * usually give, and about ten for an arbitrary double.
  */
-export class ChunkWriter implements Span {
-  count = 0;
-  // A field that begins as a number is updated in place; one that begins undefined allocates at every store.
-  from = 0;
-  to = 0;
+export interface Chunk {
+  /** The time from which the first item's distance is counted. */
+  readonly baseMs: number;
+  readonly bytes: Uint8Array;
+}
+
+/** The kinds of item. The first five are samples, the first three of them with a weight of 1. */
+const [WHOLE, THOUSANDTHS, FLOAT, WEIGHTED, BACKFILL] = [0, 1, 2, 3, 4];
+/** These two hold bytes, which `keyframe.ts` and `rollup.ts` define. */
+export const [KEYFRAME, ROLLUP] = [5, 6] as const;
+export type NoteKind = typeof KEYFRAME | typeof ROLLUP;
+const KINDS = 8;
+
+export class ChunkWriter {
   private previousMs = 0;
-  private readonly body: ByteWriter;
 
-  /** @param keyframe the state of the averages before the first sample, or empty if they carry on. */
-  constructor(
-    private readonly firstMs: number,
-    private readonly keyframe: Uint8Array,
-    capacity?: number,
-  ) {
-    this.body = new ByteWriter(capacity);
-    this.from = this.to = this.previousMs = firstMs;
+  constructor(readonly out: ByteWriter) {}
+
+  /** Begins another chunk in the same memory. */
+  begin(baseMs: number): this {
+    this.out.clear();
+    this.previousMs = baseMs;
+    return this;
   }
 
-  get size(): number {
-    return this.body.length;
-  }
-
-  add(timeMs: number, valueMs: number, weight: number): void {
-    const body = this.body;
-    const step = zigzag(timeMs - this.previousMs) * 4;
-    this.previousMs = timeMs;
-    if (timeMs > this.to) this.to = timeMs;
-    else if (timeMs < this.from) this.from = timeMs;
-    this.count++;
-
-    const thousandths = Math.round(valueMs * 1000);
-    if (weight !== 1) {
-      body.uint(step + WEIGHTED);
-      body.float(valueMs);
-      body.float(weight);
+  addSample(timeMs: number, valueMs: number, weight: number, isBackfill: boolean): void {
+    const { out } = this;
+    const step = this.stepTo(timeMs);
+    const thousandths = thousandthsOf(valueMs);
+    if (weight !== 1 || isBackfill) {
+      out.uint(step + (isBackfill ? BACKFILL : WEIGHTED));
+      out.decimal(valueMs);
+      out.decimal(weight);
     } else if (Number.isInteger(valueMs)) {
-      body.uint(step + WHOLE);
-      body.uint(valueMs);
-    } else if (thousandths / 1000 === valueMs) {
-      body.uint(step + THOUSANDTHS);
-      body.uint(thousandths);
+      out.uint(step + WHOLE);
+      out.uint(valueMs);
+    } else if (thousandths >= 0) {
+      out.uint(step + THOUSANDTHS);
+      out.uint(thousandths);
     } else {
-      body.uint(step + FLOAT);
-      body.float(valueMs);
+      out.uint(step + FLOAT);
+      out.float(valueMs);
     }
   }
 
-  write(out: ByteWriter): void {
-    out.uint(this.count);
-    out.uint(this.firstMs);
-    out.uint(this.firstMs - this.from);
-    out.uint(this.to - this.firstMs);
-    out.blob(this.keyframe);
-    out.uint(this.body.length);
-    out.append(this.body);
+  addNote(kind: NoteKind, timeMs: number, bytes: Uint8Array): void {
+    this.out.uint(this.stepTo(timeMs) + kind);
+    this.out.blob(bytes);
+  }
+
+  private stepTo(timeMs: number): number {
+    const step = zigzag(timeMs - this.previousMs) * KINDS;
+    this.previousMs = timeMs;
+    return step;
   }
 }
 
-export interface Chunk extends Readonly<Span> {
-  readonly count: number;
-  readonly firstMs: number;
-  readonly keyframe: Uint8Array;
-  readonly body: Uint8Array;
-}
+const NO_BYTES = new Uint8Array(0);
 
-/** Splits chunks that were written back to back, without decoding their samples. */
-export function readChunks(bytes: Uint8Array): Chunk[] {
-  const chunks: Chunk[] = [];
-  for (const source = new ByteReader(bytes); !source.done;) {
-    const [count, firstMs] = [source.uint(), source.uint()];
-    const [from, to] = [firstMs - source.uint(), firstMs + source.uint()];
-    chunks.push({ count, firstMs, from, to, keyframe: source.blob(), body: source.blob() });
+/** Steps through the items of a chunk. Its fields show the item that `next` last read. */
+export class ChunkReader {
+  kind = 0;
+  timeMs = 0;
+  valueMs = 0;
+  weight = 1;
+  note: Uint8Array = NO_BYTES;
+  private readonly source: ByteReader;
+
+  constructor({ baseMs, bytes }: Chunk) {
+    this.source = new ByteReader(bytes);
+    this.timeMs = baseMs;
   }
-  return chunks;
-}
 
-export function forEachSample(chunk: Chunk, visit: (timeMs: number, valueMs: number, weight: number) => void): void {
-  const source = new ByteReader(chunk.body);
-  for (let timeMs = chunk.firstMs; !source.done;) {
+  get isSample(): boolean {
+    return this.kind <= BACKFILL;
+  }
+
+  get isBackfill(): boolean {
+    return this.kind === BACKFILL;
+  }
+
+  next(): boolean {
+    const { source } = this;
+    if (source.done) return false;
     const head = source.uint();
-    const form = head & 3;
-    timeMs += unzigzag((head - form) / 4);
-    if (form === WHOLE) visit(timeMs, source.uint(), 1);
-    else if (form === THOUSANDTHS) visit(timeMs, source.uint() / 1000, 1);
-    else visit(timeMs, source.float(), form === WEIGHTED ? source.float() : 1);
+    const kind = (this.kind = head & (KINDS - 1));
+    this.timeMs += unzigzag((head - kind) / KINDS);
+    this.weight = 1;
+    if (kind === WHOLE) this.valueMs = source.uint();
+    else if (kind === THOUSANDTHS) this.valueMs = source.uint() / 1000;
+    else if (kind === FLOAT) this.valueMs = source.float();
+    else if (kind > BACKFILL) this.note = source.blob();
+    else {
+      this.valueMs = source.decimal();
+      this.weight = source.decimal();
+    }
+    return true;
   }
 }

@@ -1,102 +1,176 @@
-import { type ByteReader, ByteWriter } from '../codec/bytes.js';
+import { ByteWriter } from '../codec/bytes.js';
+import { type HistorySink, openMinuteOf } from '../monitor/series/recording.js';
 import type { Series } from '../monitor/series/series.js';
-import { MINUTE } from '../codec/units.js';
-import { ChunkWriter } from './chunk.js';
-import { writeKeyframe } from './keyframe.js';
-import { type Rollup, writeRollup } from './rollup.js';
-import { emptySpan, type Span, widen } from './span.js';
+import { ChunkWriter, KEYFRAME, type NoteKind, ROLLUP } from './chunk.js';
+import { writeAverageValues, writeKeyframe } from './keyframe.js';
+import { emptyRollup, type Rollup, rollupBytes } from './rollup.js';
+import { chunkOf, SAMPLE_NOTE, type SealedHead } from './sealed-head.js';
+import type { HistoryKind } from './segment.js';
+import { type Selection, selectUnstored } from './selection.js';
+import type { Span } from './span.js';
 
-export const HISTORY_KINDS = ['samples', 'rollups'] as const;
-export type HistoryKind = (typeof HISTORY_KINDS)[number];
+const FIRST_ITEMS = 1024;
+const MAX_ITEMS = 2 ** 19;
+const MAX_NOTE_BYTES = 8 * 2 ** 20;
+const MAX_SPARE_BUFFERS = 2;
 
-const KEYFRAME_EVERY_SAMPLES = 16_384;
-const NO_KEYFRAME = new Uint8Array(0);
+/** Memory that a worker thread can read with no copy. */
+class Buffers {
+  readonly serials: Uint32Array;
+  readonly pairs: Float64Array;
 
-/** The history of one series since the last checkpoint, already in its stored form. */
-export class Trace {
-  private chunk: ChunkWriter | undefined;
-  private earlierChunks: ChunkWriter[] | undefined;
-  private samplesToKeyframe = 0;
-  private keyframeAt = 0;
-  private rollups: (Span & { out: ByteWriter }) | undefined;
-  // The open rollup, as fields so that it costs a series no object of its own.
-  private minuteMs = 0;
+  constructor(
+    capacity: number,
+    readonly notes = new ByteWriter(4096, true),
+  ) {
+    this.serials = new Uint32Array(new SharedArrayBuffer(4 * capacity));
+    this.pairs = new Float64Array(new SharedArrayBuffer(16 * capacity));
+  }
+}
+
+const scratch = new ByteWriter(4096);
+
+/**
+ * The history that is not stored yet, for all series together and in order of arrival, so that recording a sample is an
+ * append. When it is full, or a checkpoint begins, it is sealed, and a worker thread sorts it into a segment.
+ */
+export class Head implements HistorySink {
+  /** Sealed and not yet stored, oldest first. */
+  readonly sealed: SealedHead[] = [];
+  private buffers = new Buffers(FIRST_ITEMS);
   private count = 0;
-  private sum = 0;
-  private min = Infinity;
-  private max = 0;
+  private erased: number[] = [];
+  private readonly inUse = new Map<SealedHead, Buffers>();
+  private readonly spare: Buffers[] = [];
 
-  /** Call before the series takes the sample: keyframes and rollups show the averages without it. */
-  record(series: Series, timeMs: number, valueMs: number, weight: number): void {
-    const chunk = this.chunk && this.samplesToKeyframe > 0 ? this.chunk : this.beginChunk(series, timeMs);
-    chunk.add(timeMs, valueMs, weight);
-    this.samplesToKeyframe--;
+  /**
+   * @param sequence the number of the last head that was sealed.
+   * @param now gives the log time.
+   */
+  constructor(
+    public sequence: number,
+    private readonly now: () => number,
+  ) {}
 
-    if (timeMs >= this.minuteMs + MINUTE || timeMs < this.minuteMs) this.beginMinute(series, timeMs);
-    this.count += weight;
-    this.sum += valueMs * weight;
-    if (valueMs < this.min) this.min = valueMs;
-    if (valueMs > this.max) this.max = valueMs;
+  addSample(serial: number, timeMs: number, valueMs: number, weight: number): void {
+    if (weight === 1) this.add(serial, timeMs, valueMs);
+    else this.addSampleNote(serial, timeMs, valueMs, weight, false);
   }
 
-  /** The averages were changed from outside, so the next sample needs a keyframe. */
-  restart(): void {
-    this.samplesToKeyframe = 0;
+  addBackfill(serial: number, timeMs: number, valueMs: number, weight: number): void {
+    this.addSampleNote(serial, timeMs, valueMs, weight, true);
   }
 
-  /** The minute that is still filling. */
-  openRollup(series: Series): Rollup | undefined {
-    const { minuteMs: timeMs, count, sum, min, max } = this;
-    return count === 0 ? undefined : { timeMs, count, sum, min, max, averages: series.averages.values() };
+  addKeyframe(series: Series, timeMs: number, offsetMs: number): number {
+    const { layout, clockMs } = series;
+    scratch.clear();
+    writeKeyframe(scratch, {
+      averages: layout.averagesId,
+      clockMs,
+      offsetMs,
+      snapshot: layout.averages.snapshot(series),
+    });
+    this.addNote(series.serial, timeMs, KEYFRAME, scratch.bytes);
+    return scratch.length;
   }
 
-  /** Writes what no checkpoint has yet, and widens `span` to cover it. */
-  writeUnsaved(kind: HistoryKind, out: ByteWriter, span: Span): void {
-    if (kind === 'rollups') {
-      if (!this.rollups) return;
-      out.append(this.rollups.out);
-      widen(span, this.rollups);
-    } else if (this.chunk) {
-      for (const chunk of [...(this.earlierChunks ?? []), this.chunk]) {
-        chunk.write(out);
-        widen(span, chunk);
-      }
+  endMinute(series: Series, minuteMs: number): void {
+    this.addRollup(series.serial, averagesRollup(series, minuteMs));
+  }
+
+  addRollup(serial: number, rollup: Rollup): void {
+    this.addNote(serial, rollup.timeMs, ROLLUP, rollupBytes(rollup));
+  }
+
+  erase(serial: number): void {
+    this.erased.push(serial);
+  }
+
+  /** The serials of the series that were deleted since the last call. */
+  takeErased(): number[] {
+    return this.erased.splice(0);
+  }
+
+  /** What a query needs of a series' history that is not stored yet. */
+  read(series: Series, kind: HistoryKind, span: Readonly<Span>): Selection {
+    const chunks = [...this.sealed, this.view(0)].map((head) => chunkOf(head, series.serial));
+    const minuteMs = openMinuteOf(series);
+    if (kind === 'rollups' && minuteMs !== undefined) {
+      const writer = new ChunkWriter(new ByteWriter()).begin(0);
+      writer.addNote(ROLLUP, minuteMs, rollupBytes(averagesRollup(series, minuteMs)));
+      chunks.push({ baseMs: 0, bytes: writer.out.bytes });
     }
+    return selectUnstored(chunks, { kind, span, wantsKeyframe: false });
   }
 
-  markSaved(): void {
-    this.chunk = this.earlierChunks = this.rollups = undefined;
+  seal(): void {
+    if (this.count === 0) return;
+    const head = this.view(++this.sequence);
+    this.sealed.push(head);
+    this.inUse.set(head, this.buffers);
+    this.buffers = this.spare.pop() ?? new Buffers(this.count === MAX_ITEMS ? MAX_ITEMS : FIRST_ITEMS);
+    this.buffers.notes.clear();
+    this.count = 0;
   }
 
-  write(out: ByteWriter): void {
-    out.floats([this.minuteMs, this.count, this.sum, this.min, this.max]);
+  /** The oldest sealed head has been stored, so its memory can be used again. */
+  releaseOldest(): void {
+    const [head] = this.sealed.splice(0, 1);
+    const buffers = this.inUse.get(head);
+    this.inUse.delete(head);
+    if (buffers && this.spare.length < MAX_SPARE_BUFFERS) this.spare.push(buffers);
   }
 
-  read(source: ByteReader): void {
-    [this.minuteMs, this.count, this.sum, this.min, this.max] = source.floats();
+  private view(sequence: number): SealedHead {
+    const { serials, pairs, notes } = this.buffers;
+    return { sequence, at: this.now(), serials: serials.subarray(0, this.count), pairs, notes: notes.bytes };
   }
 
-  private beginChunk(series: Series, timeMs: number): ChunkWriter {
-    let keyframe: Uint8Array = NO_KEYFRAME;
-    if (this.samplesToKeyframe <= 0 || series.arrivedAt - this.keyframeAt >= series.settings.keyframeEveryMs) {
-      keyframe = writeKeyframe(series);
-      this.keyframeAt = series.arrivedAt;
-      // A long window makes a large keyframe; spacing those out keeps them to half a byte a sample.
-      this.samplesToKeyframe = Math.max(KEYFRAME_EVERY_SAMPLES, 2 * keyframe.length);
-    }
-    if (this.chunk) (this.earlierChunks ??= []).push(this.chunk);
-    return (this.chunk = new ChunkWriter(timeMs, keyframe, this.chunk && this.chunk.size + 64));
+  private add(serial: number, timeMs: number, value: number): void {
+    if (this.count === this.buffers.serials.length) this.makeRoom();
+    const { serials, pairs } = this.buffers;
+    const item = this.count++;
+    serials[item] = serial;
+    pairs[2 * item] = timeMs;
+    pairs[2 * item + 1] = value;
   }
 
-  private beginMinute(series: Series, timeMs: number): void {
-    const rollup = this.openRollup(series);
-    if (rollup) {
-      this.rollups ??= { ...emptySpan(), out: new ByteWriter() };
-      writeRollup(this.rollups.out, rollup);
-      widen(this.rollups, { from: rollup.timeMs, to: rollup.timeMs + MINUTE - 1 });
-    }
-    this.minuteMs = timeMs - (timeMs % MINUTE);
-    this.count = this.sum = this.max = 0;
-    this.min = Infinity;
+  /** Adds an item that points to the notes, at the place where the caller writes next. */
+  private beginNote(serial: number, timeMs: number, kind: number): ByteWriter {
+    if (this.buffers.notes.length >= MAX_NOTE_BYTES) this.seal();
+    if (this.count === this.buffers.serials.length) this.makeRoom();
+    const { notes } = this.buffers;
+    this.add(serial, timeMs, -1 - notes.length);
+    notes.uint(kind);
+    return notes;
   }
+
+  private addNote(serial: number, timeMs: number, kind: NoteKind, bytes: Uint8Array): void {
+    this.beginNote(serial, timeMs, kind).blob(bytes);
+  }
+
+  private addSampleNote(serial: number, timeMs: number, valueMs: number, weight: number, isBackfill: boolean): void {
+    const notes = this.beginNote(serial, timeMs, SAMPLE_NOTE);
+    notes.decimal(valueMs);
+    notes.decimal(weight);
+    notes.uint(Number(isBackfill));
+  }
+
+  private makeRoom(): void {
+    if (this.count === MAX_ITEMS) return this.seal();
+    const { serials, pairs, notes } = this.buffers;
+    this.buffers = new Buffers(Math.min(MAX_ITEMS, 8 * this.count), notes);
+    this.buffers.serials.set(serials);
+    this.buffers.pairs.set(pairs);
+  }
+}
+
+/** A rollup that holds only the series' averages as they are now. It is valid until the next note is made. */
+function averagesRollup(series: Series, minuteMs: number): Rollup {
+  const { averages, averagesId } = series.layout;
+  scratch.clear();
+  writeAverageValues(scratch, averagesId, [series.mean, ...averages.named.map((average) => average.value(series))]);
+  const rollup = emptyRollup(minuteMs);
+  rollup.averages = scratch.bytes;
+  return rollup;
 }

@@ -1,35 +1,152 @@
-import type { AverageValues } from '../monitor/averages/average-set.js';
-import { ByteReader, type ByteWriter } from '../codec/bytes.js';
+import { ByteReader, ByteWriter } from '../codec/bytes.js';
+import { Slabs } from '../codec/slabs.js';
 import { MINUTE } from '../codec/units.js';
+import { Sketch } from '../monitor/percentiles/sketch.js';
+import { type Chunk, ChunkReader, ChunkWriter, ROLLUP } from './chunk.js';
 
-/** Samples that fall in one step of time, and the averages as they stood after the last of them. */
+/** The samples of one series in one minute. Two rollups of a minute can be merged into one. */
 export interface Rollup {
-  timeMs: number;
+  readonly timeMs: number;
   count: number;
   sum: number;
   min: number;
   max: number;
-  averages: AverageValues;
+  /** A packed sketch. It is empty, or has less weight than `count`, where format 1 wrote the rollup or a part of it. */
+  distribution: Uint8Array;
+  /** The averages after the minute's last sample, as `writeAverageValues` has them. Empty if they are not known. */
+  averages: Uint8Array;
 }
 
-export function writeRollup(out: ByteWriter, { timeMs, count, sum, min, max, averages }: Rollup): void {
-  out.uint(timeMs / MINUTE);
-  for (const value of [count, sum, min, max]) out.float(value);
-  out.text(Object.keys(averages).join());
-  for (const value of Object.values(averages)) out.float(value ?? NaN);
+const NO_BYTES = new Uint8Array(0);
+
+export function emptyRollup(timeMs: number): Rollup {
+  return { timeMs, count: 0, sum: 0, min: Infinity, max: 0, distribution: NO_BYTES, averages: NO_BYTES };
 }
 
-export function readRollups(bytes: Uint8Array): Rollup[] {
-  const rollups: Rollup[] = [];
-  for (const source = new ByteReader(bytes); !source.done;) {
-    const timeMs = source.uint() * MINUTE;
-    const [count, sum, min, max] = [source.float(), source.float(), source.float(), source.float()];
-    const averages: AverageValues = {};
-    for (const name of source.text().split(',')) {
-      const value = source.float();
-      averages[name] = Number.isNaN(value) ? null : value;
-    }
-    rollups.push({ timeMs, count, sum, min, max, averages });
+/** The time is that of the item which holds these bytes. */
+function writeRollup(out: ByteWriter, { count, sum, min, max, distribution, averages }: Rollup): void {
+  out.decimal(count);
+  if (count > 0) {
+    out.decimal(sum);
+    out.decimal(min);
+    out.decimal(max);
+    out.blob(distribution);
   }
-  return rollups;
+  out.raw(averages);
+}
+
+function readRollup(timeMs: number, bytes: Uint8Array): Rollup {
+  const source = new ByteReader(bytes);
+  const rollup = emptyRollup(timeMs);
+  rollup.count = source.decimal();
+  if (rollup.count > 0) {
+    rollup.sum = source.decimal();
+    rollup.min = source.decimal();
+    rollup.max = source.decimal();
+    rollup.distribution = source.blob();
+  }
+  rollup.averages = bytes.subarray(source.offset);
+  return rollup;
+}
+
+/** An import may touch any number of minutes, and only so many have their distribution unpacked at a time. */
+const MAX_OPEN_MINUTES = 128;
+
+/** Merges the samples and rollups of one series into one rollup for each minute. It can be used again after `take`. */
+export class RollupBuilder {
+  private rollups = new Map<number, Rollup>();
+  private readonly sketches = new Map<Rollup, Sketch>();
+  private readonly spareSketches: Sketch[] = [];
+  private readonly slabs = new Slabs();
+  private current: { rollup: Rollup; sketch: Sketch } | undefined;
+
+  addChunk(chunk: Chunk): void {
+    for (const item = new ChunkReader(chunk); item.next();) this.addItem(item);
+  }
+
+  addItem(item: ChunkReader): void {
+    if (item.isSample) this.addSample(item.timeMs, item.valueMs, item.weight);
+    else if (item.kind === ROLLUP) this.addRollup(readRollup(item.timeMs, item.note));
+  }
+
+  addRollup(part: Rollup): void {
+    const rollup = this.rollups.get(part.timeMs);
+    if (!rollup) {
+      this.rollups.set(part.timeMs, part);
+      return;
+    }
+    include(rollup, part.count, part.sum, part.min, part.max);
+    if (part.distribution.length > 0) this.sketchOf(rollup).merge(new ByteReader(part.distribution));
+    if (part.averages.length > 0) rollup.averages = part.averages;
+  }
+
+  /** In order of time. One with a count of 0 holds only the averages for samples that lie in another. */
+  take(): Rollup[] {
+    this.packSketches();
+    const rollups = [...this.rollups.values()];
+    this.rollups = new Map();
+    return rollups.length > 1 ? rollups.sort((a, b) => a.timeMs - b.timeMs) : rollups;
+  }
+
+  private addSample(timeMs: number, valueMs: number, weight: number): void {
+    let { current } = this;
+    if (!current || timeMs < current.rollup.timeMs || timeMs >= current.rollup.timeMs + MINUTE) {
+      const minuteMs = timeMs - (timeMs % MINUTE);
+      let rollup = this.rollups.get(minuteMs);
+      if (!rollup) this.rollups.set(minuteMs, (rollup = emptyRollup(minuteMs)));
+      current = this.current = { rollup, sketch: this.sketchOf(rollup) };
+    }
+    include(current.rollup, weight, valueMs * weight, valueMs, valueMs);
+    current.sketch.add(valueMs, weight);
+  }
+
+  private sketchOf(rollup: Rollup): Sketch {
+    let sketch = this.sketches.get(rollup);
+    if (sketch) return sketch;
+    if (this.sketches.size >= MAX_OPEN_MINUTES) this.packSketches();
+    sketch = this.spareSketches.pop() ?? new Sketch(this.slabs);
+    if (rollup.distribution.length > 0) sketch.merge(new ByteReader(rollup.distribution));
+    this.sketches.set(rollup, sketch);
+    return sketch;
+  }
+
+  private packSketches(): void {
+    for (const [rollup, sketch] of this.sketches) {
+      rollup.distribution = sketch.bytes();
+      this.spareSketches.push(sketch.clear());
+    }
+    this.sketches.clear();
+    this.current = undefined;
+  }
+}
+
+export function include(
+  into: Pick<Rollup, 'count' | 'sum' | 'min' | 'max'>,
+  count: number,
+  sum: number,
+  min: number,
+  max: number,
+): void {
+  into.count += count;
+  into.sum += sum;
+  if (min < into.min) into.min = min;
+  if (max > into.max) into.max = max;
+}
+
+const scratch = new ByteWriter(4096);
+
+/** The bytes are valid until the next call. */
+export function rollupBytes(rollup: Rollup): Uint8Array {
+  scratch.clear();
+  writeRollup(scratch, rollup);
+  return scratch.bytes;
+}
+
+/** The chunks' samples and rollups as a chunk of rollups alone. */
+export function rollUp(chunks: readonly Chunk[]): Chunk {
+  const builder = new RollupBuilder();
+  for (const chunk of chunks) builder.addChunk(chunk);
+  const writer = new ChunkWriter(new ByteWriter(4096)).begin(0);
+  for (const rollup of builder.take()) writer.addNote(ROLLUP, rollup.timeMs, rollupBytes(rollup));
+  return { baseMs: 0, bytes: writer.out.bytes };
 }

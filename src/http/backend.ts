@@ -1,17 +1,21 @@
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../notify/clock.js';
-import type { Fleet } from '../partition/partitions.js';
-import type { Gate } from '../partition/appender.js';
+import type { Partitions } from '../partition/partitions.js';
+import type { Appender } from '../partition/appender.js';
+import type { Querier } from '../query/querier.js';
 import type { Telemetry } from './telemetry.js';
 
 /** All that the routes call. */
 export interface Backend {
   readonly clock: Clock;
   readonly log: Logger;
-  readonly fleet: Fleet;
-  readonly gate: Gate;
+  readonly partitions: Partitions;
+  readonly appender: Appender;
+  readonly querier: Querier;
   readonly telemetry: Telemetry;
+  /** What has broken that only a restart mends, if anything. */
+  readonly failure: string | undefined;
   /** The config that is loaded now. */
   config(): Config;
   /** @throws ConfigError, and then nothing has changed. */

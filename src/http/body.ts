@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import type { Config } from '../config/schema.js';
-import { Overloaded } from '../store/storage.js';
+import { Overloaded } from '../store/errors.js';
 import { Problem } from './problem.js';
 
 type Limits = Config['limits'];

@@ -3,8 +3,8 @@ import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
 import { describePath, explainIssues } from '../config/issues.js';
 import { ConfigError } from '../config/yaml-file.js';
-import { UnreadableInput } from '../ingest/intake.js';
-import { Overloaded, TooMuch, Unavailable } from '../store/storage.js';
+import { UnreadableInput } from '../ingest/fault.js';
+import { Overloaded, TooMuch, Unavailable } from '../store/errors.js';
 
 /** An error whose message is meant for the client. */
 export class Problem extends Error {

@@ -139,6 +139,9 @@ export const statusSchema = z.object({
   version: z.string(),
   now: time,
   problem: z.string().nullable().describe('Why samples cannot be stored now.'),
+  slowClocks: z
+    .array(z.object({ metric: z.string(), behindMs: z.number(), message: z.string() }))
+    .describe('Metrics whose samples keep reaching this node over an hour old, so that nobody would be paged.'),
   samples: z
     .object({
       accepted: z.number(),

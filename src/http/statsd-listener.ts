@@ -1,7 +1,7 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
-import { StatsdDecoder } from '../ingest/statsd.js';
+import { decodeStatsd } from '../ingest/statsd.js';
 import type { Backend } from './backend.js';
 import { ListenError } from './listener.js';
 
@@ -11,16 +11,15 @@ const LINE_BREAK = Buffer.from('\n');
 /** Takes StatsD over UDP. A datagram gets no answer, so what cannot be stored is only counted. */
 export async function listenForStatsd(
   { host, port }: { host: string; port: number },
-  { gate, telemetry }: Backend,
+  { appender, telemetry }: Backend,
 ): Promise<Socket> {
-  const decoder = new StatsdDecoder();
   const socket = createSocket({ type: isIPv6(host) ? 'udp6' : 'udp4', recvBufferSize: RECEIVE_BUFFER_BYTES });
   const arrived: Buffer[] = [];
   const takeArrived = (): void => {
     const datagrams = arrived.length / 2;
     const bytes = Buffer.concat(arrived.splice(0));
-    gate
-      .take((intake) => decoder.decode(bytes, intake))
+    appender
+      .append((intake) => decodeStatsd(bytes, intake))
       .catch((error: unknown) => telemetry.countDroppedDatagrams(datagrams, (error as Error).message));
   };
   // The datagrams of one turn of the event loop make one batch.

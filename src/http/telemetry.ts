@@ -1,7 +1,8 @@
 import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
-import { REJECTION_REASONS, type RejectionReason, type Verdict } from '../ingest/intake.js';
+import { REJECTION_REASONS, type RejectionReason } from '../ingest/fault.js';
+import type { Verdict } from '../ingest/intake.js';
 import { type Outcome, OUTCOMES } from '../partition/environment.js';
-import type { Fleet } from '../partition/partitions.js';
+import type { Partitions } from '../partition/partitions.js';
 
 export interface Rejection {
   readonly at: number;
@@ -87,12 +88,12 @@ export class Telemetry {
     this.reloadOk.set(Number(succeeded));
   }
 
-  async expose(fleet: Fleet): Promise<string> {
+  async expose(partitions: Partitions): Promise<string> {
     this.acceptedTotal.reset();
     this.acceptedTotal.inc(this.accepted);
-    this.waiting.set(fleet.waitingNotifications);
-    this.series.set(fleet.localSeries);
-    this.ready.set(Number(!fleet.store.problem));
+    this.waiting.set(partitions.waitingNotifications);
+    this.series.set(partitions.localSeries);
+    this.ready.set(Number(!partitions.router.problem));
     return `${await this.registry.metrics()}\n${await processMetrics().metrics()}`;
   }
 

@@ -1,26 +1,15 @@
-import { type Batch, BatchBuilder, type SeriesHandle } from '../codec/batch.js';
-import type { SeriesKey } from '../codec/series-key.js';
+import { type Batch, BatchBuilder } from '../codec/batch.js';
+import { metricOf, type SeriesKey } from '../codec/series-key.js';
 import { formatTime, MINUTE } from '../codec/units.js';
+import type { SeriesIndex } from '../monitor/series/series-index.js';
+import { OLD_AFTER_MS } from '../monitor/timeline.js';
+import { Fault, type RejectionReason } from './fault.js';
+import { SeriesFinder } from './series-finder.js';
 
 export const MAX_VALUE_MS = 1e15;
 const MAX_AHEAD_MS = 10 * MINUTE;
 const MAX_ERRORS = 20;
-
-/** The `reason` label of `lagwatch_samples_rejected_total`. */
-export const REJECTION_REASONS = ['invalid', 'future', 'max_series'] as const;
-export type RejectionReason = (typeof REJECTION_REASONS)[number];
-
-/** Why a sample is not taken. Decoders return these rather than throw, since a request may hold a million. */
-export class Fault {
-  constructor(
-    readonly field: string,
-    readonly message: string,
-    readonly reason: RejectionReason = 'invalid',
-  ) {}
-}
-
-/** Input of which nothing can be read. */
-export class UnreadableInput extends Error {}
+const MAX_OLD_SERIES = 100;
 
 export interface Verdict {
   accepted: number;
@@ -36,22 +25,38 @@ export interface Refusal {
   readonly fault: Fault;
 }
 
+/** Puts the samples of one request into an intake. It yields now and then, so that a large request holds up no other. */
+export type Decode = (intake: Intake) => Iterator<void, unknown>;
+
 /** Where every decoder puts its samples: holds the checks that all formats share, and keeps the verdict. */
 export class Intake {
   readonly verdict: Verdict = { accepted: 0, rejected: 0, errors: [] };
   readonly rejectedBy: Partial<Record<RejectionReason, number>> = {};
+  readonly finder: SeriesFinder;
+  /** For some of the metrics with samples that are too old to page anyone, the newest timestamp of those. */
+  oldMetrics: Map<string, number> | undefined;
+  private readonly oldBefore: number;
+  private metricsOfOldSeries: Map<number, string> | undefined;
 
   constructor(
     readonly arrivedAt: number,
+    index: SeriesIndex,
     private readonly builder = new BatchBuilder(),
     private readonly refusal?: Refusal,
-  ) {}
+  ) {
+    this.finder = new SeriesFinder(index, builder);
+    this.oldBefore = arrivedAt - OLD_AFTER_MS;
+  }
 
-  /** @returns what is wrong with the sample, if anything, for the caller to place and `reject`. */
-  add(series: SeriesHandle, timeMs: number, valueMs: number, weight = 1): Fault | undefined {
+  /**
+   * @param series what the finder gave.
+   * @returns what is wrong with the sample, if anything, for the caller to place and `reject`.
+   */
+  add(series: number, timeMs: number, valueMs: number, weight = 1): Fault | undefined {
     if (!(valueMs >= 0 && valueMs <= MAX_VALUE_MS)) return valueFault(valueMs);
     if (!(timeMs >= 0 && timeMs <= this.arrivedAt + MAX_AHEAD_MS)) return timeFault(timeMs, this.arrivedAt);
-    if (this.refusal?.keys.has(series.key)) return this.refusal.fault;
+    if (series >= 0 && this.refusal?.keys.has(this.builder.keys[series])) return this.refusal.fault;
+    if (timeMs < this.oldBefore) this.noteOld(series, timeMs);
     // Adding 0 turns -0 into 0.
     this.builder.add(series, timeMs, valueMs + 0, weight);
     this.verdict.accepted++;
@@ -75,19 +80,25 @@ export class Intake {
 
   /** Takes back what has been added, for a decoder that gives up before it has rejected anything. */
   clear(): void {
-    if (this.verdict.accepted > 0) this.builder.take();
+    this.takeBatch();
     this.verdict.accepted = 0;
   }
 
-  /** Runs a decoder. If it throws, the builder is left empty for the next. */
-  run(decode: (intake: this) => void): Batch {
-    try {
-      decode(this);
-    } catch (error) {
-      this.builder.take();
-      throw error;
-    }
+  takeBatch(): Batch {
+    this.finder.forgetNew();
+    this.metricsOfOldSeries = undefined;
     return this.builder.take();
+  }
+
+  private noteOld(series: number, timeMs: number): void {
+    const metrics = (this.metricsOfOldSeries ??= new Map<number, string>());
+    let metric = metrics.get(series);
+    if (metric === undefined) {
+      if (metrics.size >= MAX_OLD_SERIES) return;
+      metrics.set(series, (metric = metricOf(this.finder.keyOf(series))));
+    }
+    const newest = (this.oldMetrics ??= new Map<string, number>());
+    newest.set(metric, Math.max(timeMs, newest.get(metric) ?? 0));
   }
 }
 
@@ -100,12 +111,4 @@ function timeFault(timeMs: number, nowMs: number): Fault {
   if (!(timeMs >= 0)) return new Fault('timestamp', 'must not be before 1970');
   const message = `is more than 10 minutes ahead of this clock, which shows ${formatTime(nowMs)}`;
   return new Fault('timestamp', message, 'future');
-}
-
-/** A sender's own input, short enough for an error message. */
-export function quote(input: unknown): string {
-  if (Array.isArray(input)) return 'an array';
-  if (typeof input === 'object' && input !== null) return 'an object';
-  if (typeof input !== 'string') return String(input);
-  return JSON.stringify(input.length > 40 ? `${input.slice(0, 40).toWellFormed()}…` : input);
 }

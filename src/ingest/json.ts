@@ -1,10 +1,10 @@
-import type { SeriesHandle } from '../codec/batch.js';
 import { toMilliseconds, type Unit } from '../codec/units.js';
-import { Fault, type Intake, quote, UnreadableInput } from './intake.js';
+import { Fault, quote, UnreadableInput } from './fault.js';
+import type { Intake } from './intake.js';
 import { toNumber, toTimestamp } from './scalars.js';
-import type { SeriesCache } from './series-cache.js';
 
 const MAX_DEPTH = 32;
+const SAMPLES_PER_STEP = 256;
 /** Below this size even the deepest nesting parses in a moment, and the scan for it would only cost time. */
 const DEPTH_CHECK_FROM = 256 * 1024;
 
@@ -27,26 +27,30 @@ export function parseJson(text: string): unknown {
 }
 
 /** One sample or an array of them. Lines of JSON that were sent under the wrong content type are taken too. */
-export function decodeJson(text: string, intake: Intake, cache: SeriesCache): void {
+export function* decodeJson(text: string, intake: Intake): Generator<void> {
   let document: unknown;
   try {
     document = parseJson(text);
   } catch (error) {
     if (!/^\s*\{[^\n]*\}[ \t\r]*\n\s*\{/.test(text.slice(0, 65_536))) throw error;
-    decodeNdjson(text, intake, cache);
+    yield* decodeNdjson(text, intake);
     return;
   }
-  if (Array.isArray(document)) for (const sample of document) decodeSample(sample, intake, cache);
-  else decodeSample(document, intake, cache);
+  const samples: unknown[] = Array.isArray(document) ? document : [document];
+  for (let i = 0; i < samples.length; i++) {
+    if (i % SAMPLES_PER_STEP === SAMPLES_PER_STEP - 1) yield;
+    decodeSample(samples[i], intake);
+  }
 }
 
 const NOT_AN_OBJECT = new Fault('sample', 'not a JSON object');
 /** A failed parse costs a hundred times a good one. */
 const MAX_BROKEN_LINES = 10_000;
 
-export function decodeNdjson(text: string, intake: Intake, cache: SeriesCache): void {
+export function* decodeNdjson(text: string, intake: Intake): Generator<void> {
   let brokenLines = 0;
   for (let start = 0, number = 1; start < text.length; number++) {
+    if (number % SAMPLES_PER_STEP === 0) yield;
     const end = text.indexOf('\n', start) + 1 || text.length;
     const line = text.slice(start, end).trim();
     start = end;
@@ -56,7 +60,7 @@ export function decodeNdjson(text: string, intake: Intake, cache: SeriesCache): 
       continue;
     }
     try {
-      decodeSample(parseJson(line), intake, cache);
+      decodeSample(parseJson(line), intake);
     } catch (error) {
       if (!(error instanceof UnreadableInput)) throw error;
       if (++brokenLines > MAX_BROKEN_LINES) throw new UnreadableInput(`over ${MAX_BROKEN_LINES} lines are not JSON`);
@@ -65,14 +69,15 @@ export function decodeNdjson(text: string, intake: Intake, cache: SeriesCache): 
   }
 }
 
-export function decodeSample(sample: unknown, intake: Intake, cache: SeriesCache): void {
+function decodeSample(sample: unknown, intake: Intake): void {
   if (!isObject(sample)) {
     intake.reject(new Fault('sample', `must be an object such as {"metric":"api","value":42}, not ${quote(sample)}`));
     return;
   }
   const { values, timestamps, timestamp } = sample;
   const unit = (sample.unit ?? 'ms') as Unit;
-  const series = checkShape(sample) ?? cache.find(sample.metric as string, (sample.labels ?? undefined) as Fields);
+  const series =
+    checkShape(sample) ?? intake.finder.byNames(sample.metric as string, (sample.labels ?? undefined) as Fields);
   if (series instanceof Fault) {
     intake.reject(series, Array.isArray(values) ? Math.max(1, values.length) : 1);
   } else if (Array.isArray(values)) {
@@ -105,7 +110,7 @@ export function checkShape({ metric, labels, unit, value, values, timestamps, ti
   return timestamp != null && !(toTimestamp(timestamp) >= 0) ? timestampFault(timestamp) : undefined;
 }
 
-function add(intake: Intake, series: SeriesHandle, value: unknown, unit: Unit, timestamp: unknown): Fault | undefined {
+function add(intake: Intake, series: number, value: unknown, unit: Unit, timestamp: unknown): Fault | undefined {
   const number = toNumber(value);
   if (Number.isNaN(number)) {
     return new Fault('value', value === undefined ? 'is missing' : `must be a number, not ${quote(value)}`);

@@ -1,5 +1,5 @@
 import { seriesKey, type SeriesKey } from '../codec/series-key.js';
-import { Fault, quote } from './intake.js';
+import { Fault, quote } from './fault.js';
 
 export const MAX_NAME_LENGTH = 256;
 export const MAX_LABEL_VALUE_LENGTH = 1024;

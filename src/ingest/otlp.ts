@@ -1,7 +1,7 @@
 import { httpLabels, type Routes } from './http-labels.js';
-import { Fault, type Intake, UnreadableInput } from './intake.js';
+import { Fault, UnreadableInput } from './fault.js';
+import type { Intake } from './intake.js';
 import { isObject } from './json.js';
-import type { SeriesCache } from './series-cache.js';
 
 const SERVER_KINDS: unknown[] = [2, '2', 'SPAN_KIND_SERVER'];
 
@@ -67,14 +67,15 @@ export function* spanSamples(request: unknown, routes: Routes): Generator<SpanSa
   }
 }
 
-export function decodeOtlp(request: unknown, intake: Intake, cache: SeriesCache, routes: Routes): void {
+export function* decodeOtlp(request: unknown, intake: Intake, routes: Routes): Generator<void> {
   const take = ({ metric, labels, timeMs, valueMs }: SpanSample): Fault | undefined => {
-    const series = cache.find(metric, labels);
+    const series = intake.finder.byNames(metric, labels);
     return series instanceof Fault ? series : intake.add(series, timeMs, valueMs);
   };
   for (const sample of spanSamples(request, routes)) {
     const fault = sample instanceof Fault ? sample : sample && take(sample);
     if (fault) intake.reject(fault);
     else if (!sample) intake.ignore();
+    yield;
   }
 }

@@ -1,166 +1,210 @@
-import { type SeriesHandle, seriesHandle } from '../codec/batch.js';
+import type { SeriesKey } from '../codec/series-key.js';
+import { withLength } from '../codec/slabs.js';
 import { toMilliseconds, type Unit } from '../codec/units.js';
-import { Fault, type Intake } from './intake.js';
+import { Fault } from './fault.js';
+import type { Intake } from './intake.js';
 import { checkShape, isObject } from './json.js';
 import { nameSeries } from './naming.js';
+import { fromEpoch } from './scalars.js';
 import { Scanner } from './scanner.js';
+import { JSON_TEXT, READ_AHEAD, Spellings } from './spellings.js';
 
 const [NEWLINE, RETURN, SPACE, COLON, COMMA, DOT, ZERO, QUOTE, LETTER_S] = Buffer.from('\n\r :,.0"s');
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}');
-const VALUE = Buffer.from('"value');
-const PLAIN_FIELDS = ['metric', 'labels', 'unit', 'value', 'values'];
+const [VALUE, TIMESTAMP, TIMESTAMPS] = ['"value', '"timestamp":', '"timestamps":'].map((text) => Buffer.from(text));
 const LONG_NUMBER = /^(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?(?=[,}\]])/i;
+/** A spelling's detail is the index of its unit. */
+const UNITS: readonly Unit[] = ['ms', 's', 'us', 'ns'];
+/** A sample's form is a sum of these. */
+const [IS_PLURAL, IS_TIMED] = [1, 2];
+const NUMBERS_AHEAD = 8192;
 
-interface Template extends SeriesHandle {
-  readonly unit: Unit;
-}
+/** The samples that have been read ahead. All requests share these, since nothing in them outlives a step. */
+const spellings = new Spellings(READ_AHEAD);
+const samples = Array.from({ length: READ_AHEAD }, () => ({
+  form: 0,
+  /** Its text is from `start` to `end`, with the numbers from `numbersStart` to `numbersEnd`. */
+  start: 0,
+  numbersStart: 0,
+  numbersEnd: 0,
+  end: 0,
+  /** In `numbers` it has so many values from `first` on, and after those their timestamps if it is timed. */
+  first: 0,
+  count: 0,
+}));
+type Sample = (typeof samples)[number];
+let numbers = new Float64Array(2 * NUMBERS_AHEAD);
+let numberCount = 0;
 
 /**
- * The fast way through JSON and NDJSON, for bodies whose samples are all good, on one line each, and have no timestamp.
- * It only guesses where a sample's numbers are. JSON.parse confirms the guess when it first meets the text around them.
+ * The fast way through JSON and NDJSON, for bodies whose samples are all good and on one line each, and have either no
+ * timestamps or epoch numbers right after the values. It only guesses where a sample's numbers are. JSON.parse confirms
+ * the guess when it first meets the text around them.
+ * @returns false, with the intake left empty, if the body needs `decodeJson` or `decodeNdjson`.
  */
-export class PlainJsonDecoder {
-  private readonly scanner = new Scanner<Template>();
-  private readonly numbers: number[] = [];
-  private count = 0;
-
-  /** @returns false, with the intake left empty, if the body needs `decodeJson` or `decodeNdjson`. */
-  decode(bytes: Buffer, intake: Intake, mayBeArray: boolean): boolean {
-    const { scanner } = this;
-    scanner.open(bytes);
-    const isRead = mayBeArray && scanner.skip(OPEN_ARRAY) ? this.array(intake) : this.lines(intake);
-    if (this.numbers.length > 65_536) this.numbers.length = 0;
-    if (isRead && scanner.offset === bytes.length) return true;
-    intake.clear();
-    return false;
-  }
-
-  private array(intake: Intake): boolean {
-    do if (!this.sample(intake)) return false;
-    while (this.skipComma());
-    if (!this.scanner.skip(CLOSE_ARRAY)) return false;
-    this.skipLineEnd();
-    return true;
-  }
-
-  private lines(intake: Intake): boolean {
-    do if (!this.sample(intake)) return false;
-    while (this.skipLineEnd() && this.scanner.offset < this.scanner.bytes.length);
-    return true;
-  }
-
-  private sample(intake: Intake): boolean {
-    const { scanner, numbers } = this;
-    const start = scanner.offset;
-    scanner.beginKey();
-    const field = this.skipToNumbers();
-    const numbersStart = scanner.offset;
-    if (!field || !this.readNumbers(field === 'values')) return false;
-    const numbersEnd = scanner.offset;
-    if (!this.skipToEnd()) return false;
-
-    const template = scanner.recall() ?? this.learn(field, start, numbersStart, numbersEnd);
-    if (!template) return false;
-    for (let i = 0; i < this.count; i++) {
-      if (intake.add(template, intake.arrivedAt, toMilliseconds(numbers[i], template.unit))) return false;
-    }
-    return true;
-  }
-
-  private skipToNumbers(): 'value' | 'values' | undefined {
-    const { scanner } = this;
-    const { bytes } = scanner;
-    while (scanner.copyUntil(COLON) && scanner.skip(COLON)) {
-      const quoteAt = scanner.offset - 2;
-      const isPlural = bytes[quoteAt - 1] === LETTER_S;
-      if (bytes[quoteAt] !== QUOTE || !hasValueAt(bytes, quoteAt - VALUE.length - Number(isPlural))) continue;
-      scanner.skip(SPACE);
-      if (!isPlural) return 'value';
-      return scanner.skip(OPEN_ARRAY) ? 'values' : undefined;
-    }
-    return undefined;
-  }
-
-  private readNumbers(many: boolean): boolean {
-    this.count = 0;
-    do {
-      const value = this.number();
-      if (value < 0) return false;
-      this.numbers[this.count++] = value;
-    } while (many && this.skipComma());
-    return true;
-  }
-
-  /** -1 for anything but a number of at least 0 that ends at a comma or a bracket. */
-  private number(): number {
-    const { scanner } = this;
-    const { bytes, offset: start } = scanner;
-    const value = scanner.decimal();
-    const end = scanner.offset;
-    const isWhole = bytes[end] === COMMA || bytes[end] === CLOSE_OBJECT || bytes[end] === CLOSE_ARRAY;
-    const hasLeadingZero = bytes[start] === ZERO && end > start + 1 && bytes[start + 1] !== DOT;
-    if (value >= 0 && isWhole && !hasLeadingZero && bytes[end - 1] !== DOT) return value;
-
-    const spelled = LONG_NUMBER.exec(bytes.toString('latin1', start, start + 32))?.[0];
-    scanner.offset = start + (spelled?.length ?? 0);
-    return spelled === undefined ? -1 : Number(spelled);
-  }
-
-  /** A sample seems to end at a brace that is followed by the next sample, or by the end of the array or line. */
-  private skipToEnd(): boolean {
-    const { scanner } = this;
-    const { bytes } = scanner;
-    while (scanner.copyUntil(CLOSE_OBJECT) && scanner.skip(CLOSE_OBJECT)) {
-      const at = scanner.offset;
-      const next = at < bytes.length ? bytes[at] : NEWLINE;
-      if (next === CLOSE_ARRAY || next === NEWLINE || next === RETURN) return true;
-      if (next === COMMA && bytes[bytes[at + 1] === SPACE ? at + 2 : at + 1] === OPEN_OBJECT) return true;
-    }
-    return false;
-  }
-
-  private skipComma(): boolean {
-    if (!this.scanner.skip(COMMA)) return false;
-    this.scanner.skip(SPACE);
-    return true;
-  }
-
-  private skipLineEnd(): boolean {
-    this.scanner.skip(RETURN);
-    return this.scanner.skip(NEWLINE);
-  }
-
-  private learn(field: string, start: number, numbersStart: number, numbersEnd: number): Template | undefined {
-    const { bytes, offset: end } = this.scanner;
-    const template = templateOf(
-      field,
-      bytes.toString('utf8', start, numbersStart),
-      bytes.toString('utf8', numbersEnd, end),
-    );
-    if (template) this.scanner.remember(template);
-    return template;
+export function* decodePlainJson(bytes: Buffer, intake: Intake, mayBeArray: boolean): Generator<void, boolean> {
+  const scanner = new Scanner(bytes, spellings);
+  const isArray = mayBeArray && scanner.skip(OPEN_ARRAY);
+  for (;;) {
+    const outcome = readAhead(scanner, isArray);
+    const isTaken = outcome !== 'unusual' && takeSamples(bytes, intake);
+    if (numbers.length > 16 * NUMBERS_AHEAD) numbers = new Float64Array(2 * NUMBERS_AHEAD);
+    if (!isTaken) intake.clear();
+    if (!isTaken || outcome === 'done') return isTaken;
+    yield;
   }
 }
 
-function hasValueAt(bytes: Buffer, start: number): boolean {
-  for (let i = VALUE.length - 1; i >= 0; i--) if (bytes[start + i] !== VALUE[i]) return false;
+function readAhead(scanner: Scanner, isArray: boolean): 'more' | 'done' | 'unusual' {
+  spellings.count = numberCount = 0;
+  while (spellings.count < READ_AHEAD && numberCount < NUMBERS_AHEAD) {
+    if (!readSample(scanner, samples[spellings.count])) return 'unusual';
+    if (isArray && skipComma(scanner)) continue;
+    if (isArray && !scanner.skip(CLOSE_ARRAY)) return 'unusual';
+    scanner.skip(RETURN);
+    const hasLineEnd = scanner.skip(NEWLINE);
+    if (scanner.offset === scanner.bytes.length) return 'done';
+    if (isArray || !hasLineEnd) return 'unusual';
+  }
+  return 'more';
+}
+
+function readSample(scanner: Scanner, sample: Sample): boolean {
+  spellings.begin(JSON_TEXT);
+  sample.start = scanner.offset;
+  const form = skipToValues(scanner);
+  if (form < 0) return false;
+  sample.numbersStart = scanner.offset;
+  sample.first = numberCount;
+  sample.count = readNumbers(scanner, form === IS_PLURAL);
+  if (sample.count === 0) return false;
+  const isTimed = skipToTimestamps(scanner, form === IS_PLURAL);
+  if (isTimed && readNumbers(scanner, form === IS_PLURAL) !== sample.count) return false;
+  sample.form = form + (isTimed ? IS_TIMED : 0);
+  sample.numbersEnd = scanner.offset;
+  if (!spellings.addWord(sample.form) || !skipToEnd(scanner)) return false;
+  sample.end = scanner.offset;
+  spellings.finish();
   return true;
 }
 
-/** If two different numbers between these texts both come out as the field, then so does any. */
-function templateOf(field: string, before: string, after: string): Template | undefined {
-  const sampleWith = (number: number): Readonly<Record<string, unknown>> | undefined => {
+/** @returns IS_PLURAL at `values`, 0 at `value`, and -1 if neither comes. */
+function skipToValues(scanner: Scanner): number {
+  const { bytes } = scanner;
+  while (scanner.copyUntil(COLON) && scanner.skip(COLON)) {
+    const quoteAt = scanner.offset - 2;
+    const plural = bytes[quoteAt - 1] === LETTER_S ? 1 : 0;
+    if (bytes[quoteAt] !== QUOTE || !scanner.hasAt(quoteAt - VALUE.length - plural, VALUE)) continue;
+    scanner.skip(SPACE);
+    if (plural === 0) return 0;
+    return scanner.skip(OPEN_ARRAY) ? IS_PLURAL : -1;
+  }
+  return -1;
+}
+
+/** Stays where it is unless timestamps follow. */
+function skipToTimestamps(scanner: Scanner, isPlural: boolean): boolean {
+  const { offset } = scanner;
+  const name = isPlural ? TIMESTAMPS : TIMESTAMP;
+  if ((!isPlural || scanner.skip(CLOSE_ARRAY)) && skipComma(scanner) && scanner.hasAt(scanner.offset, name)) {
+    scanner.offset += name.length;
+    scanner.skip(SPACE);
+    if (!isPlural || scanner.skip(OPEN_ARRAY)) return true;
+  }
+  scanner.offset = offset;
+  return false;
+}
+
+/** @returns how many there were, or 0 if one of them is not plain. */
+function readNumbers(scanner: Scanner, many: boolean): number {
+  const first = numberCount;
+  do {
+    const number = readNumber(scanner);
+    if (number < 0) return 0;
+    if (numberCount === numbers.length) numbers = withLength(numbers, numberCount + 1);
+    numbers[numberCount++] = number;
+  } while (many && skipComma(scanner));
+  return numberCount - first;
+}
+
+/** -1 for anything but a number of at least 0 that ends at a comma or a bracket. */
+function readNumber(scanner: Scanner): number {
+  const { bytes, offset: start } = scanner;
+  const value = scanner.decimal();
+  const end = scanner.offset;
+  const isWhole = bytes[end] === COMMA || bytes[end] === CLOSE_OBJECT || bytes[end] === CLOSE_ARRAY;
+  const hasLeadingZero = bytes[start] === ZERO && end > start + 1 && bytes[start + 1] !== DOT;
+  if (value >= 0 && isWhole && !hasLeadingZero && bytes[end - 1] !== DOT) return value;
+
+  const spelled = LONG_NUMBER.exec(bytes.toString('latin1', start, start + 32))?.[0];
+  scanner.offset = start + (spelled?.length ?? 0);
+  return spelled === undefined ? -1 : Number(spelled);
+}
+
+/** A sample seems to end at a brace that is followed by the next sample, or by the end of the array or line. */
+function skipToEnd(scanner: Scanner): boolean {
+  const { bytes } = scanner;
+  while (scanner.copyUntil(CLOSE_OBJECT) && scanner.skip(CLOSE_OBJECT)) {
+    const at = scanner.offset;
+    const next = at < bytes.length ? bytes[at] : NEWLINE;
+    if (next === CLOSE_ARRAY || next === NEWLINE || next === RETURN) return true;
+    if (next === COMMA && bytes[bytes[at + 1] === SPACE ? at + 2 : at + 1] === OPEN_OBJECT) return true;
+  }
+  return false;
+}
+
+function skipComma(scanner: Scanner): boolean {
+  if (!scanner.skip(COMMA)) return false;
+  scanner.skip(SPACE);
+  return true;
+}
+
+function takeSamples(bytes: Buffer, intake: Intake): boolean {
+  const { finder, arrivedAt } = intake;
+  finder.prefetch(spellings);
+  for (let spelling = 0; spelling < spellings.count; spelling++) {
+    const sample = samples[spelling];
+    if (!finder.recall(spellings, spelling)) {
+      const meaning = confirm(bytes, sample);
+      if (!meaning) return false;
+      finder.learn(meaning.key, spellings, spelling, UNITS.indexOf(meaning.unit));
+      finder.recall(spellings, spelling);
+    }
+    const { first, count, form } = sample;
+    const { series } = finder;
+    const unit = UNITS[finder.detail | 0];
+    for (let i = first; i < first + count; i++) {
+      const timeMs = form & IS_TIMED ? fromEpoch(numbers[i + count]) : arrivedAt;
+      if (intake.add(series, timeMs, toMilliseconds(numbers[i], unit))) return false;
+    }
+  }
+  return true;
+}
+
+/** If two different numbers in the place of the sample's own both come out in the right fields, then so does any. */
+function confirm(bytes: Buffer, sample: Sample): { key: SeriesKey; unit: Unit } | undefined {
+  const { form, start, numbersStart, numbersEnd, end } = sample;
+  const [before, after] = [bytes.toString('utf8', start, numbersStart), bytes.toString('utf8', numbersEnd, end)];
+  const fields = (form & IS_PLURAL ? ['values', 'timestamps'] : ['value', 'timestamp']).slice(
+    0,
+    form & IS_TIMED ? 2 : 1,
+  );
+  const between = form & IS_PLURAL ? '],"timestamps":[' : ',"timestamp":';
+  const parseWith = (number: number): Readonly<Record<string, unknown>> | undefined => {
     try {
-      const sample: unknown = JSON.parse(`${before}${number}${after}`);
-      const expected = field === 'values' ? `[${number}]` : `${number}`;
-      return isObject(sample) && JSON.stringify(sample[field]) === expected ? sample : undefined;
+      const parsed: unknown = JSON.parse(before + fields.map(() => number).join(between) + after);
+      const expected = form & IS_PLURAL ? `[${number}]` : `${number}`;
+      return isObject(parsed) && fields.every((field) => JSON.stringify(parsed[field]) === expected)
+        ? parsed
+        : undefined;
     } catch {
       return undefined;
     }
   };
-  const sample = sampleWith(1);
-  if (!sample || !Object.keys(sample).every((name) => PLAIN_FIELDS.includes(name))) return undefined;
-  if (!sampleWith(2) || checkShape(sample)) return undefined;
-  const key = nameSeries(sample.metric as string, Object.entries(sample.labels ?? {}));
-  return key instanceof Fault ? undefined : Object.assign(seriesHandle(key), { unit: (sample.unit ?? 'ms') as Unit });
+  const parsed = parseWith(1);
+  const plainFields = ['metric', 'labels', 'unit', ...fields];
+  if (!parsed || !Object.keys(parsed).every((name) => plainFields.includes(name))) return undefined;
+  if (!parseWith(2) || checkShape(parsed)) return undefined;
+  const key = nameSeries(parsed.metric as string, Object.entries(parsed.labels ?? {}));
+  return key instanceof Fault ? undefined : { key, unit: (parsed.unit ?? 'ms') as Unit };
 }

@@ -1,35 +1,28 @@
-import { ByteCache } from '../codec/word-table.js';
+import type { Spellings } from './spellings.js';
 
 const [NEWLINE, DOT, ZERO] = Buffer.from('\n.0');
 const POWERS_OF_TEN = Array.from({ length: 16 }, (_, n) => 10 ** n);
 
 /**
- * Reads samples straight from bytes. Senders repeat all of a sample but its number, so the rest is copied into a key,
- * a word at a time, and what that key means has to be worked out only once.
+ * Reads samples straight from bytes. Senders repeat all of a sample but its numbers, so the rest is copied into a
+ * spelling, a word at a time, and what that spelling means has to be worked out only once.
  */
-export class Scanner<Meaning> {
-  bytes: Buffer = Buffer.alloc(0);
+export class Scanner {
   offset = 0;
-  private view: DataView = new DataView(new ArrayBuffer(0));
-  private readonly cache = new ByteCache<Meaning>();
-  private keyLength = 0;
+  private readonly view: DataView;
 
-  open(bytes: Buffer): void {
-    this.bytes = bytes;
+  constructor(
+    readonly bytes: Buffer,
+    private readonly spellings: Spellings,
+  ) {
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    this.offset = 0;
   }
 
-  beginKey(): void {
-    this.keyLength = 0;
-  }
-
-  recall(): Meaning | undefined {
-    return this.cache.get(this.keyLength);
-  }
-
-  remember(meaning: Meaning): void {
-    this.cache.set(this.keyLength, meaning);
+  hasAt(start: number, text: Buffer): boolean {
+    const { bytes } = this;
+    if (start < 0 || start + text.length > bytes.length) return false;
+    for (let i = 0; i < text.length; i++) if (bytes[start + i] !== text[i]) return false;
+    return true;
   }
 
   /** Steps over this byte if it is next. */
@@ -57,23 +50,23 @@ export class Scanner<Meaning> {
     return dotAt < 0 ? digits : digits / POWERS_OF_TEN[at - dotAt - 1];
   }
 
-  /** Adds to the key the bytes before `stop` or the end of the line, and how many they were. False if it is full. */
+  /** Adds to the spelling the bytes before `stop` or the end of the line, and their count. False if it is full. */
   copyUntil(stop: number): boolean {
-    const { bytes, view, offset: start } = this;
-    const { key } = this.cache;
+    const { bytes, view, spellings, offset: start } = this;
+    const { words, limit } = spellings;
     const stops = Math.imul(stop, 0x01010101);
-    for (let at = start, length = this.keyLength; length < key.length - 2; at += 4) {
+    for (let at = start, end = spellings.end; end < limit - 2; at += 4) {
       const word = at + 4 <= bytes.length ? view.getInt32(at, true) : lastWord(bytes, at);
       const found = zeroBytes(word ^ stops) | zeroBytes(word ^ 0x0a0a0a0a);
       if (found === 0) {
-        key[length++] = word;
+        words[end++] = word;
         continue;
       }
       const bits = 24 - Math.clz32(found & -found);
       this.offset = at + (bits >> 3);
-      key[length] = word & ((1 << bits) - 1);
-      key[length + 1] = ((this.offset - start) << 8) | NEWLINE;
-      this.keyLength = length + 2;
+      words[end] = word & ((1 << bits) - 1);
+      words[end + 1] = ((this.offset - start) << 8) | NEWLINE;
+      spellings.end = end + 2;
       return true;
     }
     return false;

@@ -1,5 +1,5 @@
 import type { SeriesKey } from '../codec/series-key.js';
-import { Fault, quote } from './intake.js';
+import { Fault, quote } from './fault.js';
 import { nameSeries } from './naming.js';
 import { toNumber, toTimestamp } from './scalars.js';
 

@@ -1,82 +1,98 @@
-import { type SeriesHandle, seriesHandle } from '../codec/batch.js';
-import { Fault, type Intake, quote } from './intake.js';
+import { Fault, quote } from './fault.js';
+import type { Intake } from './intake.js';
 import { toNumber } from './scalars.js';
 import { Scanner } from './scanner.js';
+import { READ_AHEAD, Spellings, STATSD_LINE } from './spellings.js';
 import { readShape } from './statsd-line.js';
 
-const [NEWLINE, COLON, PIPE] = Buffer.from('\n:|');
-const IGNORED = 'ignored';
+const [NEWLINE, COLON, PIPE, COUNTER, GAUGE] = Buffer.from('\n:|cg');
 const MALFORMED = new Fault('sample', 'expected JSON, or a StatsD line such as checkout:42|ms');
+/** In place of a spelling's number: a line that has to be parsed, and one that holds no response time. */
+const [UNUSUAL, UNTIMED] = [-1, -2];
 
-interface Timer extends SeriesHandle {
-  readonly weight: number;
-}
+/** The lines that have been read ahead. All requests share these, since nothing in them outlives a step. */
+const spellings = new Spellings(READ_AHEAD);
+const starts = new Int32Array(READ_AHEAD + 1);
+const spellingOf = new Int32Array(READ_AHEAD);
+const values = new Float64Array(READ_AHEAD);
 
 /**
  * Decodes StatsD and DogStatsD lines. A line with one plain value, whose name and tags have been seen before, is read
  * straight from its bytes; any other goes through `decodeLine`, which defines the format.
  */
-export class StatsdDecoder {
-  private readonly scanner = new Scanner<Timer | typeof IGNORED>();
-
-  decode(bytes: Buffer, intake: Intake): void {
-    const { scanner } = this;
-    scanner.open(bytes);
-    for (let line = 1; scanner.offset < bytes.length; line++, scanner.offset++) {
-      const start = scanner.offset;
-      const value = this.scan();
-      const known = value >= 0 ? scanner.recall() : undefined;
-      if (known === IGNORED) {
-        intake.ignore();
-      } else if (known) {
-        const fault = intake.add(known, intake.arrivedAt, value, known.weight);
-        if (fault) intake.reject(fault, 1, `line ${line}`);
-      } else {
-        const end = bytes.indexOf(NEWLINE, start);
-        scanner.offset = end < 0 ? bytes.length : end;
-        const learned =
-          end === start ? undefined : decodeLine(bytes.toString('utf8', start, scanner.offset), line, intake);
-        if (learned && value >= 0) scanner.remember(learned);
-      }
-    }
-  }
-
-  /** Reads `name:12.5|rest` into the scanner's key and returns the value, or -1 for a line of any other form. */
-  private scan(): number {
-    const { scanner } = this;
-    scanner.beginKey();
-    if (!scanner.copyUntil(COLON) || !scanner.skip(COLON)) return -1;
-    const value = scanner.decimal();
-    return value >= 0 && scanner.skip(PIPE) && scanner.copyUntil(NEWLINE) ? value : -1;
+export function* decodeStatsd(bytes: Buffer, intake: Intake): Generator<void> {
+  const scanner = new Scanner(bytes, spellings);
+  for (let line = 1; scanner.offset < bytes.length; line += READ_AHEAD) {
+    if (line > 1) yield;
+    takeLines(bytes, readAhead(scanner), line, intake);
   }
 }
 
-/** @returns what any line with this name and tail means, if that does not depend on more than its value. */
-function decodeLine(text: string, line: number, intake: Intake): Timer | typeof IGNORED | undefined {
-  if (text.trim() === '') return undefined;
+/** @returns the number of lines. */
+function readAhead(scanner: Scanner): number {
+  const { bytes } = scanner;
+  let count = 0;
+  spellings.count = 0;
+  for (; count < READ_AHEAD && scanner.offset < bytes.length; count++) {
+    spellingOf[count] = scan(scanner, count);
+    if (spellingOf[count] < 0) {
+      const end = bytes.indexOf(NEWLINE, scanner.offset);
+      scanner.offset = end < 0 ? bytes.length : end;
+    }
+    scanner.offset++;
+  }
+  starts[count] = scanner.offset;
+  return count;
+}
+
+/** Reads `name:12.5|rest`, and returns the number of its spelling, which is all of it but the value. */
+function scan(scanner: Scanner, index: number): number {
+  starts[index] = scanner.offset;
+  spellings.begin(STATSD_LINE);
+  if (!scanner.copyUntil(COLON) || !scanner.skip(COLON)) return UNUSUAL;
+  if ((values[index] = scanner.decimal()) < 0 || !scanner.skip(PIPE)) return UNUSUAL;
+  const { bytes, offset } = scanner;
+  if (offset + 1 < bytes.length && (bytes[offset] === COUNTER || bytes[offset] === GAUGE)) {
+    return bytes[offset + 1] === NEWLINE || bytes[offset + 1] === PIPE ? UNTIMED : UNUSUAL;
+  }
+  return scanner.copyUntil(NEWLINE) ? spellings.finish() : UNUSUAL;
+}
+
+function takeLines(bytes: Buffer, count: number, firstLine: number, intake: Intake): void {
+  const { finder, arrivedAt } = intake;
+  finder.prefetch(spellings);
+  for (let i = 0; i < count; i++) {
+    const spelling = spellingOf[i];
+    if (spelling >= 0 && finder.recall(spellings, spelling)) {
+      const fault = intake.add(finder.series, arrivedAt, values[i], finder.detail);
+      if (fault) intake.reject(fault, 1, `line ${firstLine + i}`);
+    } else if (spelling === UNTIMED) {
+      intake.ignore();
+    } else if (starts[i + 1] - 1 > starts[i]) {
+      decodeLine(bytes.toString('utf8', starts[i], starts[i + 1] - 1), firstLine + i, spelling, intake);
+    }
+  }
+}
+
+function decodeLine(text: string, line: number, spelling: number, intake: Intake): void {
+  if (text.trim() === '') return;
   const colon = text.indexOf(':');
   const pipe = text.indexOf('|', colon);
-  const isEvent = text.startsWith('_e{') || text.startsWith('_sc|');
-  const shape = isEvent
-    ? undefined
-    : colon < 0 || pipe < 0
-      ? MALFORMED
-      : readShape(text.slice(0, colon), text.slice(pipe + 1));
-  if (!shape) {
-    intake.ignore();
-    return IGNORED;
-  }
-  if (shape instanceof Fault) {
-    intake.reject(shape, 1, `line ${line}`);
-    return undefined;
-  }
-  const timer = Object.assign(seriesHandle(shape.key), { weight: shape.weight });
+  if (text.startsWith('_e{') || text.startsWith('_sc|')) return intake.ignore();
+  const shape = colon < 0 || pipe < 0 ? MALFORMED : readShape(text.slice(0, colon), text.slice(pipe + 1));
+  if (!shape) return intake.ignore();
+  if (shape instanceof Fault) return intake.reject(shape, 1, `line ${line}`);
+
+  const { key, weight, timeMs } = shape;
+  const { finder } = intake;
+  // A line with a timestamp is never repeated, so its spelling is not worth keeping.
+  const isRepeatable = spelling >= 0 && timeMs === undefined;
+  const series = isRepeatable ? finder.learn(key, spellings, spelling, weight) : finder.byKey(key);
   for (const spelled of text.slice(colon + 1, pipe).split(':')) {
     const value = toNumber(spelled);
     const fault = Number.isNaN(value)
       ? new Fault('value', `must be a number, not ${quote(spelled)}`)
-      : intake.add(timer, shape.timeMs ?? intake.arrivedAt, value, shape.weight);
+      : intake.add(series, timeMs ?? intake.arrivedAt, value, weight);
     if (fault) intake.reject(fault, 1, `line ${line}`);
   }
-  return shape.timeMs === undefined ? timer : undefined;
 }

@@ -1,6 +1,8 @@
 import type { Transition } from './alerts/alert.js';
 import type { Batch } from '../codec/batch.js';
-import { Monitor, type SampleObserver } from './monitor.js';
+import { Monitor } from './monitor.js';
+import type { SampleObserver } from './sample-path.js';
+import type { TimeRules } from './timeline.js';
 import type { MonitorSettings } from './settings.js';
 import { type AlertView, alertView } from './views.js';
 
@@ -25,27 +27,32 @@ export class Backtest {
   /** @param awaitsMetrics whether a `noData` rule fires for a metric that has no sample at all. */
   constructor(
     private readonly settings: MonitorSettings,
+    private readonly timeRules: TimeRules,
     awaitsMetrics: boolean,
   ) {
-    this.monitor = new Monitor({ durable: false, sees: () => awaitsMetrics });
+    this.monitor = new Monitor({ sees: () => awaitsMetrics });
   }
 
   feed(batch: Batch, observe?: SampleObserver): void {
-    if (this.result.samples === 0 && batch.times.length > 0) this.monitor.configure(this.settings, batch.times[0]);
+    if (this.result.samples === 0 && batch.times.length > 0) {
+      this.run(this.monitor.obey({ type: 'configure', settings: this.settings }, batch.times[0], this.timeRules));
+    }
     this.result.samples += batch.times.length;
-    this.collect(this.monitor.replay(batch, observe));
+    this.run(this.monitor.applyAtTimestamps(batch, this.timeRules, observe));
   }
 
   /** @param endMs how far time runs on after the last sample. */
   finish(endMs: number): BacktestResult {
-    this.collect(this.monitor.tick(endMs));
-    for (const alert of this.monitor.alerts()) if (alert.state === 'firing') this.count(alert, endMs);
+    this.run(this.monitor.obey({ type: 'tick' }, endMs, this.timeRules));
+    for (const alert of this.monitor.alerts.all()) if (alert.state === 'firing') this.count(alert, endMs);
     this.result.alerts.sort(byStart);
     return this.result;
   }
 
-  private collect(transitions: readonly Transition[]): void {
-    for (const alert of transitions) if (alert.endsAt !== null) this.count(alert, alert.endsAt);
+  private run(steps: Iterator<void>): void {
+    while (!steps.next().done);
+    for (const alert of this.monitor.alerts.takeTransitions())
+      if (alert.endsAt !== null) this.count(alert, alert.endsAt);
   }
 
   private count(alert: Transition, endMs: number): void {

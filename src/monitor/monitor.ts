@@ -1,25 +1,30 @@
-import { type Alert, byNewest, type Transition } from './alerts/alert.js';
 import type { Batch } from '../codec/batch.js';
-import type { ByteWriter } from '../codec/bytes.js';
-import type { Capture } from './series/dirty-set.js';
-import { Roster, type RosterOptions } from './rules/rule-binder.js';
-import type { SeriesKey } from '../codec/series-key.js';
+import { DAY } from '../codec/units.js';
+import { ActiveAlerts } from './alerts/active-alerts.js';
+import { ruleKinds } from './rules/kinds.js';
+import { RuleBinder } from './rules/rule-binder.js';
+import { type SampleObserver, SamplePath } from './sample-path.js';
+import { Deadlines } from './series/deadlines.js';
+import { Layouts } from './series/layouts.js';
+import { type HistorySink, Recorder } from './series/recording.js';
+import { SeriesTable } from './series/series-table.js';
+import type { Series } from './series/series.js';
 import type { MonitorSettings } from './settings.js';
-import { Timeline } from './timeline.js';
-import { Tracked } from './tracked.js';
-import { DAY, SECOND } from '../codec/units.js';
+import { Timeline, type TimeRules } from './timeline.js';
 
-/** The monitor's state apart from its series. */
-export interface MonitorState {
-  readonly settings: MonitorSettings;
-  readonly nowMs: number;
-  readonly downtimeMs: number;
-  readonly nextSerial: number;
-  readonly nextSweepAt: number;
+/** Every input of the monitor other than samples. */
+export type MonitorCommand =
+  | { type: 'tick' | 'resume' }
+  | { type: 'step'; byMs: number }
+  | { type: 'configure'; settings: MonitorSettings }
+  | { type: 'remove' | 'reset'; id: string };
+
+export interface MonitorOptions {
+  /** Whether this monitor gets every sample of the metrics that match a glob, and so can tell that none came. */
+  readonly sees: (metricGlob: string) => boolean;
+  /** Without it no history is kept. */
+  readonly history?: HistorySink;
 }
-
-/** Sees a series just after it took a sample with this timestamp. */
-export type SampleObserver = (series: Tracked, timeMs: number) => void;
 
 const UNCONFIGURED: MonitorSettings = {
   defaults: { averages: {}, staleAfterMs: DAY, expireAfterMs: DAY, percentileWindowMs: DAY, keyframeEveryMs: DAY },
@@ -28,173 +33,127 @@ const UNCONFIGURED: MonitorSettings = {
 };
 
 /**
- * A deterministic state machine: samples and times go in, alert transitions come out. It reads no clock and does no
+ * A deterministic state machine: samples and times go in, and alert transitions come out. It reads no clock and does no
  * I/O, so live alerting, recovery, back-tests and the partitions of a cluster are all this one class.
+ *
+ * Its inputs are generators, which yield whenever they have done a little work. Between two steps the caller may take
+ * the transitions so far, answer queries, or let the event loop run, but must give it no other input.
  */
 export class Monitor {
-  private readonly timeline = new Timeline();
-  private readonly roster: Roster;
-  private nextSweepAt = 0;
+  readonly timeline = new Timeline();
+  readonly table = new SeriesTable(this.timeline);
+  readonly alerts = new ActiveAlerts(this.timeline);
+  readonly deadlines = new Deadlines(this.table, this.timeline);
+  readonly layouts: Layouts;
+  readonly binder: RuleBinder;
+  /** Set when every row has changed its layout, after which only a checkpoint of all rows will do. */
+  needsFullCheckpoint = true;
+  private readonly recorder: Recorder | undefined;
+  private readonly samples: SamplePath;
 
-  constructor(
-    options: RosterOptions,
-    saved?: { state: MonitorState; series: Iterable<readonly [number, Uint8Array]> },
-  ) {
-    this.roster = new Roster(saved?.state.settings ?? UNCONFIGURED, this.timeline, options);
-    if (!saved) return;
-    this.timeline.nowMs = saved.state.nowMs;
-    this.timeline.downtimeMs = saved.state.downtimeMs;
-    this.roster.nextSerial = saved.state.nextSerial;
-    this.nextSweepAt = saved.state.nextSweepAt;
-    this.roster.restore(saved.series);
+  constructor({ sees, history }: MonitorOptions, settings = UNCONFIGURED) {
+    const { table, deadlines } = this;
+    this.recorder = history && new Recorder(history, this.timeline);
+    this.layouts = new Layouts(settings, table.layouts, ruleKinds(this));
+    this.binder = new RuleBinder(table, this.layouts, deadlines, this.recorder, sees);
+    this.samples = new SamplePath(table, this.binder, deadlines, this.recorder);
   }
 
   get settings(): MonitorSettings {
-    return this.roster.rulebook.settings;
+    return this.layouts.rulebook.settings;
   }
 
-  get series(): ReadonlyMap<SeriesKey, Tracked> {
-    return this.roster.byKey;
-  }
-
-  /** The time as it was last told. */
-  get nowMs(): number {
-    return this.timeline.nowMs;
-  }
-
-  /** The wall time after which a tick has something to do. */
+  /** A tick has nothing to do before this wall time. */
   get dueAt(): number {
-    let dueAt = this.nextSweepAt;
-    for (const watch of this.roster.active) dueAt = Math.min(dueAt, watch.dueAt);
-    for (const watch of this.roster.noDataWatches) dueAt = Math.min(dueAt, watch.dueAt);
-    return dueAt;
+    return this.timeline.toWall(this.deadlines.earliestMs);
   }
 
-  find(id: string): Tracked | undefined {
-    return this.roster.byId.get(id);
-  }
-
-  /** Pending and firing, newest first. */
-  alerts(): Readonly<Alert>[] {
-    return [...this.roster.active].flatMap((watch) => watch.alert ?? []).sort(byNewest);
+  /** The series that senders report. */
+  *series(): Generator<Series> {
+    for (const row of this.table.rows()) if (row.role === 'series') yield row;
   }
 
   /** Judges samples that arrived together. */
-  apply(batch: Batch, arrivedAt: number): Transition[] {
-    this.timeline.nowMs = arrivedAt;
-    const targets = batch.keys.map((key) => this.receive(key, arrivedAt));
-    const { series, times, values, weights } = batch;
-    for (let row = 0; row < series.length; row++) targets[series[row]].take(times[row], values[row], weights[row]);
-    return this.takeTransitions();
+  *apply(batch: Batch, wallMs: number, rules: TimeRules): Generator<void> {
+    this.timeline.rules = rules;
+    this.timeline.arrive(wallMs);
+    yield* this.samples.apply(batch, wallMs);
+    yield* this.alerts.finishEntry();
   }
 
-  /** Judges samples from the past, as if each had arrived at its timestamp. */
-  replay(batch: Batch, observe?: SampleObserver): Transition[] {
-    const { keys, series, times, values, weights } = batch;
-    const targets = new Array<Tracked | undefined>(keys.length);
-    for (let row = 0; row < series.length; row++) {
-      const timeMs = Math.max(1, times[row]);
-      let target = targets[series[row]];
-      if (!target || timeMs > target.arrivedAt) {
-        this.timeline.nowMs = timeMs;
-        target = targets[series[row]] = this.receive(keys[series[row]], timeMs);
-      }
-      target.take(times[row], values[row], weights[row]);
-      observe?.(target, times[row]);
+  /** Judges samples from the past, as if each had arrived at its timestamp. The batch names every series in full. */
+  *applyAtTimestamps(batch: Batch, rules: TimeRules, observe?: SampleObserver): Generator<void> {
+    this.timeline.rules = rules;
+    this.samples.applyAtTimestamps(batch, observe);
+    yield* this.alerts.finishEntry();
+  }
+
+  *obey(command: MonitorCommand, wallMs: number, rules: TimeRules): Generator<void> {
+    const { timeline } = this;
+    timeline.rules = rules;
+    switch (command.type) {
+      case 'resume':
+        timeline.resume(wallMs);
+        break;
+      case 'step':
+        timeline.step(wallMs, command.byMs);
+        break;
+      case 'tick':
+        timeline.advance(wallMs);
+        yield* this.tick();
+        break;
+      case 'configure':
+        timeline.advance(wallMs);
+        yield* this.configure(command.settings);
+        break;
+      case 'remove':
+      case 'reset':
+        timeline.advance(wallMs);
+        this[command.type](this.table.findById(command.id));
     }
-    return this.takeTransitions();
+    yield* this.alerts.finishEntry();
   }
 
-  tick(nowMs: number): Transition[] {
-    this.timeline.nowMs = nowMs;
-    const due = new Set<Tracked>();
-    for (const watches of [this.roster.active, this.roster.noDataWatches]) {
-      for (const { dueAt, series } of watches) if (dueAt < nowMs && series instanceof Tracked) due.add(series);
+  private *tick(): Generator<void> {
+    const { table, deadlines, timeline } = this;
+    const sizeBefore = table.size;
+    const due = yield* deadlines.takeDue();
+    yield* this.forEachRow(due, (row) => deadlines.advance(row, timeline.nowMs));
+    yield* this.forEachRow(due, (row) => {
+      if (row.role !== 'series' || !this.binder.expire(row)) deadlines.schedule(row);
+    });
+    if (table.size < sizeBefore) this.binder.awaitLostMetrics();
+    yield* table.former.releaseRefs(timeline.toUptime(timeline.nowMs));
+  }
+
+  private *forEachRow(refs: readonly number[], visit: (row: Series) => void): Generator<void> {
+    for (const [count, ref] of refs.entries()) {
+      const row = this.table.get(ref);
+      if (row) visit(row);
+      if (count % 256 === 255) yield;
     }
-    // The order of a set is not part of a checkpoint, and a replay must give the transitions in the same order.
-    for (const series of [...due].sort((a, b) => a.serial - b.serial)) this.advance(series, nowMs);
-    if (nowMs > this.nextSweepAt) this.sweep(nowMs);
-    return this.takeTransitions();
-  }
-
-  /** Says that Lagwatch could not listen since it was last told the time. That is no series' silence. */
-  resume(nowMs: number): void {
-    if (this.timeline.nowMs > 0) this.timeline.downtimeMs += Math.max(0, nowMs - this.timeline.nowMs);
-    this.timeline.nowMs = nowMs;
   }
 
   /** What the new settings leave unchanged keeps its state. */
-  configure(settings: MonitorSettings, nowMs: number): Transition[] {
-    this.timeline.nowMs = nowMs;
-    if (JSON.stringify(settings) === JSON.stringify(this.settings)) return [];
-    this.roster.configure(settings);
-    this.nextSweepAt = 0;
-    return this.takeTransitions();
+  private *configure(settings: MonitorSettings): Generator<void> {
+    if (JSON.stringify(settings) === JSON.stringify(this.settings)) return;
+    this.needsFullCheckpoint = true;
+    yield* this.binder.configure(settings);
   }
 
-  remove(id: string, nowMs: number): Transition[] {
-    this.timeline.nowMs = nowMs;
-    const series = this.find(id);
-    if (series) this.roster.remove(series, 'deleted', nowMs);
-    this.roster.awaitLostMetrics();
-    return this.takeTransitions();
+  private remove(series: Series | undefined): void {
+    if (!series) return;
+    this.recorder?.sink.erase(series.serial);
+    this.binder.remove(series, 'deleted', this.timeline.nowMs);
+    this.binder.awaitLostMetrics();
   }
 
-  reset(id: string, nowMs: number): Transition[] {
-    this.timeline.nowMs = nowMs;
-    const series = this.find(id);
-    if (series) this.roster.reset(series);
-    return this.takeTransitions();
-  }
-
-  /** Begins a checkpoint of this instant. `save` is called once for each changed series, at some time during it. */
-  capture(save: (series: Tracked, write: (out: ByteWriter) => void) => void): Capture & { state: MonitorState } {
-    const { settings, nextSweepAt, roster } = this;
-    const { nowMs, downtimeMs } = this.timeline;
-    return {
-      ...roster.changes.capture((series) => save(series, (out) => roster.write(series, out))),
-      state: { settings, nowMs, downtimeMs, nextSerial: roster.nextSerial, nextSweepAt },
-    };
-  }
-
-  /** Brings a series up to the moment at which samples arrive for it. */
-  private receive(key: SeriesKey, nowMs: number): Tracked {
-    let series = this.roster.byKey.get(key);
-    if (!series || this.expire(series, nowMs)) series = this.roster.create(key);
-    this.hear(series, nowMs);
-    for (const group of series.groups) this.hear(group, nowMs);
-    return series;
-  }
-
-  private hear(series: Tracked, nowMs: number): void {
-    this.advance(series, nowMs);
-    if (nowMs > series.arrivedAt) series.hear(nowMs);
-  }
-
-  private advance(series: Tracked, nowMs: number): void {
-    this.roster.changes.touch(series);
-    for (const watch of series.watches) watch.advance(nowMs);
-  }
-
-  private expire(series: Tracked, nowMs: number): boolean {
-    const { expiresAt } = series;
-    if (expiresAt >= nowMs) return false;
-    for (const subject of [series, ...series.groups]) this.advance(subject, expiresAt + 1);
-    this.roster.remove(series, 'expired', expiresAt);
-    return true;
-  }
-
-  private sweep(nowMs: number): void {
-    const { defaults, overrides } = this.settings;
-    let earliest = nowMs + Math.min(...[defaults, ...overrides].map((settings) => settings.expireAfterMs));
-    for (const series of this.series.values()) {
-      if (!this.expire(series, nowMs)) earliest = Math.min(earliest, series.expiresAt);
-    }
-    this.roster.awaitLostMetrics();
-    this.nextSweepAt = Math.max(earliest, nowMs + SECOND);
-  }
-
-  private takeTransitions(): Transition[] {
-    return this.roster.transitions.splice(0);
+  private reset(series: Series | undefined): void {
+    if (!series) return;
+    this.table.dirty.touch(series.ref);
+    for (const rule of series.layout.rules) rule.reset(series, this.timeline.nowMs);
+    this.recorder?.endMinute(series);
+    this.recorder?.restart(series);
+    series.clear();
   }
 }

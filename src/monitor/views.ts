@@ -1,5 +1,6 @@
 import type { Transition } from './alerts/alert.js';
 import type { AverageValues } from './averages/average-set.js';
+import type { Moment } from './timeline.js';
 import type { Labels } from '../codec/series-key.js';
 import type { Series } from './series/series.js';
 import type { Percentiles, Sketch } from './percentiles/sketch.js';
@@ -23,10 +24,14 @@ export interface SeriesView {
   percentiles: Percentiles;
 }
 
-export function seriesView(series: Series, nowMs: number, sketch: Sketch = series.recent(nowMs)): SeriesView {
+export function seriesView(
+  series: Series,
+  { nowMs, offsetMs }: Moment,
+  sketch: Sketch = series.recent(nowMs),
+): SeriesView {
   const known = series.count > 0;
   return {
-    id: series.id,
+    id: series.id ?? '',
     metric: series.metric,
     labels: series.labels,
     unit: 'ms',
@@ -34,10 +39,10 @@ export function seriesView(series: Series, nowMs: number, sketch: Sketch = serie
     last: known ? series.last : null,
     min: known ? series.min : null,
     max: known ? series.max : null,
-    updatedAt: formatTime(series.arrivedAt),
-    latestTimestamp: known ? formatTime(series.clockMs) : null,
+    updatedAt: formatTime(series.arrivedAt - offsetMs),
+    latestTimestamp: known ? formatTime(series.clockMs - offsetMs) : null,
     stale: series.staleAt < nowMs,
-    averages: series.averages.values(),
+    averages: series.averages(),
     percentiles: sketch.percentiles(),
   };
 }

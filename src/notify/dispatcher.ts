@@ -56,7 +56,7 @@ export class Dispatcher {
     return this.activeSilences;
   }
 
-  /** The time from which `dispatch` has something to do, even without a transition. */
+  /** The time from which `dispatch` has something to do, even with no new transition. */
   get dueAt(): number {
     let dueAt = Math.min(...this.activeSilences.map((silence) => silence.endsAt));
     for (const group of this.groups) dueAt = Math.min(dueAt, this.flushAt(group), this.repeatAt(group));
@@ -67,9 +67,18 @@ export class Dispatcher {
     return this.activeSilences.some((silence) => covers(silence, alert));
   }
 
-  /** Call with the transitions of every step of the monitor, and when time passes. */
-  dispatch(transitions: readonly Transition[], nowMs: number): Notification[] {
-    for (const transition of transitions) this.enqueue(transition);
+  enqueue(transition: Transition): void {
+    if (transition.historic) return;
+    // A resolution follows its firing, also to a channel that the rule no longer names.
+    const groups =
+      transition.state === 'firing'
+        ? this.routedGroups(transition.rule)
+        : this.groups.filter((group) => group.rule === transition.rule);
+    for (const group of groups) group.enqueue(transition);
+  }
+
+  /** Call after transitions have been enqueued, and when time passes. */
+  dispatch(nowMs: number): Notification[] {
     for (const silence of this.activeSilences) if (silence.endsAt <= nowMs) this.endSilence(silence.id);
 
     const notifications: Notification[] = [];
@@ -106,19 +115,22 @@ export class Dispatcher {
     for (const alert of this.firingAlerts()) if (covers(ended, alert)) this.enqueue(alert);
   }
 
+  /** The wall clock was stepped by so much. Every wait and every silence lasts as long as it would have. */
+  followClock(byMs: number): void {
+    this.activeSilences = this.activeSilences.map((silence) => ({
+      ...silence,
+      startsAt: silence.startsAt + byMs,
+      endsAt: silence.endsAt + byMs,
+    }));
+    for (const group of this.groups) {
+      group.sentAt += byMs;
+      group.repeatedAt += byMs;
+    }
+  }
+
   snapshot(): DispatcherState {
     const { settings, activeSilences: silences, dispatched } = this;
     return { settings, silences, dispatched, groups: this.groups.map((group) => group.snapshot()) };
-  }
-
-  private enqueue(transition: Transition): void {
-    if (transition.historic) return;
-    // A resolution follows its firing, also to a channel that the rule no longer names.
-    const groups =
-      transition.state === 'firing'
-        ? this.routedGroups(transition.rule)
-        : this.groups.filter((group) => group.rule === transition.rule);
-    for (const group of groups) group.enqueue(transition);
   }
 
   private channelsOf(rule: string): readonly string[] {

@@ -14,7 +14,8 @@ export interface NotifierHost {
   readonly clock: Clock;
   publicUrl(): string;
   channel(name: string): Channel | undefined;
-  isWaiting(id: string): boolean;
+  /** Undefined for a notification that no longer waits. */
+  waitingSince(id: string): number | undefined;
   /** False while another node may have taken over. */
   isOwner(): boolean;
   report(delivery: WaitingDelivery, progress: Progress): void;
@@ -62,7 +63,7 @@ export class Notifier {
       const waitMs = progress.attempts === 0 ? 0 : (progress.nextAttemptAt ?? 0) - clock.now();
       if (waitMs > 0) await pause(clock, waitMs, this.stopping.signal);
       if (waitMs > 0 && this.stopping.signal.aborted) return false;
-      if (!this.host.isWaiting(delivery.id)) return true;
+      if (this.host.waitingSince(delivery.id) === undefined) return true;
       const outcome = await this.attempt(delivery);
       if (outcome === 'withheld') {
         await pause(clock, FIRST_RETRY_MS, this.stopping.signal);
@@ -70,7 +71,8 @@ export class Notifier {
         continue;
       }
       if (outcome !== 'sent' && this.aborting.signal.aborted) return false;
-      progress = this.progressAfter(outcome, progress.attempts + 1, delivery.createdAt);
+      const createdAt = this.host.waitingSince(delivery.id) ?? delivery.createdAt;
+      progress = this.progressAfter(outcome, progress.attempts + 1, createdAt);
       this.host.report(delivery, progress);
     }
     return true;

@@ -45,8 +45,18 @@ export class Outbox {
     return [...this.waitingById.values()].map(({ delivery }) => delivery);
   }
 
-  isWaiting(id: string): boolean {
-    return this.waitingById.has(id);
+  /** When the notification was made, on today's wall clock. Undefined once it no longer waits. */
+  waitingSince(id: string): number | undefined {
+    return this.waitingById.get(id)?.delivery.createdAt;
+  }
+
+  /** The wall clock was stepped by so much. What waits is as old, and as soon due, as it was. */
+  followClock(byMs: number): void {
+    for (const entry of this.waitingById.values()) {
+      const { createdAt, nextAttemptAt } = entry.delivery;
+      entry.delivery = { ...entry.delivery, createdAt: createdAt + byMs, nextAttemptAt: (nextAttemptAt ?? 0) + byMs };
+      this.records.set(entry.serial, entry.delivery);
+    }
   }
 
   /** @returns the delivery to make, if one is needed, and older ones that failed to make room for it. */

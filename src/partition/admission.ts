@@ -1,5 +1,6 @@
 import type { Monitor } from '../monitor/monitor.js';
 import type { SeriesKey } from '../codec/series-key.js';
+import type { SeriesIndex } from '../monitor/series/series-index.js';
 
 /** An admitted series whose samples have not come through the log by then was in a request that failed. */
 const RESERVATION_MS = 30_000;
@@ -10,12 +11,11 @@ export class Admission {
   private readonly reserved = new Map<SeriesKey, number>();
 
   /** @returns the keys for which there is no room. */
-  admit(monitor: Monitor, keys: readonly SeriesKey[], maxSeries: number, nowMs: number): SeriesKey[] {
+  admit(index: SeriesIndex, keys: readonly SeriesKey[], maxSeries: number, nowMs: number): SeriesKey[] {
     const refused: SeriesKey[] = [];
-    const known = monitor.series;
     let room: number | undefined;
     for (const key of keys) {
-      if (known.has(key) || this.reserved.has(key)) continue;
+      if (index.find(key) >= 0 || this.reserved.has(key)) continue;
       room ??= maxSeries - this.occupied(nowMs);
       if (room-- > 0) this.reserved.set(key, nowMs);
       else refused.push(key);
@@ -34,7 +34,7 @@ export class Admission {
       this.reserved.delete(key);
     }
     let count = this.reserved.size;
-    for (const monitor of this.monitors) count += monitor.series.size;
+    for (const monitor of this.monitors) count += monitor.table.size;
     return count;
   }
 }

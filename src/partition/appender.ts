@@ -1,19 +1,36 @@
-import { Fault, Intake, type RejectionReason, type Verdict } from '../ingest/intake.js';
-import { BatchBuilder } from '../codec/batch.js';
-import type { Store } from '../store/storage.js';
+import { type Batch, BatchBuilder } from '../codec/batch.js';
+import { SECOND } from '../codec/units.js';
+import { Fault, type RejectionReason } from '../ingest/fault.js';
+import { type Decode, Intake, type Refusal, type Verdict } from '../ingest/intake.js';
+import { SlowClocks } from '../ingest/slow-clocks.js';
+import type { SeriesIndex } from '../monitor/series/series-index.js';
+import { Overloaded } from '../store/errors.js';
 import type { Environment } from './environment.js';
+import { Pace } from './pace.js';
+import type { Partitions } from './partitions.js';
+
+/** A ref that a decoder has looked up is sure to mean the same series for a minute; see `FormerSeries`. */
+const MAX_DECODING_MS = 30 * SECOND;
+/** A builder that has grown beyond this is not kept for the next request. */
+const MAX_REUSED_SAMPLES = 65_536;
 
 export interface SampleCounter {
   countSamples(verdict: Verdict, rejectedBy: Partial<Record<RejectionReason, number>>): void;
 }
 
+interface Decoded {
+  readonly intake: Intake;
+  readonly batch: Batch;
+}
+
 /** The one way in for samples of every format: decode, admit, append. */
-export class Gate {
-  private readonly builder = new BatchBuilder();
+export class Appender {
+  readonly slowClocks = new SlowClocks();
+  private spareBuilder: BatchBuilder | undefined;
 
   constructor(
-    private readonly store: Store,
-    private readonly environment: Pick<Environment, 'clock' | 'maxSeries'>,
+    private readonly partitions: Partitions,
+    private readonly environment: Pick<Environment, 'log' | 'maxSeries'>,
     private readonly counter: SampleCounter,
   ) {}
 
@@ -21,28 +38,50 @@ export class Gate {
    * Resolves when the accepted samples are on disk and have been judged.
    * @param decode is called a second time if some of its series are refused, to tell which samples those were.
    */
-  async take(decode: (intake: Intake) => void, idempotencyKey?: string): Promise<Verdict> {
-    const { store, environment, builder } = this;
-    const arrivedAt = environment.clock.now();
-    let intake = new Intake(arrivedAt, builder);
-    let batch = intake.run(decode);
+  async append(decode: Decode, idempotencyKey?: string): Promise<Verdict> {
+    const { router } = this.partitions;
+    const { index } = router;
+    const arrivedAt = this.partitions.now();
+    const decoding = this.decode(decode, arrivedAt, index);
+    let { intake, batch } = decoding instanceof Promise ? await decoding : decoding;
 
-    const admission = store.admit(batch.keys);
+    const admission = batch.keys.length === 0 ? [] : router.admit(batch.keys);
     const refused = Array.isArray(admission) ? admission : await admission;
     if (refused.length > 0) {
-      const message = `a new series would exceed limits.maxSeries (${environment.maxSeries()}); does a label hold an id?`;
-      intake = new Intake(arrivedAt, builder, {
-        keys: new Set(refused),
-        fault: new Fault('metric', message, 'max_series'),
-      });
-      batch = intake.run(decode);
+      const limit = this.environment.maxSeries();
+      const message = `a new series would exceed limits.maxSeries (${limit}); does a label hold an id?`;
+      const refusal = { keys: new Set(refused), fault: new Fault('metric', message, 'max_series') };
+      ({ intake, batch } = await this.decode(decode, arrivedAt, index, refusal));
     }
 
     const { verdict } = intake;
     const receipt = idempotencyKey === undefined ? undefined : { key: idempotencyKey, reply: JSON.stringify(verdict) };
-    const earlierReply = verdict.accepted > 0 || receipt ? await store.append(batch, arrivedAt, receipt) : undefined;
-    if (earlierReply !== undefined) return JSON.parse(earlierReply) as Verdict;
+    if (verdict.accepted > 0 || receipt) {
+      const earlierReply = await router.append({ batch, index, arrivedAt, receipt });
+      if (earlierReply !== undefined) return JSON.parse(earlierReply) as Verdict;
+    }
     this.counter.countSamples(verdict, intake.rejectedBy);
+    for (const [metric, newestMs] of intake.oldMetrics ?? []) {
+      const slowClock = this.slowClocks.note(metric, newestMs, arrivedAt);
+      if (slowClock) this.environment.log.warn(slowClock.message);
+    }
     return verdict;
+  }
+
+  private decode(decode: Decode, arrivedAt: number, index: SeriesIndex, refusal?: Refusal): Decoded | Promise<Decoded> {
+    const builder = this.spareBuilder ?? new BatchBuilder();
+    this.spareBuilder = undefined;
+    const intake = new Intake(arrivedAt, index, builder, refusal);
+    const finish = (): Decoded => {
+      if (builder.length <= MAX_REUSED_SAMPLES) this.spareBuilder = builder;
+      return { intake, batch: intake.takeBatch() };
+    };
+    const running = new Pace().run(decode(intake));
+    if (!running) return finish();
+    const begunAt = performance.now();
+    return running.then(() => {
+      if (performance.now() - begunAt > MAX_DECODING_MS) throw new Overloaded('too many large requests are being read');
+      return finish();
+    });
   }
 }

@@ -1,10 +1,22 @@
 import type { Logger } from 'pino';
+import type { Chunk } from '../history/chunk.js';
+import type { HistoryKind } from '../history/segment.js';
+import type { Span } from '../history/span.js';
 import type { Channel } from '../notify/channel.js';
 import type { Clock } from '../notify/clock.js';
-import type { Settings } from './machine.js';
+import type { Machine, Settings } from './machine.js';
 
 export const OUTCOMES = ['sent', 'retried', 'failed'] as const;
 export type Outcome = (typeof OUTCOMES)[number];
+
+/** A partition as a query sees it. */
+export interface PartitionView {
+  readonly machine: Machine;
+  /** The wall time. */
+  readonly nowMs: number;
+  /** The history of the series with this ref, oldest first. It may reach beyond the span. */
+  readHistory(ref: number, kind: HistoryKind, span: Readonly<Span>): Promise<Chunk[]>;
+}
 
 /** What partitions need from the process that hosts them. The functions give the config that is loaded now. */
 export interface Environment {
@@ -16,4 +28,5 @@ export interface Environment {
   publicUrl(): string;
   channel(name: string): Channel | undefined;
   countNotification(channel: string, outcome: Outcome): void;
+  answer(partition: PartitionView, query: unknown): Promise<unknown>;
 }

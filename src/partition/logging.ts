@@ -1,13 +1,11 @@
-import type { Transition } from '../monitor/alerts/alert.js';
 import { formatTime } from '../codec/units.js';
 import type { Delivery, Progress } from '../notify/outbox.js';
 import { oneLine, summary } from '../notify/wording.js';
 import type { Environment } from './environment.js';
+import type { Effects } from './machine.js';
 
-const MAX_LINES_AT_ONCE = 100;
-
-export function logTransitions({ log }: Environment, transitions: readonly Transition[]): void {
-  for (const alert of transitions.slice(0, MAX_LINES_AT_ONCE)) {
+export function logTransitions({ log }: Environment, { transitions, transitionCount }: Effects): void {
+  for (const alert of transitions) {
     const { id, rule, metric, labels, state, signal, current: value, threshold, reason, historic } = alert;
     const note = historic ? ' (on samples over an hour old; nobody is notified)' : '';
     log[state === 'firing' ? 'warn' : 'info'](
@@ -15,7 +13,7 @@ export function logTransitions({ log }: Environment, transitions: readonly Trans
       oneLine(`alert ${rule} ${state}: ${summary(alert)}${note}`),
     );
   }
-  const more = transitions.length - MAX_LINES_AT_ONCE;
+  const more = transitionCount - transitions.length;
   if (more > 0) log.warn(`${more} more alerts changed state at once; see /v1/alerts/history`);
 }
 

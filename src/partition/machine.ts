@@ -1,114 +1,143 @@
-import type { Transition } from '../monitor/alerts/alert.js';
+import type { Entry } from '../codec/entry.js';
 import { RecordSet } from '../codec/record-set.js';
-import { Monitor, type MonitorState } from '../monitor/monitor.js';
+import type { Head } from '../history/head.js';
+import type { Transition } from '../monitor/alerts/alert.js';
+import type { Monitor } from '../monitor/monitor.js';
 import type { MonitorSettings } from '../monitor/settings.js';
+import { TIME_RULES, type TimeRules, TRUSTING_TIME_RULES } from '../monitor/timeline.js';
 import { Dispatcher, type DispatcherState, type DispatchSettings } from '../notify/dispatcher.js';
 import { type Delivery, Outbox, type Progress, type WaitingDelivery } from '../notify/outbox.js';
 import type { Silence } from '../notify/silence.js';
-import type { Entry } from '../codec/entry.js';
-import type { DocumentKind, Records, Shelf } from '../store/storage.js';
 
 const MAX_EPISODES = 100_000;
+const MAX_REPORTED_TRANSITIONS = 100;
 
 export interface Settings {
   readonly monitor: MonitorSettings;
   readonly dispatch: DispatchSettings;
 }
 
+/** What a person can tell a partition to do. */
+export type AdminCommand =
+  { type: 'remove' | 'reset'; id: string } | { type: 'unsilence'; id: string } | { type: 'silence'; silence: Silence };
+
 /** Every input other than samples. These are stored, so their shapes are part of the format. */
 export type Command =
-  | { type: 'tick' }
-  | { type: 'resume' }
+  | AdminCommand
+  | { type: 'tick' | 'resume' }
+  | { type: 'step'; byMs: number }
   | { type: 'configure'; settings: Settings }
-  | { type: 'remove' | 'reset' | 'unsilence'; id: string }
-  | { type: 'silence'; silence: Silence }
   | { type: 'progress'; id: string; progress: Progress };
-
-/** The one document of kind `state`. */
-export interface MachineState {
-  readonly monitor: MonitorState;
-  readonly dispatcher: DispatcherState;
-}
 
 /** What an entry asks of the world outside. */
 export interface Effects {
-  readonly transitions: readonly Transition[];
-  readonly deliveries: readonly WaitingDelivery[];
+  /** The first few of the entry's transitions, and how many it had. */
+  readonly transitions: Transition[];
+  transitionCount: number;
+  readonly deliveries: WaitingDelivery[];
   /** Notifications that were pushed out of a full outbox. */
-  readonly evicted: readonly Delivery[];
+  readonly evicted: Delivery[];
 }
 
-/** All the state of a partition, as a pure function of its log: monitor, alert history, dispatcher and outbox. */
+/** What a checkpoint holds beside the monitor. */
+export interface SavedParts {
+  readonly dispatcher?: DispatcherState;
+  readonly deliveries?: Iterable<readonly [number, Delivery]>;
+  readonly episodes?: Iterable<readonly [number, Transition]>;
+}
+
+/**
+ * All the state of a partition, as a pure function of its log: monitor, history that is not stored yet, resolved alerts,
+ * dispatcher and outbox. `apply` is the one way in, whether the entry is live, recovered after a crash, or migrated.
+ */
 export class Machine {
-  readonly monitor: Monitor;
   readonly dispatcher: Dispatcher;
   readonly outbox: Outbox;
   /** Alerts that have resolved. */
   readonly episodes: RecordSet<Transition>;
+  private effects: Effects | undefined;
 
-  constructor(shelf: Pick<Shelf, 'origin' | 'sees'>, documents: (kind: DocumentKind) => Records) {
-    const state = [...parse<MachineState>(documents('state'))].at(0)?.[1];
-    const options = { durable: true, sees: (glob: string) => shelf.sees(glob) };
-    this.monitor = new Monitor(options, state && { state: state.monitor, series: documents('series') });
-    this.dispatcher = new Dispatcher(shelf.origin, () => this.monitor.alerts(), state?.dispatcher);
-    this.outbox = new Outbox(parse(documents('deliveries')));
-    this.episodes = new RecordSet(parse(documents('alerts')));
+  /** @param origin sets the ids of its notifications apart from those of any other partition. */
+  constructor(
+    origin: string,
+    readonly monitor: Monitor,
+    readonly head: Head,
+    saved: SavedParts,
+  ) {
+    this.dispatcher = new Dispatcher(origin, () => monitor.alerts.all(), saved.dispatcher);
+    this.outbox = new Outbox(saved.deliveries);
+    this.episodes = new RecordSet(saved.episodes);
   }
 
+  /** The wall time from which a tick has something to do. */
   get dueAt(): number {
     return Math.min(this.monitor.dueAt, this.dispatcher.dueAt);
   }
 
-  apply(entry: Entry): Effects | undefined {
-    if (!('batch' in entry)) return this.conclude(this.obey(entry.command as Command, entry.at), entry.at);
-    const transitions = this.monitor.apply(entry.batch, entry.at);
-    return transitions.length === 0 ? undefined : this.conclude(transitions, entry.at);
+  /** It yields after each small step, and holds no more of the entry's transitions than one step made. */
+  *apply(entry: Entry): Generator<void, Effects | undefined> {
+    const { monitor } = this;
+    const { timeline } = monitor;
+    const { offsetMs } = timeline;
+    const rules = entry.format === 1 ? TRUSTING_TIME_RULES : TIME_RULES;
+    const steps =
+      'batch' in entry
+        ? monitor.apply(entry.batch, entry.at, rules)
+        : this.obey(entry.command as Command, entry.at, rules);
+    while (!steps.next().done) {
+      this.collectTransitions();
+      yield;
+    }
+    this.collectTransitions();
+    if (timeline.offsetMs !== offsetMs) {
+      this.dispatcher.followClock(offsetMs - timeline.offsetMs);
+      this.outbox.followClock(offsetMs - timeline.offsetMs);
+    }
+    if (this.effects ?? !('batch' in entry)) this.dispatch(rules.goesBack ? entry.at : timeline.wallMs);
+    const { effects } = this;
+    this.effects = undefined;
+    return effects;
   }
 
-  private obey(command: Command, at: number): Transition[] {
+  private *obey(command: Command, at: number, rules: TimeRules): Generator<void> {
     switch (command.type) {
-      case 'tick':
-        return this.monitor.tick(at);
-      case 'configure': {
-        const transitions = this.monitor.configure(command.settings.monitor, at);
-        this.dispatcher.configure(command.settings.dispatch);
-        return transitions;
-      }
-      case 'remove':
-        return this.monitor.remove(command.id, at);
-      case 'reset':
-        return this.monitor.reset(command.id, at);
-      case 'resume':
-        this.monitor.resume(at);
-        return [];
+      case 'configure':
+        yield* this.monitor.obey({ type: 'configure', settings: command.settings.monitor }, at, rules);
+        this.collectTransitions();
+        return this.dispatcher.configure(command.settings.dispatch);
       case 'silence':
-        this.dispatcher.addSilence(command.silence);
-        return [];
+        return this.dispatcher.addSilence(command.silence);
       case 'unsilence':
-        this.dispatcher.endSilence(command.id);
-        return [];
+        return this.dispatcher.endSilence(command.id);
       case 'progress':
         this.outbox.record(command.id, command.progress);
-        return [];
+        return;
+      default:
+        yield* this.monitor.obey(command, at, rules);
     }
   }
 
-  private conclude(transitions: readonly Transition[], at: number): Effects {
-    for (const transition of transitions) {
+  private collectTransitions(): void {
+    for (const transition of this.monitor.alerts.takeTransitions()) {
+      const effects = (this.effects ??= noEffects());
+      if (effects.transitionCount++ < MAX_REPORTED_TRANSITIONS) effects.transitions.push(transition);
+      this.dispatcher.enqueue(transition);
       if (transition.state !== 'resolved') continue;
       const serial = this.episodes.add(transition);
       if (this.episodes.size > MAX_EPISODES) this.episodes.delete(serial - MAX_EPISODES);
     }
-    const results = this.dispatcher.dispatch(transitions, at).map((notification) => this.outbox.add(notification));
-    return {
-      transitions,
-      deliveries: results.flatMap(({ added }) => added ?? []),
-      evicted: results.flatMap(({ evicted }) => evicted),
-    };
+  }
+
+  private dispatch(wallMs: number): void {
+    for (const notification of this.dispatcher.dispatch(wallMs)) {
+      const effects = (this.effects ??= noEffects());
+      const { added, evicted } = this.outbox.add(notification);
+      if (added) effects.deliveries.push(added);
+      for (const delivery of evicted) effects.evicted.push(delivery);
+    }
   }
 }
 
-function* parse<Item>(records: Records): Generator<[number, Item]> {
-  const decoder = new TextDecoder();
-  for (const [serial, bytes] of records) yield [serial, JSON.parse(decoder.decode(bytes)) as Item];
+function noEffects(): Effects {
+  return { transitions: [], transitionCount: 0, deliveries: [], evicted: [] };
 }

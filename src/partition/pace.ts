@@ -22,4 +22,15 @@ export class Pace {
       if (++count % 64 === 0 && this.due) await this.rest();
     }
   }
+
+  /** Runs a generator to its end. Work that is done within one slice, as most is, costs no promise. */
+  run(steps: Iterator<void, unknown>): Promise<void> | undefined {
+    while (!steps.next().done) if (this.due) return this.runOn(steps);
+    return undefined;
+  }
+
+  private async runOn(steps: Iterator<void, unknown>): Promise<void> {
+    await this.rest();
+    while (!steps.next().done) if (this.due) await this.rest();
+  }
 }

@@ -1,50 +1,54 @@
+import type { Entry } from '../codec/entry.js';
 import type { SeriesKey } from '../codec/series-key.js';
 import { SECOND } from '../codec/units.js';
+import type { Chunk } from '../history/chunk.js';
+import type { HistoryKind } from '../history/segment.js';
+import type { Span } from '../history/span.js';
+import type { SeriesIndex } from '../monitor/series/series-index.js';
 import { Notifier } from '../notify/notifier.js';
 import type { Progress } from '../notify/outbox.js';
-import type { Entry } from '../codec/entry.js';
-import type { Shelf, Tenant } from '../store/storage.js';
+import type { PartitionStorage } from '../store/storage.js';
 import type { Admission } from './admission.js';
-import { Checkpointer } from './checkpointer.js';
-import type { Environment } from './environment.js';
-import type { Host } from '../query/source.js';
+import { Checkpointer } from './checkpoint/checkpointer.js';
+import { restoreMachine } from './checkpoint/restore.js';
+import type { Environment, PartitionView } from './environment.js';
 import { logProgress, logTransitions } from './logging.js';
-import { type Command, Machine, type Settings } from './machine.js';
-import { answer, type Question } from '../query/queries.js';
+import type { AdminCommand, Command, Effects, Machine, Settings } from './machine.js';
+import { Pace } from './pace.js';
+import type { PartitionHandler, PartitionRequest } from './routing/router.js';
+import { POLL_MS, Timekeeper } from './timekeeper.js';
 
-const POLL_MS = 200;
-/** The log notes the time at least this often, so that downtime can be told from silence. */
-const HEARTBEAT_MS = 5 * SECOND;
-/** A timer this late means that the process or the machine was asleep. */
-const ASLEEP_MS = 10 * SECOND;
 const DRAIN_MS = 3 * SECOND;
 
-/** Runs a machine on a shelf: feeds it the log and the time, saves it, and delivers its notifications. */
-export class Partition implements Tenant, Host {
+/** Runs a machine on its storage: feeds it the log and the time, saves it, and delivers its notifications. */
+export class Partition implements PartitionHandler, PartitionView {
   private readonly notifier: Notifier;
-  /** False during the replay, whose transitions were logged the first time round. */
-  private live = false;
-  private delivering = false;
+  private readonly timekeeper: Timekeeper;
+  /** Set during the replay, whose transitions were logged the first time round. */
+  private replayPace: Pace | undefined = new Pace();
+  private isStarted = false;
+  /** Set while the entries at one position are applied over several turns of the event loop. */
+  private applying: Promise<void> | undefined;
   /** The latest outcome of each delivery that is not in the log yet. */
   private readonly unrecorded = new Map<string, { progress: Progress; failed: boolean }>();
-  private wasDown = true;
   private configuredWith: Settings | undefined;
   private beating: Promise<void> | undefined;
   private stopPolling: (() => void) | undefined;
 
   private constructor(
     readonly machine: Machine,
-    readonly checkpointer: Checkpointer,
-    private readonly shelf: Shelf,
+    private readonly checkpointer: Checkpointer,
+    private readonly storage: PartitionStorage,
     private readonly environment: Environment,
     private readonly admission: Admission,
   ) {
+    this.timekeeper = new Timekeeper(environment.clock, machine);
     this.notifier = new Notifier({
       clock: environment.clock,
       publicUrl: () => environment.publicUrl(),
       channel: (name) => environment.channel(name),
-      isWaiting: (id) => machine.outbox.isWaiting(id),
-      isOwner: () => shelf.held,
+      waitingSince: (id) => machine.outbox.waitingSince(id),
+      isOwner: () => storage.held,
       report: (delivery, progress) => {
         logProgress(environment, delivery, progress);
         this.record(delivery.id, progress);
@@ -53,13 +57,15 @@ export class Partition implements Tenant, Host {
   }
 
   /** Restores the checkpoint and replays the log. `start` then sets it going. */
-  static async recover(shelf: Shelf, environment: Environment, admission: Admission): Promise<Partition> {
-    const { position, documents } = await shelf.load();
-    const machine = new Machine(shelf, documents);
-    const checkpointer = new Checkpointer(machine, shelf, position, environment.clock.now());
-    const partition = new Partition(machine, checkpointer, shelf, environment, admission);
-    await shelf.follow((entries, reached) => partition.apply(entries, reached));
-    partition.live = true;
+  static async recover(storage: PartitionStorage, environment: Environment, admission: Admission): Promise<Partition> {
+    const stored = await storage.load();
+    const identity = { origin: storage.origin, sees: (glob: string) => storage.sees(glob) };
+    const { machine, isUpgraded } = await restoreMachine(stored, identity, (message) => environment.log.info(message));
+    const checkpointer = new Checkpointer(machine, storage, stored.position, environment);
+    if (isUpgraded) checkpointer.hurry();
+    const partition = new Partition(machine, checkpointer, storage, environment, admission);
+    await storage.follow((entries, position) => partition.apply(entries, position));
+    partition.replayPace = undefined;
     await partition.beat();
     admission.monitors.add(machine.monitor);
     return partition;
@@ -69,69 +75,117 @@ export class Partition implements Tenant, Host {
     return this.environment.clock.now();
   }
 
+  get index(): SeriesIndex {
+    return this.machine.monitor.table.index;
+  }
+
   start(): void {
-    this.delivering = true;
+    this.isStarted = true;
     for (const delivery of this.machine.outbox.waiting()) this.notifier.deliver(delivery);
     this.poll();
   }
 
   admit(keys: readonly SeriesKey[]): SeriesKey[] {
-    return this.admission.admit(this.machine.monitor, keys, this.environment.maxSeries(), this.nowMs);
+    const { environment } = this;
+    return this.admission.admit(this.index, keys, environment.maxSeries(), environment.clock.monotonic());
   }
 
-  answer(question: unknown): Promise<unknown> {
-    return answer(this, question as Question);
+  handle(request: PartitionRequest): Promise<unknown> {
+    return 'command' in request ? this.carryOut(request.command) : this.environment.answer(this, request.query);
   }
 
-  command(command: Command): Promise<void> {
-    return this.shelf.append({ at: this.nowMs, command });
+  readHistory(ref: number, kind: HistoryKind, span: Readonly<Span>): Promise<Chunk[]> {
+    return this.checkpointer.readHistory(ref, kind, span);
+  }
+
+  /** Call before dating an entry, so that a step of the wall clock is in the log before the first entry after it. */
+  logClockStep(): void {
+    const command = this.timekeeper.takeStep();
+    if (command) this.storage.append({ at: this.nowMs, command }).catch(() => (this.timekeeper.wasDown = true));
   }
 
   /** Puts the loaded config into the log, so that a replay changes settings at the same point. */
   async configure(): Promise<void> {
     const settings = this.environment.settings();
     if (settings === this.configuredWith) return;
-    await this.command({ type: 'configure', settings });
+    await this.append({ type: 'configure', settings });
     this.configuredWith = settings;
   }
 
   async close(): Promise<void> {
+    const { storage, checkpointer } = this;
     this.stopPolling?.();
     this.admission.monitors.delete(this.machine.monitor);
     await this.beating;
-    await this.notifier.stop(this.shelf.held ? DRAIN_MS : 0);
-    this.delivering = false;
-    if (!this.shelf.held) return;
+    await this.notifier.stop(storage.held ? DRAIN_MS : 0);
+    this.isStarted = false;
+    if (!storage.held) return;
     this.recordAgain();
     try {
-      await this.command({ type: this.wasDown ? 'resume' : 'tick' });
-      await this.checkpointer.flush(this.nowMs);
+      await this.append({ type: this.timekeeper.wasDown ? 'resume' : 'tick' });
+      await checkpointer.flush(async (begin) => {
+        while (this.applying) await this.applying;
+        begin();
+      });
     } catch (error) {
       this.environment.log.warn(`no last checkpoint, so the next start replays the log: ${(error as Error).message}`);
     }
   }
 
-  private apply(entries: readonly Entry[], position: number): void {
-    const { monitor } = this.machine;
-    for (const entry of entries) {
-      // After an outage, samples may reach the log before the word that it is over. The missing heartbeats tell.
-      if ('batch' in entry && entry.at - monitor.nowMs > ASLEEP_MS) monitor.resume(entry.at);
-      const effects = this.machine.apply(entry);
-      if ('batch' in entry) this.admission.arrived(entry.batch.keys);
-      if (!effects || !this.live) continue;
-      if (this.delivering) for (const delivery of effects.deliveries) this.notifier.deliver(delivery);
-      for (const delivery of effects.evicted) logProgress(this.environment, delivery, delivery);
-      logTransitions(this.environment, effects.transitions);
+  /** @returns false if what the command is about is not in this partition. */
+  private async carryOut(command: AdminCommand): Promise<boolean> {
+    const { monitor, dispatcher } = this.machine;
+    if (command.type === 'unsilence') {
+      if (!dispatcher.silences.some(({ id, endsAt }) => id === command.id && endsAt > this.nowMs)) return false;
+    } else if (command.type !== 'silence' && !monitor.table.findById(command.id)) {
+      return false;
     }
-    this.checkpointer.noteApplied(entries, position);
-    if (this.delivering) this.checkpointIfDue();
+    await this.append(command);
+    return true;
+  }
+
+  private append(command: Command): Promise<void> {
+    this.logClockStep();
+    return this.storage.append({ at: this.nowMs, command });
+  }
+
+  private apply(entries: readonly Entry[], position: number): Promise<void> | undefined {
+    const running = (this.replayPace ?? new Pace()).run(this.steps(entries));
+    if (!running) return this.conclude(entries, position);
+    return (this.applying = running.then(() => {
+      this.applying = undefined;
+      return this.conclude(entries, position);
+    }));
+  }
+
+  private *steps(entries: readonly Entry[]): Generator<void> {
+    for (const entry of entries) {
+      const effects = yield* this.machine.apply(entry);
+      if ('batch' in entry) this.admission.arrived(entry.batch.keys);
+      if (effects && !this.replayPace) this.act(effects);
+      yield;
+    }
+  }
+
+  /** @returns a promise if the next entries have to wait for the disk. */
+  private conclude(entries: readonly Entry[], position: number): Promise<void> | undefined {
+    const { checkpointer } = this;
+    checkpointer.noteApplied(entries, position);
+    if (this.isStarted) checkpointer.saveIfDue();
+    return checkpointer.writes.isFull ? checkpointer.writes.room() : undefined;
+  }
+
+  private act(effects: Effects): void {
+    if (this.isStarted) for (const delivery of effects.deliveries) this.notifier.deliver(delivery);
+    for (const delivery of effects.evicted) logProgress(this.environment, delivery, delivery);
+    logTransitions(this.environment, effects);
   }
 
   /** An outcome that the log never got would be sent again after a restart, and perhaps after its own resolution. */
   private record(id: string, progress: Progress): void {
     const attempt = { progress, failed: false };
     this.unrecorded.set(id, attempt);
-    this.command({ type: 'progress', id, progress }).then(
+    this.append({ type: 'progress', id, progress }).then(
       () => this.unrecorded.get(id) === attempt && this.unrecorded.delete(id),
       () => (attempt.failed = true),
     );
@@ -142,37 +196,23 @@ export class Partition implements Tenant, Host {
   }
 
   private poll(): void {
-    const plannedAt = this.nowMs + POLL_MS;
+    this.timekeeper.notePoll(this.storage.listening);
     this.stopPolling = this.environment.clock.after(POLL_MS, () => {
-      if (this.nowMs - plannedAt > ASLEEP_MS || !this.shelf.listening) this.wasDown = true;
-      this.beating ??= this.beat().finally(() => (this.beating = undefined));
-      if (this.shelf.listening) this.recordAgain();
-      this.checkpointIfDue();
       this.poll();
+      this.logClockStep();
+      this.beating ??= this.beat().finally(() => (this.beating = undefined));
+      if (this.storage.listening) this.recordAgain();
+      if (!this.applying) this.checkpointer.saveIfDue();
     });
   }
 
   /** Tells the machine the time when that matters, and a config that a reload could not get into the log. */
   private async beat(): Promise<void> {
+    const type = this.timekeeper.take();
     try {
-      if (this.wasDown) {
-        this.wasDown = false;
-        await Promise.all([this.command({ type: 'resume' }), this.configure()]);
-      } else if (this.configuredWith !== this.environment.settings()) {
-        await this.configure();
-      } else if (this.nowMs > this.machine.dueAt || this.nowMs - this.machine.monitor.nowMs >= HEARTBEAT_MS) {
-        await this.command({ type: 'tick' });
-      }
+      await Promise.all([type && this.append({ type }), this.configure()]);
     } catch {
-      this.wasDown = true;
+      this.timekeeper.wasDown = true;
     }
-  }
-
-  private checkpointIfDue(): void {
-    const { nowMs, environment } = this;
-    if (!this.checkpointer.isDue(nowMs, environment.checkpointIntervalMs())) return;
-    this.checkpointer.save(nowMs).catch((error: unknown) => {
-      environment.log.error(`a checkpoint failed and will be tried again: ${(error as Error).message}`);
-    });
   }
 }

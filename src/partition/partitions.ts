@@ -1,18 +1,20 @@
 import type { Monitor } from '../monitor/monitor.js';
-import { type Shelf, type Store, type Tenant, Unavailable } from '../store/storage.js';
+import { Unavailable } from '../store/errors.js';
+import type { PartitionStorage } from '../store/storage.js';
 import { Admission } from './admission.js';
 import type { Environment } from './environment.js';
+import type { AdminCommand } from './machine.js';
 import { Partition } from './partition.js';
-import type { Answer, Ask, QuestionName } from '../query/queries.js';
+import type { PartitionHandler, Router } from './routing/router.js';
 
-/** All partitions as one: hosts those that the store gives this process, and puts questions to every one. */
-export class Fleet {
+/** Runs the partitions that the router gives this process, and takes commands to all of them. */
+export class Partitions {
   private readonly local = new Set<Partition>();
   private readonly admission = new Admission();
   private started = false;
 
   constructor(
-    readonly store: Store,
+    readonly router: Router,
     private readonly environment: Environment,
   ) {}
 
@@ -22,7 +24,7 @@ export class Fleet {
   }
 
   get localSeries(): number {
-    return [...this.monitors].reduce((sum, { series }) => sum + series.size, 0);
+    return [...this.monitors].reduce((sum, { table }) => sum + table.size, 0);
   }
 
   get waitingNotifications(): number {
@@ -30,7 +32,7 @@ export class Fleet {
   }
 
   open(): Promise<void> {
-    return this.store.open((shelf) => this.host(shelf));
+    return this.router.open((storage) => this.openPartition(storage));
   }
 
   /** Begins to tick and to notify. This comes after the port is open, since notifications link to it. */
@@ -44,38 +46,30 @@ export class Fleet {
     await Promise.all([...this.local].map((partition) => partition.configure()));
   }
 
-  /** @param metric spares the other partitions, where the question is about one metric. */
-  async ask<Name extends QuestionName>(
-    name: Name,
-    input: Ask<Name>,
-    metric?: string,
-  ): Promise<{ answers: Answer<Name>[]; missing: number[] }> {
-    const { answers, missing } = await this.store.ask({ name, input }, metric);
-    return { answers: answers as Answer<Name>[], missing };
+  /** The wall time, for an entry that is about to be appended. Any step of the clock goes into the logs first. */
+  now(): number {
+    for (const partition of this.local) partition.logClockStep();
+    return this.environment.clock.now();
   }
 
-  /** The answer of the one partition that knows, or undefined if it is certain that none does. */
-  async find<Name extends QuestionName>(name: Name, input: Ask<Name>): Promise<NonNullable<Answer<Name>> | undefined> {
-    const { answers, missing } = await this.ask(name, input);
-    const found = answers.find((answer) => answer !== null);
-    if (found === undefined && missing.length > 0) throw unanswered(missing);
-    return found ?? undefined;
+  /** @returns false if it is certain that no partition has the series or silence that the command is about. */
+  async command(command: AdminCommand): Promise<boolean> {
+    const { answers, missing } = await this.router.send({ command });
+    const isDone = answers.includes(true);
+    // A series lives in one partition, and a silence in all.
+    const needsAll = command.type === 'silence' || command.type === 'unsilence';
+    if (missing.length > 0 && (needsAll || !isDone)) throw unanswered(missing);
+    return isDone;
   }
 
-  /** For what is only done when every partition has done it. */
-  async askAll<Name extends QuestionName>(name: Name, input: Ask<Name>): Promise<Answer<Name>[]> {
-    const { answers, missing } = await this.ask(name, input);
-    if (missing.length > 0) throw unanswered(missing);
-    return answers;
-  }
-
-  private async host(shelf: Shelf): Promise<Tenant> {
-    const partition = await Partition.recover(shelf, this.environment, this.admission);
+  private async openPartition(storage: PartitionStorage): Promise<PartitionHandler> {
+    const partition = await Partition.recover(storage, this.environment, this.admission);
     this.local.add(partition);
     if (this.started) partition.start();
     return {
+      index: partition.index,
       admit: (keys) => partition.admit(keys),
-      answer: (question) => partition.answer(question),
+      handle: (request) => partition.handle(request),
       close: () => {
         this.local.delete(partition);
         return partition.close();

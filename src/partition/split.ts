@@ -1,80 +1,100 @@
-import type { Transition } from '../monitor/alerts/alert.js';
-import { ByteReader } from '../codec/bytes.js';
-import { HISTORY_KINDS } from '../history/head.js';
-import { readIdentity } from '../monitor/rules/rule-binder.js';
+import { ByteWriter } from '../codec/bytes.js';
 import { isLiteral } from '../codec/selector.js';
-import { subjectOf } from '../codec/series-key.js';
+import { rollUpSegments } from '../history/compaction.js';
+import { toSegment } from '../history/sealed-head.js';
+import { filterBlock, type Segment } from '../history/segment.js';
+import type { Transition } from '../monitor/alerts/alert.js';
+import { stateOf, writeRecord } from '../monitor/checkpoint.js';
 import type { GroupState } from '../notify/group.js';
-import type { WaitingDelivery } from '../notify/outbox.js';
-import { documentsOf, mergeDocuments } from '../store/documents.js';
-import { recordBatchOf, records } from '../store/record-batch.js';
+import type { Delivery, WaitingDelivery } from '../notify/outbox.js';
+import { documentsOf } from '../store/documents.js';
+import type { Seed } from '../store/jetstream/import.js';
 import type { DirectoryReader } from '../store/sqlite/directory.js';
-import type { Checkpoint, DocumentKind, Documents, Records, Segment } from '../store/storage.js';
-import { CheckpointCapture } from './capture.js';
-import { Machine, type MachineState } from './machine.js';
+import type { Commit, DocumentKind } from '../store/storage.js';
+import { PART_BYTES } from './checkpoint/capture.js';
+import { type MachineState, restoreMachine } from './checkpoint/restore.js';
+import type { Machine } from './machine.js';
 
 const NOWHERE = -1;
 
 /** A single node's data, dealt out to partitions by metric. The directory is only read. */
-export class Split {
-  private readonly machine: Machine;
-  /** What the log holds beyond the directory's last checkpoint. */
-  private readonly latest: Checkpoint;
-  private readonly whole: Documents;
-  /** The partition of each series, by its serial. */
+export class Split implements Seed {
+  /** The refs of each partition's rows, and the partition of each series by its serial. */
+  private readonly refs: number[][];
   private readonly places = new Map<number, number>();
 
-  constructor(
+  private constructor(
     private readonly reader: DirectoryReader,
-    private readonly partitions: readonly number[],
+    private readonly machine: Machine,
+    partitions: number,
     private readonly partitionOf: (metric: string) => number,
-    nowMs: number,
   ) {
-    const stored = documentsOf((kind) => reader.documents(kind));
-    this.machine = new Machine({ origin: reader.origin, sees: () => true }, (kind) => records(stored[kind]));
-    for (const [, entries] of reader.commits()) for (const entry of entries) this.machine.apply(entry);
-    const capture = new CheckpointCapture(this.machine, 0, nowMs);
-    while (capture.step(1024));
-    this.latest = capture.seal();
-    this.whole = mergeDocuments([stored, this.latest.documents]);
-    for (const [serial, bytes] of records(this.whole.series)) {
-      const { role, key } = readIdentity(new ByteReader(bytes));
-      this.places.set(serial, this.placeOf(subjectOf(key).metric, role === 'awaited'));
+    this.refs = Array.from({ length: partitions }, () => []);
+    for (const row of machine.monitor.table.rows()) {
+      const partition = this.placeOf(row.metric, row.role === 'awaited');
+      if (partition !== NOWHERE) this.refs[partition].push(row.ref);
+      this.places.set(row.serial, partition);
     }
   }
 
+  /** Recovers the directory's state in memory, as a start of the service would. */
+  static async of(
+    reader: DirectoryReader,
+    partitions: number,
+    partitionOf: (metric: string) => number,
+    report: (message: string) => void,
+  ): Promise<Split> {
+    const { machine } = await restoreMachine(reader, { origin: reader.origin, sees: () => true }, report);
+    for (const [, entries] of reader.commits()) {
+      for (const entry of entries) for (const steps = machine.apply(entry); !steps.next().done;);
+    }
+    machine.head.seal();
+    return new Split(reader, machine, partitions, partitionOf);
+  }
+
   get seriesCount(): number {
-    return this.machine.monitor.series.size;
+    return this.machine.monitor.table.size;
   }
 
-  /** For each partition, all its documents and the last of its history. */
-  get checkpoints(): Checkpoint[] {
-    const { at, history } = this.latest;
-    const [samples, rollups] = HISTORY_KINDS.map((kind) => this.deal({ kind, position: 0, at, ...history[kind] }));
-    return this.partitions.map((partition) => ({
+  *segments(): Generator<Segment[]> {
+    for (const segment of this.reader.segments()) yield this.deal(segment);
+    for (const head of this.machine.head.sealed) {
+      for (const segment of rollUpSegments([toSegment(head)], head.at)) yield this.deal(segment);
+    }
+  }
+
+  *rowParts(partition: number): Generator<Uint8Array> {
+    const part = new ByteWriter();
+    for (const ref of this.refs[partition]) {
+      writeRecord(this.machine.monitor, ref, part);
+      if (part.length < PART_BYTES) continue;
+      yield part.bytes;
+      part.clear();
+    }
+    if (part.length > 0) yield part.bytes;
+  }
+
+  commit(partition: number): Commit {
+    const documents = documentsOf((kind) =>
+      this.documents(kind, partition).map(([serial, item]) => [serial, Buffer.from(JSON.stringify(item))]),
+    );
+    return {
       position: 0,
-      at,
-      documents: documentsOf((kind) => this.documents(kind, partition)),
-      history: { samples: samples[partition], rollups: rollups[partition] },
-    }));
-  }
-
-  /** The history before that, oldest first. */
-  get segments(): Iterable<Segment[]> {
-    return this.dealAll(this.reader.segments());
-  }
-
-  private *dealAll(segments: Iterable<Segment>): Generator<Segment[]> {
-    for (const segment of segments) yield this.deal(segment);
+      at: this.machine.monitor.timeline.nowMs,
+      isFull: true,
+      headSequence: 0,
+      documents,
+      erased: [],
+    };
   }
 
   private deal(segment: Segment): Segment[] {
-    const all = [...records(segment.parcel)];
-    return this.partitions.map((partition) => ({
-      ...segment,
-      position: 0,
-      parcel: recordBatchOf(all.filter(([serial]) => this.places.get(serial) === partition)),
-    }));
+    return this.refs.map((_, partition) => {
+      const blocks = segment.blocks.map((block) =>
+        filterBlock(block, (serial) => this.places.get(serial) === partition),
+      );
+      return { ...segment, blocks: blocks.filter(({ bytes }) => bytes.length > 0) };
+    });
   }
 
   /** No partition can wait for a glob, since another may get the metric that matches. */
@@ -82,36 +102,35 @@ export class Split {
     return isAwaited && !isLiteral(metric) ? NOWHERE : this.partitionOf(metric);
   }
 
-  private documents(kind: DocumentKind, partition: number): Records {
-    const all = [...records(this.whole[kind])];
+  private documents(kind: DocumentKind, partition: number): [serial: number, item: unknown][] {
+    const { monitor, episodes, outbox } = this.machine;
     switch (kind) {
       case 'series':
-        return all.filter(([serial]) => this.places.get(serial) === partition);
+        return [];
       case 'alerts':
-        return all.filter(([, bytes]) => this.partitionOf((parse(bytes) as Transition).metric) === partition);
+        return [...episodes.entries()].filter(([, { metric }]) => this.partitionOf(metric) === partition);
       case 'deliveries':
-        return all.filter(([, bytes]) => {
-          // One that waits goes where its first alert goes, to stay ahead of that alert's next.
-          const { state, alerts } = parse(bytes) as WaitingDelivery;
-          return (state === 'waiting' ? this.partitionOf(alerts[0].metric) : 0) === partition;
-        });
+        return [...outbox.records.entries()].filter(([, delivery]) => this.placeOfDelivery(delivery) === partition);
       case 'state': {
-        const { monitor, dispatcher } = parse(all[0][1]) as MachineState;
+        const dispatcher = this.machine.dispatcher.snapshot();
         const groups = dispatcher.groups.map((group) => this.partOf(group, partition));
-        return [[0, Buffer.from(JSON.stringify({ monitor, dispatcher: { ...dispatcher, groups } }))]];
+        return [
+          [0, { format: 2, monitor: stateOf(monitor), dispatcher: { ...dispatcher, groups } } satisfies MachineState],
+        ];
       }
     }
+  }
+
+  /** One that waits goes where its first alert goes, to stay ahead of that alert's next. */
+  private placeOfDelivery(delivery: Delivery): number {
+    return delivery.state === 'waiting' ? this.partitionOf((delivery as WaitingDelivery).alerts[0].metric) : 0;
   }
 
   private partOf(group: GroupState, partition: number): GroupState {
     const isHere = ({ metric, condition, seriesId }: Transition): boolean =>
       this.placeOf(metric, condition === 'noData' && seriesId === null) === partition;
     const queue = group.queue.filter(isHere);
-    const ids = new Set([...this.machine.monitor.alerts().filter(isHere), ...queue].map(({ id }) => id));
+    const ids = new Set([...this.machine.monitor.alerts.all().filter(isHere), ...queue].map(({ id }) => id));
     return { ...group, queue, told: group.told.filter((id) => ids.has(id)) };
   }
-}
-
-function parse(bytes: Uint8Array): unknown {
-  return JSON.parse(Buffer.from(bytes).toString());
 }

@@ -4,8 +4,7 @@ import { formatTime } from '../codec/units.js';
 import { type AlertView, alertView } from '../monitor/views.js';
 import type { Delivery } from '../notify/outbox.js';
 import type { Silence } from '../notify/silence.js';
-import type { Host } from './source.js';
-import { Pace } from '../partition/pace.js';
+import type { PartitionView } from '../partition/environment.js';
 import { type PagePart, pagePart, type PageRequest } from './page.js';
 
 const LAST_SERIAL = 1e15;
@@ -22,10 +21,10 @@ export interface AlertRequest extends Selector, PageRequest {
 
 export type LiveAlertView = AlertView & { silenced: boolean };
 
-export function listAlerts({ machine }: Host, request: AlertRequest): Promise<PagePart<LiveAlertView>> {
+export function listAlerts({ machine }: PartitionView, request: AlertRequest): Promise<PagePart<LiveAlertView>> {
   const { scope, rule, state, seriesId, from = 0, to = Infinity } = request;
   // Episodes of one batch may start in the same millisecond. Then the one that ended later, or has not, is the newer.
-  const active = machine.monitor.alerts().map((alert): [number, Transition] => [LAST_SERIAL, alert]);
+  const active = machine.monitor.alerts.all().map((alert): [number, Transition] => [LAST_SERIAL, alert]);
   const alerts =
     scope === 'active'
       ? active
@@ -64,7 +63,7 @@ export interface NotificationRequest extends PageRequest {
 }
 
 export function listNotifications(
-  { machine }: Host,
+  { machine }: PartitionView,
   request: NotificationRequest,
 ): Promise<PagePart<NotificationView>> {
   const { state, channel, alert } = request;
@@ -73,7 +72,7 @@ export function listNotifications(
     (channel ?? delivery.channel) === delivery.channel &&
     (alert === undefined || delivery.alerts.some(({ id }) => id === alert));
   return pagePart(
-    machine.outbox.ledger.entries(),
+    machine.outbox.records.entries(),
     request,
     ([serial, delivery]) => (isWanted(delivery) ? [-delivery.createdAt, descending(serial) + delivery.id] : undefined),
     ([, { groupId, firing, ...delivery }]) => ({
@@ -91,28 +90,11 @@ function descending(serial: number): string {
   return String(2 * LAST_SERIAL - serial);
 }
 
-export function listSilences({ machine, nowMs }: Host): readonly Silence[] {
+export function listSilences({ machine, nowMs }: PartitionView): readonly Silence[] {
   return machine.dispatcher.silences.filter((silence) => silence.endsAt > nowMs);
 }
 
-export async function addSilence(host: Host, silence: Silence): Promise<true> {
-  await host.command({ type: 'silence', silence });
-  return true;
-}
-
-export async function endSilence(host: Host, { id }: { id: string }): Promise<true | null> {
-  if (!listSilences(host).some((silence) => silence.id === id)) return null;
-  await host.command({ type: 'unsilence', id });
-  return true;
-}
-
 /** How many series each rule judges. */
-export async function countMatches({ machine }: Host): Promise<[rule: string, series: number][]> {
-  const counts = new Map<string, number>();
-  await new Pace().each(machine.monitor.series.values(), (series) => {
-    for (const { watches } of [series, ...series.groups]) {
-      for (const { rule } of watches) counts.set(rule.name, (counts.get(rule.name) ?? 0) + 1);
-    }
-  });
-  return [...counts];
+export function countMatches({ machine }: PartitionView): [rule: string, series: number][] {
+  return [...machine.monitor.layouts.countJudged()];
 }

@@ -1,22 +1,22 @@
 import { Backtest, type BacktestResult } from '../monitor/backtest.js';
-import { readChunks } from '../history/chunk.js';
-import { mergeByTime, type StoredSeries } from '../history/interleave.js';
-import { overlaps, type Span } from '../history/span.js';
-import type { SampleObserver } from '../monitor/monitor.js';
-import { groupOf } from '../monitor/rules/rulebook.js';
+import { interleave, type StoredSeries } from '../history/interleave.js';
+import type { Span } from '../history/span.js';
+import type { SampleObserver } from '../monitor/sample-path.js';
+import { mergedSubject } from '../monitor/rules/rulebook.js';
 import { selects } from '../codec/selector.js';
-import { seriesKey } from '../codec/series-key.js';
+import { seriesKey, type SeriesKey } from '../codec/series-key.js';
 import type { MonitorSettings } from '../monitor/settings.js';
-import type { Tracked } from '../monitor/tracked.js';
-import { TooMuch } from '../store/storage.js';
+import { TIME_RULES } from '../monitor/timeline.js';
+import { TooMuch } from '../store/errors.js';
 import { MAX_POINTS } from './history.js';
-import type { Host } from './source.js';
+import type { PartitionView } from '../partition/environment.js';
 import { Pace } from '../partition/pace.js';
 
 const MAX_SERIES = 10_000;
 const MAX_SAMPLES = 20_000_000;
+const MAX_BYTES_AT_ONCE = 256 * 2 ** 20;
 
-export interface BacktestQuestion extends Span {
+export interface BacktestQuery extends Span {
   /** With the one rule to try. */
   readonly settings: MonitorSettings;
   readonly seriesId?: string;
@@ -29,26 +29,32 @@ export interface BacktestAnswer extends BacktestResult {
   readonly signal: [timeMs: number, value: number][];
 }
 
-export async function backtest(host: Host, question: BacktestQuestion): Promise<BacktestAnswer> {
-  const { settings, from, to } = question;
+interface Member {
+  readonly ref: number;
+  readonly key: SeriesKey;
+}
+
+export async function backtest(partition: PartitionView, query: BacktestQuery): Promise<BacktestAnswer> {
+  const { settings, from, to } = query;
   const span = { from, to };
-  const endMs = Math.min(to, host.nowMs);
+  const endMs = Math.min(to, partition.nowMs);
   const pace = new Pace();
-  const groups = await judgedTogether(host, question, pace);
-  const run = new Backtest(settings, false);
+  const groups = await judgedTogether(partition, query, pace);
+  const run = new Backtest(settings, TIME_RULES, false);
   const signal = new Map<number, number>();
-  const observe = question.signalStepMs ? signalRecorder(signal, question.signalStepMs) : undefined;
+  const observe = query.signalStepMs ? signalRecorder(signal, query.signalStepMs) : undefined;
   let samples = 0;
   for (const members of groups) {
     const stored: StoredSeries[] = [];
-    for (const series of members) {
-      const history = await host.checkpointer.readHistory(series, 'samples', span);
-      const chunks = history.flatMap(readChunks).filter((chunk) => overlaps(chunk, span));
-      for (const chunk of chunks) samples += chunk.count;
-      if (samples > MAX_SAMPLES) throw new TooMuch(`that is over ${MAX_SAMPLES} samples; narrow the rule or the range`);
-      stored.push({ key: series.key, chunks });
+    let bytes = 0;
+    for (const { ref, key } of members) {
+      const chunks = await partition.readHistory(ref, 'samples', span);
+      for (const chunk of chunks) bytes += chunk.bytes.length;
+      if (bytes > MAX_BYTES_AT_ONCE) throw tooManySamples();
+      stored.push({ key, chunks });
     }
-    for (const batch of mergeByTime(stored, span)) {
+    for (const batch of interleave(stored, span)) {
+      if ((samples += batch.values.length) > MAX_SAMPLES) throw tooManySamples();
       run.feed(batch, observe);
       if (pace.due) await pace.rest();
     }
@@ -56,31 +62,37 @@ export async function backtest(host: Host, question: BacktestQuestion): Promise<
   return { ...run.finish(endMs), series: groups.flat().length, signal: [...signal] };
 }
 
+function tooManySamples(): TooMuch {
+  return new TooMuch(`that is over ${MAX_SAMPLES} samples; narrow the rule or the range`);
+}
+
 function signalRecorder(points: Map<number, number>, stepMs: number): SampleObserver {
-  return ({ watches }, timeMs) => {
-    if (watches.length === 0) return;
-    const [{ condition, rule }] = watches;
+  return (series, timeMs) => {
+    const bound = series.layout.rules.at(0);
+    if (!bound) return;
+    const value = bound.value(series);
     const startMs = timeMs - (timeMs % stepMs);
-    const worst = rule.condition.type === 'below' ? Math.min : Math.max;
-    points.set(startMs, worst(points.get(startMs) ?? condition.value, condition.value));
+    const worst = bound.rule.condition.type === 'below' ? Math.min : Math.max;
+    points.set(startMs, worst(points.get(startMs) ?? value, value));
     if (points.size > MAX_POINTS) throw new TooMuch(`that is over ${MAX_POINTS} points; give a larger signalStep`);
   };
 }
 
-/** The series that the rule matches: each on its own, or in the groups of a `by` rule. */
+/** The series that the rule matches: each on its own, or together where a `by` rule merges them. */
 async function judgedTogether(
-  { machine }: Host,
-  { settings, seriesId }: BacktestQuestion,
+  { machine }: PartitionView,
+  { settings, seriesId }: BacktestQuery,
   pace: Pace,
-): Promise<Tracked[][]> {
+): Promise<Member[][]> {
   const [rule] = settings.rules;
-  const groups = new Map<string, Tracked[]>();
+  const groups = new Map<string, Member[]>();
   let count = 0;
-  await pace.each(machine.monitor.series.values(), (series) => {
-    if ((seriesId ?? series.id) !== series.id || !selects(rule, series)) return;
+  await pace.each(machine.monitor.series(), (series) => {
+    if ((seriesId !== undefined && series.id !== seriesId) || !selects(rule, series)) return;
     if (++count > MAX_SERIES) throw new TooMuch(`the rule matches over ${MAX_SERIES} series; narrow it`);
-    const key = rule.by ? seriesKey(groupOf(series, rule.by)) : series.key;
-    if (!groups.get(key)?.push(series)) groups.set(key, [series]);
+    const key = rule.by ? seriesKey(mergedSubject(series, rule.by)) : series.key;
+    const member = { ref: series.ref, key: series.key };
+    if (!groups.get(key)?.push(member)) groups.set(key, [member]);
   });
   return [...groups.values()];
 }

@@ -1,7 +1,7 @@
 import type { Monitor } from '../monitor/monitor.js';
 import type { Subject } from '../codec/series-key.js';
 import type { Series } from '../monitor/series/series.js';
-import { PERCENTILES } from '../monitor/percentiles/sketch.js';
+import { PERCENTILES, Sketch } from '../monitor/percentiles/sketch.js';
 import { Pace } from '../partition/pace.js';
 
 const CHUNK_LENGTH = 64 * 1024;
@@ -23,32 +23,45 @@ function labelsOf({ metric, labels }: Subject): string {
 function averageLines(series: Series): string {
   const start = `${AVERAGE}{${labelsOf(series)},average="`;
   let text = '';
-  for (const [name, valueMs] of Object.entries(series.averages.values())) {
+  for (const [name, valueMs] of Object.entries(series.averages())) {
     if (valueMs !== null) text += `${start}${name}"} ${valueMs / 1000}\n`;
   }
   return text;
 }
 
-function summaryLines(series: Series, nowMs: number): string {
+function summaryLines(series: Series, sketch: Sketch): string {
   const labels = labelsOf(series);
-  const sketch = series.recent(nowMs);
   let text = '';
   for (const { percent, label } of QUANTILES) {
     const valueMs = sketch.percentile(percent);
     if (valueMs !== null) text += `${SUMMARY}{${labels},${label}} ${valueMs / 1000}\n`;
   }
-  return `${text}${SUMMARY}_sum{${labels}} ${series.averages.mean.sum / 1000}\n${SUMMARY}_count{${labels}} ${series.count}\n`;
+  return `${text}${SUMMARY}_sum{${labels}} ${series.sum / 1000}\n${SUMMARY}_count{${labels}} ${series.count}\n`;
 }
 
-function* lines(monitors: readonly Monitor[], nowMs: number): Generator<string> {
-  // A copy: a series that is deleted and returns during the scrape would otherwise stand twice.
-  const all = ([] as Series[]).concat(...monitors.map((monitor) => [...monitor.series.values()]));
+/** One family's lines of each series that is not stale. */
+function* linesOfSeries(
+  monitors: readonly Monitor[],
+  wallMs: number,
+  linesOf: (series: Series, nowMs: number) => string,
+): Generator<string> {
+  for (const monitor of monitors) {
+    const { nowMs } = monitor.timeline.momentAt(wallMs);
+    // A series that is deleted and returns during the scrape would stand twice, so new ones wait for the next.
+    const { nextSerial } = monitor.table;
+    for (const series of monitor.series())
+      yield series.staleAt < nowMs || series.serial >= nextSerial ? '' : linesOf(series, nowMs);
+  }
+}
+
+function* lines(monitors: readonly Monitor[], wallMs: number): Generator<string> {
+  const sketch = new Sketch();
   yield `# HELP ${AVERAGE} The averages of a series' response times.\n# TYPE ${AVERAGE} gauge\n`;
-  for (const series of all) yield series.staleAt < nowMs ? '' : averageLines(series);
+  yield* linesOfSeries(monitors, wallMs, averageLines);
   yield `# HELP ${SUMMARY} Response times; the quantiles are over the percentile window.\n# TYPE ${SUMMARY} summary\n`;
-  for (const series of all) yield series.staleAt < nowMs ? '' : summaryLines(series, nowMs);
+  yield* linesOfSeries(monitors, wallMs, (series, nowMs) => summaryLines(series, series.recent(nowMs, sketch.clear())));
   yield `# HELP ${FIRING} 1 for each alert that is firing.\n# TYPE ${FIRING} gauge\n`;
-  for (const alert of monitors.flatMap((monitor) => monitor.alerts())) {
+  for (const alert of monitors.flatMap((monitor) => monitor.alerts.all())) {
     if (alert.state !== 'firing') continue;
     yield `${FIRING}{rule="${escapeValue(alert.rule)}",severity="${escapeValue(alert.severity)}",${labelsOf(alert)}} 1\n`;
   }
@@ -61,11 +74,13 @@ function* lines(monitors: readonly Monitor[], nowMs: number): Generator<string> 
 export async function* exposeSeries(monitors: Iterable<Monitor>, nowMs: number): AsyncGenerator<string> {
   const pace = new Pace();
   let chunk = '';
+  let count = 0;
   for (const text of lines([...monitors], nowMs)) {
-    if ((chunk += text).length < CHUNK_LENGTH) continue;
-    yield chunk;
-    chunk = '';
-    if (pace.due) await pace.rest();
+    if ((chunk += text).length >= CHUNK_LENGTH) {
+      yield chunk;
+      chunk = '';
+    }
+    if (++count % 64 === 0 && pace.due) await pace.rest();
   }
   yield `${chunk}\n`;
 }

@@ -31,12 +31,13 @@ function best<Item>(items: Ranked<Item>[], count: number): Ranked<Item>[] {
 /**
  * Finds a page in one pass, without sorting the rest.
  * @param rankOf undefined for an item that is filtered out.
+ * @param view undefined for an item that has gone since.
  */
 export async function pagePart<Source, Item>(
   sources: Iterable<Source>,
   { limit, after }: PageRequest,
   rankOf: (source: Source) => Rank | undefined,
-  view: (source: Source) => Item,
+  view: (source: Source) => Item | undefined,
 ): Promise<PagePart<Item>> {
   let kept: Ranked<Source>[] = [];
   let worst: Rank | undefined;
@@ -52,7 +53,10 @@ export async function pagePart<Source, Item>(
     worst = kept[limit].rank;
   });
   const items: Ranked<Item>[] = [];
-  await pace.each(best(kept, limit + 1), ({ rank, item }) => items.push({ rank, item: view(item) }));
+  await pace.each(best(kept, limit + 1), ({ rank, item: source }) => {
+    const item = view(source);
+    if (item !== undefined) items.push({ rank, item });
+  });
   return { items, total };
 }
 

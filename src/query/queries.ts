@@ -1,14 +1,13 @@
-import { addSilence, countMatches, endSilence, listAlerts, listNotifications, listSilences } from './alerts.js';
+import { countMatches, listAlerts, listNotifications, listSilences } from './alerts.js';
 import { backtest } from './backtest.js';
 import { getHistory } from './history.js';
-import type { Host } from './source.js';
-import { changeSeries, getSeries, listMetrics, listSeries } from './series.js';
+import type { PartitionView } from '../partition/environment.js';
+import { getSeries, listMetrics, listSeries } from './series.js';
 
 /** All that can be asked of a partition. Null is the answer about something that lives in another, or nowhere. */
-const questions = {
+const queries = {
   listSeries,
   getSeries,
-  changeSeries,
   getHistory,
   backtest,
   listMetrics,
@@ -16,19 +15,17 @@ const questions = {
   countMatches,
   listNotifications,
   listSilences,
-  addSilence,
-  endSilence,
 };
 
-export type QuestionName = keyof typeof questions;
-export type Ask<Name extends QuestionName> = Parameters<(typeof questions)[Name]>[1];
-export type Answer<Name extends QuestionName> = Awaited<ReturnType<(typeof questions)[Name]>>;
+export type QueryName = keyof typeof queries;
+export type Input<Name extends QueryName> = Parameters<(typeof queries)[Name]>[1];
+export type Answer<Name extends QueryName> = Awaited<ReturnType<(typeof queries)[Name]>>;
 
-export interface Question {
-  readonly name: QuestionName;
+export interface Query {
+  readonly name: QueryName;
   readonly input: unknown;
 }
 
-export async function answer(host: Host, { name, input }: Question): Promise<unknown> {
-  return await questions[name](host, input as never);
+export async function answer(partition: PartitionView, { name, input }: Query): Promise<unknown> {
+  return await queries[name](partition, input as never);
 }

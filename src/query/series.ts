@@ -1,8 +1,9 @@
 import { matchesGlob, type Selector, selects } from '../codec/selector.js';
+import type { Monitor } from '../monitor/monitor.js';
 import type { Series } from '../monitor/series/series.js';
 import { PERCENTILES, type PercentileName, type Percentiles, Sketch } from '../monitor/percentiles/sketch.js';
 import { type SeriesView, seriesView } from '../monitor/views.js';
-import type { Host } from './source.js';
+import type { PartitionView } from '../partition/environment.js';
 import { Pace } from '../partition/pace.js';
 import { type PagePart, pagePart, type PageRequest, type Rank } from './page.js';
 
@@ -13,15 +14,17 @@ export interface SeriesRequest extends Selector, PageRequest {
   readonly sort?: string;
 }
 
-function measure(series: Series, name: string, nowMs: number): number | null | undefined {
+function measure(series: Series, name: string, nowMs: number, sketch: Sketch): number | null | undefined {
   if (name === 'age') return -series.arrivedAt;
-  if (name === 'count' || name === 'last') return series[name];
-  if (name === 'mean') return series.averages.mean.value;
-  if (Object.hasOwn(PERCENTILES, name)) return series.recent(nowMs).percentile(PERCENTILES[name as PercentileName]);
-  return series.averages.find(name)?.value;
+  if (name === 'count' || name === 'last' || name === 'mean') return series[name];
+  if (!Object.hasOwn(PERCENTILES, name)) return series.layout.averages.find(name)?.value(series);
+  return series.recent(nowMs, sketch.clear()).percentile(PERCENTILES[name as PercentileName]);
 }
 
-export function listSeries({ machine, nowMs }: Host, request: SeriesRequest): Promise<PagePart<SeriesView>> {
+export function listSeries({ machine, nowMs }: PartitionView, request: SeriesRequest): Promise<PagePart<SeriesView>> {
+  const { table, timeline } = machine.monitor;
+  const moment = timeline.momentAt(nowMs);
+  const sketch = new Sketch();
   const { search = '', sort = 'name' } = request;
   const words = search
     .toLowerCase()
@@ -32,23 +35,19 @@ export function listSeries({ machine, nowMs }: Host, request: SeriesRequest): Pr
     const text =
       words.length > 0 ? [series.metric, ...Object.entries(series.labels).flat()].join(' ').toLowerCase() : '';
     if (!words.every((word) => text.includes(word))) return undefined;
-    return [sort === 'name' ? 0 : -(measure(series, sort, nowMs) ?? -Number.MAX_VALUE), series.key];
+    return [sort === 'name' ? 0 : -(measure(series, sort, moment.nowMs, sketch) ?? -Number.MAX_VALUE), series.key];
   };
-  return pagePart(machine.monitor.series.values(), request, rankOf, (series) => seriesView(series, nowMs));
+  // The monitor goes on meanwhile and may move a row, so each is looked up again.
+  return pagePart(machine.monitor.series(), request, rankOf, ({ ref }) => {
+    const series = table.get(ref);
+    return series && seriesView(series, moment, series.recent(moment.nowMs, sketch.clear()));
+  });
 }
 
-export function getSeries({ machine, nowMs }: Host, { id }: { id: string }): SeriesView | null {
-  const series = machine.monitor.find(id);
-  return series ? seriesView(series, nowMs) : null;
-}
-
-export async function changeSeries(
-  host: Host,
-  command: { type: 'remove' | 'reset'; id: string },
-): Promise<true | null> {
-  if (!host.machine.monitor.find(command.id)) return null;
-  await host.command(command);
-  return true;
+export function getSeries({ machine, nowMs }: PartitionView, { id }: { id: string }): SeriesView | null {
+  const { table, timeline } = machine.monitor;
+  const series = table.findById(id);
+  return series ? seriesView(series, timeline.momentAt(nowMs)) : null;
 }
 
 export interface MetricView {
@@ -63,43 +62,52 @@ export interface MetricView {
 }
 
 export async function listMetrics(
-  { machine, nowMs }: Host,
+  { machine, nowMs }: PartitionView,
   request: PageRequest & { readonly name?: string; readonly glob?: string },
 ): Promise<PagePart<MetricView>> {
   const { name, glob = '*' } = request;
   const pace = new Pace();
-  const members = new Map<string, Series[]>();
-  await pace.each(machine.monitor.series.values(), (series) => {
-    const { metric } = series;
+  const members = new Map<string, number[]>();
+  await pace.each(machine.monitor.series(), ({ metric, ref }) => {
     if (name === undefined ? !matchesGlob(glob, metric) : metric !== name) return;
-    if (!members.get(metric)?.push(series)) members.set(metric, [series]);
+    if (!members.get(metric)?.push(ref)) members.set(metric, [ref]);
   });
   const page = await pagePart(
     members,
     request,
     ([metric]) => [0, metric],
-    ([, series]) => series,
+    ([, refs]) => refs,
   );
   const items: PagePart<MetricView>['items'] = [];
-  for (const { rank, item } of page.items) items.push({ rank, item: await merge(item, nowMs, pace) });
+  for (const { rank, item } of page.items)
+    items.push({ rank, item: await merge(machine.monitor, rank[1], item, nowMs, pace) });
   return { items, total: page.total };
 }
 
-async function merge(members: readonly Series[], nowMs: number, pace: Pace): Promise<MetricView> {
+async function merge(
+  { table, timeline }: Monitor,
+  metric: string,
+  refs: readonly number[],
+  wallMs: number,
+  pace: Pace,
+): Promise<MetricView> {
+  const { nowMs } = timeline.momentAt(wallMs);
   const sketch = new Sketch();
   let [count, sum, min, max] = [0, 0, Infinity, 0];
-  await pace.each(members, (series) => {
+  await pace.each(refs, (ref) => {
+    const series = table.get(ref);
+    if (!series) return;
     series.recent(nowMs, sketch);
     count += series.count;
-    sum += series.averages.mean.sum;
+    sum += series.sum;
     min = Math.min(min, series.min);
     max = Math.max(max, series.max);
   });
   const range = count === 0 ? { mean: null, min: null, max: null } : { mean: sum / count, min, max };
   return {
-    metric: members[0].metric,
+    metric,
     unit: 'ms',
-    series: members.length,
+    series: refs.length,
     count,
     ...range,
     percentiles: sketch.percentiles(),

@@ -11,25 +11,19 @@ export class RecordBatchWriter implements RecordBatch {
   readonly serials: number[] = [];
   readonly ends: number[] = [];
 
-  /** @param out is cleared, so that one checkpoint after another can use the same memory. */
-  constructor(private readonly out = new ByteWriter(4096)) {
-    out.clear();
-  }
+  private readonly out = new ByteWriter(4096);
 
   get bytes(): Uint8Array {
     return this.out.bytes;
   }
 
-  /** Adds a record, unless `write` writes nothing. */
-  add(serial: number, write: (out: ByteWriter) => void): void {
-    const start = this.out.length;
-    write(this.out);
-    if (this.out.length > start) this.close(serial);
+  add(serial: number, bytes: Uint8Array): void {
+    this.out.raw(bytes);
+    this.close(serial);
   }
 
   addJson(serial: number, value: unknown): void {
-    this.out.raw(Buffer.from(JSON.stringify(value)));
-    this.close(serial);
+    this.add(serial, Buffer.from(JSON.stringify(value)));
   }
 
   /** An empty record stands for a deletion. */
@@ -47,19 +41,19 @@ export class RecordBatchWriter implements RecordBatch {
   }
 }
 
-export function recordAt({ ends, bytes }: RecordBatch, index: number): Uint8Array {
+function recordAt({ ends, bytes }: RecordBatch, index: number): Uint8Array {
   return bytes.subarray(index === 0 ? 0 : ends[index - 1], ends[index]);
 }
 
-export function* records(parcel: RecordBatch): Generator<[serial: number, bytes: Uint8Array]> {
-  for (let i = 0; i < parcel.serials.length; i++) yield [parcel.serials[i], recordAt(parcel, i)];
+export function* records(batch: RecordBatch): Generator<[serial: number, bytes: Uint8Array]> {
+  for (let i = 0; i < batch.serials.length; i++) yield [batch.serials[i], recordAt(batch, i)];
 }
 
 /** Leaves out deletions. */
 export function recordBatchOf(items: Iterable<readonly [serial: number, bytes: Uint8Array]>): RecordBatch {
-  const parcel = new RecordBatchWriter();
-  for (const [serial, bytes] of items) parcel.add(serial, (out) => out.raw(bytes));
-  return parcel.seal();
+  const batch = new RecordBatchWriter();
+  for (const [serial, bytes] of items) if (bytes.length > 0) batch.add(serial, bytes);
+  return batch.seal();
 }
 
 export function writeRecordBatch(out: ByteWriter, { serials, ends, bytes }: RecordBatch): void {

@@ -1,6 +1,6 @@
 import { parentPort, Worker } from 'node:worker_threads';
 import { builtPath } from '../package.js';
-import { TooMuch, Unavailable } from './storage.js';
+import { TooMuch, Unavailable } from './errors.js';
 
 type Methods<Api> = { [Name in keyof Api]: (...args: never[]) => unknown };
 type Reply = { value: unknown } | { error: string; tooMuch: boolean };
@@ -10,8 +10,10 @@ export class Thread<Api extends Methods<Api>> {
   private readonly worker: Worker;
   private readonly waiting: { resolve(value: unknown): void; reject(error: Error): void }[] = [];
   private death: Error | undefined;
+  private isStopping = false;
 
-  constructor(script: string, workerData: string) {
+  /** @param onDeath is called if the thread ends without being stopped. */
+  constructor(script: string, workerData: string, onDeath: (cause: string) => void) {
     this.worker = new Worker(builtPath(script), {
       workerData,
       execArgv: [],
@@ -23,7 +25,10 @@ export class Thread<Api extends Methods<Api>> {
       else call?.reject(reply.tooMuch ? new TooMuch(reply.error) : new Unavailable(reply.error));
     });
     this.worker.on('error', (error) => this.die(error.message));
-    this.worker.on('exit', () => this.die('the store is closed'));
+    this.worker.on('exit', (code) => {
+      const { message } = this.die(this.isStopping ? 'the store is closed' : `it exited with code ${code}`);
+      if (!this.isStopping) onDeath(`the thread ${script} has died: ${message}`);
+    });
   }
 
   call<Name extends keyof Api>(method: Name, ...args: Parameters<Api[Name]>): Promise<ReturnType<Api[Name]>> {
@@ -35,12 +40,14 @@ export class Thread<Api extends Methods<Api>> {
   }
 
   async stop(): Promise<void> {
+    this.isStopping = true;
     await this.worker.terminate();
   }
 
-  private die(cause: string): void {
+  private die(cause: string): Error {
     this.death ??= new Unavailable(cause);
     for (const call of this.waiting.splice(0)) call.reject(this.death);
+    return this.death;
   }
 }
 

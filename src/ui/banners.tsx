@@ -5,6 +5,8 @@ import { ago } from './format.js';
 import { useHasGaps } from './gaps.js';
 import { useLoad } from './hooks.js';
 
+const MAX_SLOW_CLOCKS = 3;
+
 /** The newest delivery that is in trouble: still being retried, or given up within the hour. */
 async function troubledDelivery(): Promise<Delivery | undefined> {
   const list = async (state: string): Promise<Delivery[]> =>
@@ -39,6 +41,11 @@ export function Banners({ status }: { status: Status }): VNode {
           {lastRejection.message}”.
         </p>
       )}
+      {status.slowClocks.slice(0, MAX_SLOW_CLOCKS).map(({ metric, message }) => (
+        <p class="banner" key={metric}>
+          <strong>A sender's clock is off.</strong> {message}
+        </p>
+      ))}
       {delivery && isRecent(delivery.finishedAt ?? status.now, HOUR) && (
         <p class="banner">
           <strong>Notifications to {delivery.channel} are failing.</strong> {delivery.error}

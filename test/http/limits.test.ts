@@ -3,6 +3,7 @@ import { connect } from 'node:net';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { onCleanup } from '../support/cleanup.js';
+import { decodeStatsd } from '../../src/ingest/statsd.js';
 import { embed } from '../support/embedded.js';
 import { parseExposition } from '../support/exposition.js';
 import { serve } from '../support/process.js';
@@ -54,9 +55,8 @@ test('answers 429 with Retry-After while too much is arriving, and recovers', as
 
 test('refuses samples while too many wait for the disk, and counts only what it acknowledged', async () => {
   const api = await embed({ limits: { maxPendingBytes: 100 } });
-  const handle = { key: '["api"]', batch: -1, index: 0 };
   const take = () =>
-    api.service.gate.take((intake) => Array.from({ length: 50 }, () => intake.add(handle, intake.arrivedAt, 1)));
+    api.service.appender.append((intake) => decodeStatsd(Buffer.from('api:1|ms\n'.repeat(50)), intake));
   const results = await Promise.allSettled([take(), take()]);
   expect(results).toMatchObject([
     { status: 'fulfilled' },

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { AmbiguousInput } from '../../src/ingest/files/options.js';
 import { FileReader } from '../../src/ingest/files/read.js';
 import { Rows } from '../../src/ingest/files/rows.js';
-import { UnreadableInput } from '../../src/ingest/intake.js';
+import { UnreadableInput } from '../../src/ingest/fault.js';
 import { describeSubject, subjectOf } from '../../src/codec/series-key.js';
 
 async function read(content: string | Buffer, options = {}, chunkBytes = 65_536) {

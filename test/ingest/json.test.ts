@@ -1,21 +1,14 @@
 import fc from 'fast-check';
-import { Intake } from '../../src/ingest/intake.js';
 import { decodeJson, decodeNdjson } from '../../src/ingest/json.js';
 import { sampleSchema } from '../../src/ingest/sample-schema.js';
-import { SeriesCache } from '../../src/ingest/series-cache.js';
+import { SeriesIndex } from '../../src/monitor/series/series-index.js';
+import { decodeWith } from '../support/decoding.js';
 import { T0 } from '../support/numbers.js';
 
-const cache = new SeriesCache();
+const index = new SeriesIndex();
 
 function decode(input: unknown, decoder = decodeJson) {
-  const intake = new Intake(T0);
-  const batch = intake.run(() => decoder(typeof input === 'string' ? input : JSON.stringify(input), intake, cache));
-  return {
-    ...intake.verdict,
-    keys: [...batch.series].map((i) => batch.keys[i]),
-    times: [...batch.times],
-    values: [...batch.values],
-  };
+  return decodeWith((intake) => decoder(typeof input === 'string' ? input : JSON.stringify(input), intake), index);
 }
 
 test.each([

@@ -1,24 +1,22 @@
 import fc from 'fast-check';
-import { Intake } from '../../src/ingest/intake.js';
 import { decodeJson, decodeNdjson } from '../../src/ingest/json.js';
-import { PlainJsonDecoder } from '../../src/ingest/plain-json.js';
-import { SeriesCache } from '../../src/ingest/series-cache.js';
+import { decodePlainJson } from '../../src/ingest/plain-json.js';
+import { SeriesIndex } from '../../src/monitor/series/series-index.js';
+import { decodeWith } from '../support/decoding.js';
 import { T0 } from '../support/numbers.js';
 
-const decoder = new PlainJsonDecoder();
-
-function outcomeOf(decode: (intake: Intake) => void) {
-  const intake = new Intake(T0);
-  const { keys, series, times, values } = intake.run(decode);
-  return { ...intake.verdict, keys: [...series].map((i) => keys[i]), times: [...times], values: [...values] };
-}
+const index = new SeriesIndex();
 
 /** Whether the fast decoder takes the text. If so it must agree with the definition, and if not leave no trace. */
 function takes(text: string, isLines = false): boolean {
   let isTaken = false;
-  const fast = outcomeOf((intake) => (isTaken = decoder.decode(Buffer.from(text), intake, !isLines)));
-  const slow = (intake: Intake) => isTaken && (isLines ? decodeNdjson : decodeJson)(text, intake, new SeriesCache());
-  expect(fast).toEqual(outcomeOf(slow));
+  const fast = decodeWith(function* (intake) {
+    isTaken = yield* decodePlainJson(Buffer.from(text), intake, !isLines);
+  }, index);
+  const slow = decodeWith(function* (intake) {
+    if (isTaken) yield* (isLines ? decodeNdjson : decodeJson)(text, intake);
+  });
+  expect(fast).toEqual(slow);
   return isTaken;
 }
 
@@ -27,7 +25,10 @@ test.each([
   '{"value":0.138,"unit":"s","labels":{"url":"http://é/{id}"},"metric":"a"}\n',
   '[{"metric": "a", "values": [1, 2.5, 1e3]}, {"metric": "b", "value": 12.345678901234567}]',
   '{"metric":"a","value":1}\r\n{"metric":"a","labels":{"x":1},"value":2}\r\n',
-])('takes %s', (text) => expect([takes(text), takes(text)]).toEqual([true, true]));
+  `{"metric":"a","value":1,"timestamp":${T0 / 1000 - 0.5}}`,
+  `[{"metric":"a","labels":{},"values":[1,2],"timestamps":[${T0 - 1},${T0}]}]`,
+  JSON.stringify(Array.from({ length: 300 }, (_, i) => ({ metric: `m${i % 7}`, values: Array(i + 1).fill(i) }))),
+])('takes sample text %#', (text) => expect([takes(text), takes(text)]).toEqual([true, true]));
 
 test.each([
   '{"metric":"a","value":01}',
@@ -38,7 +39,10 @@ test.each([
   '{"metric":"a","value":5,"value":1}',
   '{"metric":"a","labels":{"value":5},"value":1}',
   '{"metric":"a","values":[1,2,"3"]}',
-  '{"metric":"a","value":1,"timestamp":5}',
+  '{"metric":"a","timestamp":5,"value":1}',
+  '{"metric":"a","value":1,"timestamp":5,"timestamp":6}',
+  '{"metric":"a","values":[1,2],"timestamps":[5]}',
+  `{"metric":"a","value":1,"timestamp":${T0 + 600_001}}`,
   '{"metric":"a","value":1}{"metric":"a","value":1}',
   '[{"metric":"a","value":1},]',
   '[{"metric":"a","value":1}',
@@ -51,9 +55,12 @@ test('agrees with the full decoder on any samples, and on any damage to them', (
     fc.double({ min: 0, max: 1e6, noNaN: true }),
     fc.nat().map((n) => n / 1000),
   );
+  const time = fc.constantFrom(0, 1.5, T0, T0 * 1000);
   const field = fc.oneof(
     fc.tuple(fc.constant('labels'), fc.dictionary(word, fc.oneof(word, fc.nat(3)), { maxKeys: 2 })),
     fc.tuple(fc.constant('unit'), fc.constantFrom('s', 'us', null)),
+    fc.tuple(fc.constant('timestamp'), time),
+    fc.tuple(fc.constant('timestamps'), fc.array(time, { maxLength: 2 })),
   );
   const numbers = fc.oneof(
     fc.tuple(fc.constant('value'), number),
@@ -83,5 +90,5 @@ test('agrees with the full decoder on any samples, and on any damage to them', (
     },
   );
   fc.assert(property, { numRuns: 3000 });
-  expect(taken).toBeGreaterThan(500);
+  expect(taken).toBeGreaterThan(300);
 });

@@ -1,23 +1,19 @@
 import fc from 'fast-check';
 import { StatsD } from 'hot-shots';
-import { Intake } from '../../src/ingest/intake.js';
-import { StatsdDecoder } from '../../src/ingest/statsd.js';
+import { decodeStatsd } from '../../src/ingest/statsd.js';
+import { SeriesIndex } from '../../src/monitor/series/series-index.js';
+import { decodeWith } from '../support/decoding.js';
 import { embed } from '../support/embedded.js';
 import { T0 } from '../support/numbers.js';
 import { until } from '../support/waiting.js';
 
-function decode(text: string, decoder = new StatsdDecoder()) {
-  const intake = new Intake(T0);
-  const { keys, series, times, values, weights } = intake.run(() => decoder.decode(Buffer.from(text), intake));
-  return {
-    ...intake.verdict,
-    samples: [...series].map((index, row) => [
-      JSON.parse(keys[index]).join(' '),
-      values[row],
-      weights[row],
-      times[row] - T0,
-    ]),
-  };
+function decode(text: string, index?: SeriesIndex) {
+  const { keys, times, values, weights, ...verdict } = decodeWith(
+    (intake) => decodeStatsd(Buffer.from(text), intake),
+    index,
+  );
+  const samples = keys.map((key, row) => [JSON.parse(key).join(' '), values[row], weights[row], times[row] - T0]);
+  return { ...verdict, samples };
 }
 
 test.each([
@@ -61,7 +57,7 @@ test('whatever the lines, the cached path gives what a fresh decoder gives', () 
     fc.constantFrom('', '|@0.5', '|#', '\r'),
     word,
   );
-  const warm = new StatsdDecoder();
+  const warm = new SeriesIndex();
   fc.assert(
     fc.property(fc.array(line.map(([name, number, ...rest]) => `${name}:${number}|${rest.join('')}`)), (lines) => {
       const expected = lines.flatMap((one) => decode(one).samples);

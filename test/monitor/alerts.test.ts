@@ -57,7 +57,7 @@ describe('for', () => {
     const b = bench({ for: '5m' })
       .send(200)
       .pass(5 * MINUTE - 1);
-    expect(b.machine.monitor.alerts()).toMatchObject([{ state: 'pending' }]);
+    expect(b.alerts()).toMatchObject([{ state: 'pending' }]);
     expect(b.pass(2 * MINUTE).transitions).toMatchObject([{ state: 'firing', startsAt: T0 + 5 * MINUTE }]);
   });
 
@@ -122,7 +122,7 @@ describe('restart and reload', () => {
     const b = bench({ for: '5m' })
       .send(200)
       .pass(6 * MINUTE);
-    expect(b.restart(MINUTE).send(200).machine.monitor.alerts()).toEqual(b.transitions);
+    expect(b.restart(MINUTE).send(200).alerts()).toEqual(b.transitions);
   });
 
   test('a rule that is reloaded unchanged in minute 4 of 5 fires at minute 5', () => {
@@ -168,16 +168,21 @@ test('an old transition is historic until the samples reach the present', () => 
   ]);
 });
 
+test('a log that is imported into a new series pages nobody, with or without for', () => {
+  const old = (value: number) => ({ time: T0 - DAY, value });
+  expect(bench().send(old(200), old(1)).transitions).toMatchObject([{ historic: true }, { historic: true }]);
+  expect(
+    bench({ for: '1m' })
+      .send(old(200))
+      .pass(2 * MINUTE).transitions,
+  ).toMatchObject([{ historic: true }]);
+});
+
 describe('a log that is imported into a live series', () => {
   const old = (value: number) => ({ time: T0 - DAY, value });
 
-  test('pages nobody, with or without for', () => {
-    expect(bench().send(1, old(200), old(1)).transitions).toMatchObject([{ historic: true }, { historic: true }]);
-    expect(
-      bench({ for: '1m' })
-        .send(1, old(200))
-        .pass(2 * MINUTE).transitions,
-    ).toMatchObject([{ historic: true }]);
+  test('is backfill, which no rule judges', () => {
+    expect(bench().send(1, old(200), old(1)).transitions).toEqual([]);
   });
 
   test('does not resolve a live alert', () => {
@@ -247,6 +252,6 @@ test('an alert shows the threshold that is loaded', () => {
     bench()
       .send(300)
       .configure(withRule({ above: 200 }))
-      .machine.monitor.alerts(),
+      .alerts(),
   ).toMatchObject([{ threshold: 200 }]);
 });

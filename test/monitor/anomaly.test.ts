@@ -1,24 +1,30 @@
-import { Anomaly } from '../../src/monitor/rules/anomaly.js';
+import { BatchBuilder } from '../../src/codec/batch.js';
+import { monitorSettings } from '../../src/config/settings.js';
+import { Monitor } from '../../src/monitor/monitor.js';
+import { TIME_RULES } from '../../src/monitor/timeline.js';
 import { HOUR } from '../../src/codec/units.js';
 import { summary } from '../../src/notify/wording.js';
-import { Bench } from '../support/machine.js';
-import { logNormal } from '../support/numbers.js';
+import { Bench, configOf, finish } from '../support/machine.js';
+import { logNormal, T0 } from '../support/numbers.js';
 
 /** A series at a steady rate. Each run gives the positions in it at which slowdowns began, and whether one is on. */
 function series(gapMs: number, { seed = 1, sigma = 0.5, sensitivity = 1 } = {}) {
   const next = logNormal(seed, 30, sigma);
-  const state = { last: 0, clockMs: 0 };
-  const anomaly = new Anomaly({ type: 'anomaly', sensitivity }, state);
-  let slow = false;
+  const config = configOf({ series: { staleAfter: '1d' }, rules: [{ name: 'odd', anomaly: { sensitivity } }] });
+  const monitor = new Monitor({ sees: () => true }, monitorSettings(config));
+  let clockMs = T0;
   return (count: number, factor: number | ((i: number) => number) = 1) => {
-    const starts = [];
+    const [builder, startMs] = [new BatchBuilder(), clockMs];
+    const key = builder.addKey('["api"]');
     for (let i = 1; i <= count; i++) {
-      state.last = next() * (typeof factor === 'number' ? factor : factor(i));
-      state.clockMs += gapMs;
-      const was = slow;
-      if ((slow = anomaly.judge()) && !was) starts.push(i);
+      builder.add(key, (clockMs += gapMs), next() * (typeof factor === 'number' ? factor : factor(i)), 1);
     }
-    return { starts, slow, ending: anomaly.ending };
+    finish(monitor.applyAtTimestamps(builder.take(), TIME_RULES));
+    const transitions = monitor.alerts.takeTransitions();
+    const starts = transitions
+      .filter(({ state }) => state === 'firing')
+      .map(({ startsAt }) => (startsAt - startMs) / gapMs);
+    return { starts, slow: monitor.alerts.all().length > 0, ending: transitions.at(-1)?.reason };
   };
 }
 

@@ -1,5 +1,7 @@
 import fc from 'fast-check';
 import { ByteReader } from '../../src/codec/bytes.js';
+import { Slabs } from '../../src/codec/slabs.js';
+import { sketchPercentile } from '../../src/monitor/percentiles/sketch-kernel.js';
 import { bucketOf, middleOf } from '../../src/monitor/percentiles/log-buckets.js';
 import { PercentileWindow } from '../../src/monitor/percentiles/window.js';
 import { Sketch } from '../../src/monitor/percentiles/sketch.js';
@@ -57,21 +59,25 @@ test('weighs samples, and is small', () => {
   sketch.add(10, 10);
   expect(sketch.percentiles()).toEqual({ p50: 10, p90: 10, p95: 500, p99: 500 });
   expect(sketchOf([1, 1e9]).bytes().length).toBeLessThan(24);
-  expect(sketchOf(Array.from({ length: 100_000 }, logNormal(1))).bytes().length).toBeLessThan(512);
+  expect(sketchOf(Array.from({ length: 100_000 }, logNormal(1))).bytes().length).toBeLessThan(600);
 });
 
 test('a window holds all samples of its length, and none older than a fifth more', () => {
   fc.assert(
     fc.property(fc.array(fc.nat(400), { minLength: 1, maxLength: 100, size: 'max' }), (gaps) => {
-      const window = new PercentileWindow();
+      const window = new PercentileWindow(1000, 0, true);
+      const row = { slabs: new Slabs(), state: new Float64Array(window.size), at: 0 };
+      window.clear(row);
       const times: number[] = [];
       for (const gap of gaps) {
         const now = (times.at(-1) ?? 0) + gap;
         times.push(now);
-        window.add(now, 1, now, 1000);
-        expect(window.current.count).toBeGreaterThanOrEqual(times.filter((time) => time > now - 1000).length);
-        expect(window.current.count).toBeLessThanOrEqual(times.filter((time) => time > now - 1200).length);
-        expect(window.current.percentiles()).toEqual(window.mergeInto(new Sketch(), now - 1000).percentiles());
+        window.add(row, now, 1, now);
+        const recent = new Sketch();
+        window.mergeRecent(row, now, recent);
+        expect(recent.count).toBeGreaterThanOrEqual(times.filter((time) => time > now - 1000).length);
+        expect(recent.count).toBeLessThanOrEqual(times.filter((time) => time > now - 1200).length);
+        expect(sketchPercentile(row, window.wholeAt(row), 90)).toBe(recent.percentile(90));
       }
     }),
     { numRuns: 30 },

@@ -103,5 +103,5 @@ test('a full outbox fails its oldest, and only on that channel', () => {
   expect(evicted.map(({ id, state }) => `${id} ${state}`)).toEqual(
     Array.from({ length: 21 }, (_, i) => `n${i} failed`),
   );
-  expect(outbox.isWaiting('other')).toBe(true);
+  expect(outbox.waitingSince('other')).toBeDefined();
 });

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Connection } from '../../src/store/jetstream/connection.js';
-import { openLayout } from '../../src/store/jetstream/streams.js';
+import { openStreams } from '../../src/store/jetstream/streams.js';
 import { Lease, NO_CHECKPOINT } from '../../src/store/jetstream/lease.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
 import { lagwatch, ROOT, run, Server, serve } from '../support/process.js';
@@ -44,7 +44,7 @@ test('connects with a token, and never falls back from TLS to plain text', async
 test('a holder whose lease was taken can commit no checkpoint', async () => {
   const connection = await Connection.open({ ...clusterOn([await natsServer()], { partitions: 1 }), name: 'test' });
   onCleanup(() => connection.close());
-  const layout = await openLayout(connection);
+  const layout = await openStreams(connection);
   const [first, second] = [new Lease(layout, 0, 'first'), new Lease(layout, 0, 'second')];
   expect(await first.acquire()).toBe(true);
   await first.renew({ ...NO_CHECKPOINT, position: 7 });

@@ -162,7 +162,7 @@ test('drops the log and old checkpoints once no retry can refer to them, and sti
   const startedAt = node.clock.now();
   await until(async () => (node.clock.advance(30_000), (await first('log')) > 1));
   expect(node.clock.now() - startedAt).toBeGreaterThan(15 * 60_000);
-  expect(await first('documents')).toBeGreaterThan(1);
+  await until(async () => (node.clock.advance(30_000), (await first('documents')) > 1));
   await node.stop();
   await node.start();
   expect(await node.series('api')).toMatchObject({ count: 3, averages: { mean: 2 } });

@@ -1,7 +1,5 @@
 import fc from 'fast-check';
 import { monitorSettings } from '../../src/config/settings.js';
-import { ByteWriter } from '../../src/codec/bytes.js';
-import { emptySpan } from '../../src/history/span.js';
 import { alertView } from '../../src/monitor/views.js';
 import { backtest } from '../../src/query/backtest.js';
 import { embed } from '../support/embedded.js';
@@ -11,15 +9,6 @@ import { configOfEveryRule, momentsArbitrary, samplesAt } from '../support/strea
 
 const config = { ...configOfEveryRule, series: { ...configOfEveryRule.series, expireAfter: '1d' } };
 const comparable = (alerts: any[]) => alerts.map(({ id, durationMs, ...alert }) => JSON.stringify(alert)).sort();
-
-/** Reads the history that no checkpoint has taken yet, which here is all of it. */
-const checkpointer = {
-  readHistory(series: any, kind: string) {
-    const out = new ByteWriter();
-    series.trace.writeUnsaved(kind, out, emptySpan());
-    return [out.bytes];
-  },
-};
 
 test('a back-test gives exactly the alerts that the same samples gave live', async () => {
   const seen = new Set<string>();
@@ -31,14 +20,14 @@ test('a back-test gives exactly the alerts that the same samples gave live', asy
         for (const sample of samplesAt(moment, 0)) live.wait(1).send({ ...sample, time: live.now });
       }
       live.pass(30_000);
-      const episodes = [
-        ...live.machine.episodes.values(),
-        ...live.machine.monitor.alerts().filter(({ state }) => state === 'firing'),
-      ];
+      const episodes = [...live.machine.episodes.values(), ...live.alerts().filter(({ state }) => state === 'firing')];
       const settings = monitorSettings(configOf(config));
       for (const rule of settings.rules) {
-        const host: any = { machine: live.machine, nowMs: live.now, checkpointer };
-        const { alerts } = await backtest(host, { settings: { ...settings, rules: [rule] }, from: 0, to: Infinity });
+        const { alerts } = await backtest(live.partition, {
+          settings: { ...settings, rules: [rule] },
+          from: 0,
+          to: Infinity,
+        });
         expect(comparable(alerts)).toEqual(
           comparable(episodes.filter((alert) => alert.rule === rule.name).map(alertView)),
         );

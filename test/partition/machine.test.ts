@@ -1,11 +1,9 @@
 import fc from 'fast-check';
-import { records } from '../../src/store/record-batch.js';
 import { Bench, type Sample } from '../support/machine.js';
-import { configOfEveryRule, momentsArbitrary, samplesAt } from '../support/streams.js';
+import { configOfEveryRule, momentsArbitrary, reach, samplesAt } from '../support/streams.js';
 
 const json = (value: unknown) => JSON.parse(JSON.stringify(value));
-const outcome = (b: Bench) =>
-  json({ views: b.views(), alerts: b.machine.monitor.alerts(), transitions: b.transitions });
+const outcome = (b: Bench) => json({ views: b.views(), alerts: b.alerts(), transitions: b.transitions });
 
 test('any split into batches, with a checkpoint and restore anywhere, gives the same state and transitions', () => {
   let transitions = 0;
@@ -13,9 +11,9 @@ test('any split into batches, with a checkpoint and restore anywhere, gives the 
     fc.property(momentsArbitrary, fc.infiniteStream(fc.nat(5)), (moments, choices) => {
       const [whole, split] = [new Bench(configOfEveryRule), new Bench(configOfEveryRule)];
       for (const moment of moments) {
-        const samples = samplesAt(moment, whole.pass(moment.gapMs).now);
+        const samples = samplesAt(moment, reach(whole, moment));
         whole.send(...samples);
-        split.pass(moment.gapMs);
+        reach(split, moment);
         let batch: Sample[] = [];
         for (const sample of samples) {
           batch.push(sample);
@@ -46,7 +44,7 @@ test('a checkpoint that is taken while samples go on, plus a replay, makes the s
     fc.property(momentsArbitrary, momentsArbitrary, (before, after) => {
       const b = new Bench(config);
       const play = (moments: typeof before) =>
-        moments.forEach((moment) => b.send(...samplesAt(moment, b.pass(moment.gapMs).now)));
+        moments.forEach((moment) => b.send(...samplesAt(moment, reach(b, moment))));
       const playOn = (now: number) => {
         Object.assign(b, { now, transitions: [], notifications: [] });
         play(after);
@@ -66,8 +64,11 @@ test('a checkpoint that is taken while samples go on, plus a replay, makes the s
 
 test('a checkpoint holds only the series that changed', () => {
   const b = new Bench({}).send({ metric: 'a', value: 1 }, { metric: 'b', value: 1 }, { metric: 'c', value: 1 });
-  const saved = () => [...records(b.beginCheckpoint()().documents.series)].map(([serial]) => serial);
-  expect(saved()).toEqual([1, 2, 3]);
+  const saved = () =>
+    Buffer.concat(b.beginCheckpoint()())
+      .toString('latin1')
+      .match(/(?<=\[")[abc](?="\])/g);
+  expect(saved()).toEqual(['a', 'b', 'c']);
   b.pass(1000).send({ metric: 'b', value: 2 });
-  expect([saved(), saved()]).toEqual([[2], []]);
+  expect([saved(), saved()]).toEqual([['b'], null]);
 });

@@ -1,38 +1,54 @@
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { Embedded } from '../support/embedded.js';
-import { ROOT } from '../support/process.js';
-import { httpReceiver } from '../support/receivers.js';
-import { until } from '../support/waiting.js';
-import { everything, fixtureConfig, goOn, KEYED } from './data-fixture.js';
+import { setImmediate } from 'node:timers/promises';
+import Database from 'better-sqlite3';
+import { pino } from 'pino';
+import { restoreBackup } from '../../src/store/sqlite/backup.js';
+import { upgradeDirectory } from '../../src/store/upgrade/directory.js';
+import { Progress } from '../../src/store/upgrade/progress.js';
+import { tempDir } from '../support/cleanup.js';
+import { expectWhole, FIXTURES } from './data-fixture.js';
 
-const fixtures = join(ROOT, 'test/fixtures');
+const copyOf = (name: string) => (directory: string) => cpSync(join(FIXTURES, name), directory, { recursive: true });
 
-test.each(readdirSync(fixtures).filter((name) => name.startsWith('data-')))('%s opens whole', async (name) => {
-  const expected = JSON.parse(readFileSync(join(fixtures, name, 'expected.json'), 'utf8'));
-  let isUp = false;
-  const hook = await httpReceiver((response) => response.writeHead(isUp ? 200 : 503).end());
-  const api = new Embedded(fixtureConfig(hook.url));
-  cpSync(join(fixtures, name), api.dataDir, { recursive: true });
-  api.clock.advance(expected.now - api.clock.now());
-  await api.start();
+test.each(readdirSync(FIXTURES).filter((name) => name.startsWith('data-')))('%s opens whole', (name) =>
+  expectWhole(name, { prepare: copyOf(name) }),
+);
 
-  expect(await everything(api)).toMatchObject(expected.stored);
-  expect((await api.request('POST', '/v1/samples', { metric: 'other', value: 1 }, KEYED[1])).body).toEqual(
-    expected.reply,
+test('a backup of format 1 restores whole', () =>
+  expectWhole('data-v1-clocks', {
+    prepare: (directory) => restoreBackup(join(FIXTURES, 'data-v1-clocks/backup'), directory),
+  }));
+
+test('an upgrade that is cut short at any point can be run again', async () => {
+  const upgrading = tempDir();
+  copyOf('data-v1-clocks')(upgrading);
+  const crashes: string[] = [];
+  let isDone = false;
+  void upgradeDirectory(upgrading, pino({ enabled: false })).finally(() => (isDone = true));
+  for (; !isDone; await setImmediate()) cpSync(upgrading, crashes[crashes.push(tempDir()) - 1], { recursive: true });
+  expect(crashes.length).toBeGreaterThan(3);
+  for (const crashed of [...crashes, upgrading]) {
+    await expectWhole('data-v1-clocks', { prepare: (directory) => cpSync(crashed, directory, { recursive: true }) });
+  }
+});
+
+test('once upgraded, a directory holds nothing of format 1', async () => {
+  const api = await expectWhole('data-v1', { prepare: copyOf('data-v1') });
+  await api.stop();
+  const db = new Database(join(api.dataDir, 'state.db'));
+  const count = (from: string) => db.prepare(`SELECT count(*) FROM ${from}`).pluck().get();
+  expect([count('documents WHERE id >> 32 = 1'), count("sqlite_schema WHERE name = 'history'")]).toEqual([0, 0]);
+  db.close();
+});
+
+test('work that takes long says how far it has got, every two seconds', () => {
+  let nowMs = 0;
+  const said: string[] = [];
+  const progress = new Progress(
+    (message) => said.push(message),
+    () => nowMs,
   );
-  expect(await goOn(api)).toMatchObject(expected.afterwards);
-
-  isUp = true;
-  const waiting = expected.stored.notifications
-    .filter(({ state }: any) => state === 'waiting')
-    .map(({ id }: any) => id);
-  expect(waiting).not.toEqual([]);
-  const before = hook.requests.length;
-  await until(async () => {
-    await api.pass(60_000);
-    expect(hook.requests.slice(before).map(({ headers }) => headers['webhook-id'])).toEqual(
-      expect.arrayContaining(waiting),
-    );
-  });
+  for (; nowMs < 5000; nowMs += 100) progress.note(() => `at ${nowMs}`);
+  expect(said).toEqual(['at 2000', 'at 4000']);
 });

@@ -1,4 +1,12 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Client } from '../support/client.js';
+import { Embedded } from '../support/embedded.js';
+import { ROOT } from '../support/process.js';
+import { httpReceiver } from '../support/receivers.js';
+import { until } from '../support/waiting.js';
+
+export const FIXTURES = join(ROOT, 'test/fixtures');
 
 /** Uses every kind of average, rule and stored record. */
 export const fixtureConfig = (hookUrl: string) => ({
@@ -47,4 +55,43 @@ export async function everything(api: Client) {
 export async function goOn(api: Client) {
   await api.send('checkout', [12, 15.5, 9], { labels: { route: '/pay', host: 'web-1' } });
   return (await api.get('/v1/series')).series;
+}
+
+interface Opening {
+  readonly cluster?: object;
+  /** Fills the data directory. */
+  prepare?(directory: string): unknown;
+  /** Waits until the service has all its partitions. */
+  ready?(api: Embedded): unknown;
+}
+
+/** Starts the service on a fixture, and holds it to what the release that wrote the fixture answered. */
+export async function expectWhole(name: string, { cluster, prepare, ready }: Opening): Promise<Embedded> {
+  const expected = JSON.parse(readFileSync(join(FIXTURES, name, 'expected.json'), 'utf8'));
+  let isUp = false;
+  const hook = await httpReceiver((response) => response.writeHead(isUp ? 200 : 503).end());
+  const api = new Embedded({ ...fixtureConfig(hook.url), cluster });
+  await prepare?.(api.dataDir);
+  api.clock.advance(expected.now - api.clock.now());
+
+  // The second start reads what the first wrote in the current format.
+  for (let start = 0; start < 2; start++) {
+    if (start > 0) await api.service.close();
+    await api.start();
+    await ready?.(api);
+    expect(await everything(api)).toMatchObject(expected.stored);
+  }
+  expect((await api.post({ metric: 'other', value: 1 }, KEYED[1])).body).toEqual(expected.reply);
+  expect(await goOn(api)).toMatchObject(expected.afterwards);
+
+  isUp = true;
+  const waiting = expected.stored.notifications.filter(({ state }: any) => state === 'waiting');
+  expect(waiting).not.toEqual([]);
+  const before = hook.requests.length;
+  await until(async () => {
+    await api.pass(60_000);
+    const delivered = hook.requests.slice(before).map(({ headers }) => headers['webhook-id']);
+    expect(delivered).toEqual(expect.arrayContaining(waiting.map(({ id }: any) => id)));
+  });
+  return api;
 }

@@ -4,10 +4,21 @@ import { T0 } from './numbers.js';
 export class ManualClock {
   private timers = new Set<{ at: number; call: () => void }>();
 
+  private steppedMs = 0;
+
   constructor(private nowMs = T0) {}
 
   now() {
+    return this.nowMs + this.steppedMs;
+  }
+
+  monotonic() {
     return this.nowMs;
+  }
+
+  /** As when someone sets the wall clock: no time passes. */
+  step(byMs: number) {
+    this.steppedMs += byMs;
   }
 
   after(delayMs: number, call: () => void) {
@@ -29,7 +40,7 @@ export class ManualClock {
     this.nowMs = end;
   }
 
-  /** As when the machine sleeps: timers find themselves late. */
+  /** As when the process is paused: timers find themselves late. */
   jump(ms: number) {
     this.nowMs += ms;
   }

@@ -39,7 +39,9 @@ export class Embedded extends Client {
     for (const [step, stepMs] of [ms, 200, 200].entries()) {
       const at = this.clock.now();
       this.clock.advance(stepMs);
-      await this.service.fleet.store.append(new BatchBuilder().take(), step === 0 ? at : at + stepMs);
+      const { router } = this.service.partitions;
+      const arrivedAt = step === 0 ? at : at + stepMs;
+      await router.append({ batch: new BatchBuilder().take(), index: router.index, arrivedAt });
       await new Promise(setImmediate);
     }
   }

@@ -1,12 +1,18 @@
 import { loadConfig } from '../../src/config/load.js';
 import { dispatchSettings, monitorSettings } from '../../src/config/settings.js';
-import { type Batch, BatchBuilder, seriesHandle } from '../../src/codec/batch.js';
+import { type Batch, BatchBuilder } from '../../src/codec/batch.js';
+import { ByteWriter } from '../../src/codec/bytes.js';
+import type { Entry } from '../../src/codec/entry.js';
 import { seriesKey } from '../../src/codec/series-key.js';
+import { Head } from '../../src/history/head.js';
+import { MonitorLoader } from '../../src/monitor/checkpoint.js';
+import { Monitor } from '../../src/monitor/monitor.js';
 import { seriesView } from '../../src/monitor/views.js';
-import { CheckpointCapture } from '../../src/partition/capture.js';
+import { captureCheckpoint } from '../../src/partition/checkpoint/capture.js';
+import type { PartitionView } from '../../src/partition/environment.js';
 import { type Command, Machine } from '../../src/partition/machine.js';
 import { records } from '../../src/store/record-batch.js';
-import { DOCUMENT_KINDS } from '../../src/store/storage.js';
+import { DOCUMENT_KINDS, type DocumentKind } from '../../src/store/storage.js';
 import { T0 } from './numbers.js';
 
 export interface Sample {
@@ -20,7 +26,7 @@ export interface Sample {
 export function batchOf(samples: Sample[], nowMs = T0): Batch {
   const builder = new BatchBuilder();
   for (const { metric = 'api', labels = {}, time = nowMs, value, weight = 1 } of samples) {
-    builder.add(seriesHandle(seriesKey({ metric, labels })), time, value, weight);
+    builder.add(builder.addKey(seriesKey({ metric, labels })), time, value, weight);
   }
   return builder.take();
 }
@@ -33,9 +39,15 @@ export class Bench {
   transitions: any[] = [];
   notifications: any[] = [];
   private saved = new Map(DOCUMENT_KINDS.map((kind) => [kind, new Map<number, Uint8Array>()]));
+  /** Newest first. */
+  private rowParts: Uint8Array[] = [];
   machine = this.load();
 
-  constructor(config: object) {
+  /** @param format 1 marks every entry as one of that format. */
+  constructor(
+    config: object,
+    private readonly format?: 1,
+  ) {
     this.configure(config);
   }
 
@@ -59,6 +71,8 @@ export class Bench {
       samples.map((sample) => (typeof sample === 'number' ? { value: sample } : sample)),
       this.now,
     );
+    // In the service, heartbeats would have told that Lagwatch was up meanwhile.
+    this.machine.monitor.timeline.advance(this.now);
     return this.apply({ at: this.now, batch });
   }
 
@@ -72,28 +86,55 @@ export class Bench {
     return this.wait(ms).command({ type: 'tick' });
   }
 
+  /** The wall clock is set to another time. */
+  step(byMs: number) {
+    this.machine.monitor.timeline.advance(this.now);
+    return this.wait(byMs).command({ type: 'step', byMs });
+  }
+
   /** Through JSON, as the log does it. */
   command(command: Command) {
     return this.apply({ at: this.now, command: JSON.parse(JSON.stringify(command)) });
   }
 
   views() {
-    return [...this.machine.monitor.series.values()].map((series) => seriesView(series, this.now));
+    const { monitor } = this.machine;
+    const inOrderOfCreation = [...monitor.series()].sort((a, b) => a.serial - b.serial);
+    return inOrderOfCreation.map((series) => seriesView(series, monitor.timeline.momentAt(this.now)));
   }
 
-  /** Begins a checkpoint, and returns what finishes it. */
+  alerts() {
+    return this.machine.monitor.alerts.all();
+  }
+
+  /** For queries. It has the history since the last restore. */
+  get partition(): PartitionView {
+    const { machine } = this;
+    return {
+      machine,
+      nowMs: this.now,
+      readHistory: async (ref, kind, span) => machine.head.read(machine.monitor.table.get(ref)!, kind, span).chunks,
+    };
+  }
+
+  /** Begins a checkpoint, and returns what finishes it and gives its row parts. */
   beginCheckpoint() {
-    const capture = new CheckpointCapture(this.machine, 0, this.now);
+    const { monitor } = this.machine;
+    const isFull = monitor.needsFullCheckpoint;
+    monitor.needsFullCheckpoint = false;
+    const parts: Uint8Array[] = [];
+    const sink = { allocate: () => new ByteWriter(), add: (part: ByteWriter) => void parts.push(part.bytes) };
+    const steps = captureCheckpoint(this.machine, 0, isFull, sink);
     return () => {
-      while (capture.step(1));
-      const checkpoint = capture.seal();
+      const { documents } = finish(steps);
+      this.rowParts = [...parts, ...(isFull ? [] : this.rowParts)];
       for (const [kind, saved] of this.saved) {
-        for (const [serial, bytes] of records(checkpoint.documents[kind])) {
+        for (const [serial, bytes] of records(documents[kind])) {
           if (bytes.length > 0) saved.set(serial, bytes);
           else saved.delete(serial);
         }
       }
-      return checkpoint;
+      return parts;
     };
   }
 
@@ -107,16 +148,39 @@ export class Bench {
     return this.restore().wait(downMs).command({ type: 'resume' });
   }
 
-  private load() {
-    return new Machine({ origin: 'test', sees: () => true }, (kind) =>
-      [...this.saved.get(kind)!].sort((a, b) => a[0] - b[0]),
-    );
+  private load(): Machine {
+    const read = (kind: DocumentKind) =>
+      [...this.saved.get(kind)!]
+        .sort((a, b) => a[0] - b[0])
+        .map(([serial, bytes]) => [serial, JSON.parse(Buffer.from(bytes).toString())] as const);
+    const state = read('state').at(0)?.[1];
+    const options = { sees: () => true, history: new Head(0, (): number => monitor.timeline.nowMs) };
+    const loader = state && new MonitorLoader(options, state.monitor);
+    for (const part of this.rowParts) loader.addPart(part);
+    const monitor: Monitor = loader?.finish() ?? new Monitor(options);
+    const saved = { dispatcher: state?.dispatcher, deliveries: read('deliveries'), episodes: read('alerts') };
+    const machine = new Machine('test', monitor, options.history, saved);
+    // The effects of an entry list only its first transitions.
+    const take = monitor.alerts.takeTransitions.bind(monitor.alerts);
+    monitor.alerts.takeTransitions = () => {
+      const transitions = take();
+      for (const transition of transitions) this.transitions.push(transition);
+      return transitions;
+    };
+    return machine;
   }
 
-  private apply(entry: Parameters<Machine['apply']>[0]) {
-    const effects = this.machine.apply(entry);
-    this.transitions.push(...(effects?.transitions ?? []));
+  private apply(entry: Entry) {
+    const effects = finish(this.machine.apply({ ...entry, format: this.format }));
     this.notifications.push(...(effects?.deliveries ?? []));
     return this;
+  }
+}
+
+/** Runs a generator to its end. */
+export function finish<Result>(steps: Iterator<unknown, Result>): Result {
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
   }
 }

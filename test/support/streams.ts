@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import type { Sample } from './machine.js';
+import { DAY, HOUR, MINUTE } from '../../src/codec/units.js';
+import type { Bench, Sample } from './machine.js';
 
 export const configOfEveryRule = {
   averages: { moving: { type: 'moving', window: 3 } },
@@ -15,22 +16,31 @@ export const configOfEveryRule = {
   ],
 };
 
+/** Stamped ahead, late, old enough to page nobody, and a day old. */
+export const WILD_LATENESS_MS = [-7 * MINUTE, -500, 10 * MINUTE, 2 * HOUR, DAY];
+
 const sample = fc.record({
   metric: fc.constantFrom('a', 'b'),
   host: fc.constantFrom('x', 'y'),
   value: fc.nat(2000).map((n) => n / 10),
-  lateMs: fc.constantFrom(0, 0, 0, 700),
+  lateMs: fc.oneof({ arbitrary: fc.constantFrom(0, 0, 0, 700), weight: 6 }, fc.constantFrom(...WILD_LATENESS_MS)),
   weight: fc.constantFrom(1, 1, 1 / 0.3),
 });
 
-/** Moments at which samples arrive together, with gaps on both sides of every limit of the config above. */
+/** Moments at which samples arrive together, with gaps on both sides of every limit above, and clock steps. */
 export const momentsArbitrary = fc.array(
   fc.record({
     gapMs: fc.constantFrom(1, 900, 3001, 7000, 26_000, 50_000, 200_000),
+    stepMs: fc.oneof({ arbitrary: fc.constant(0), weight: 6 }, fc.constantFrom(-2 * HOUR, -3000, 4000, DAY)),
     samples: fc.array(sample, { maxLength: 25, size: 'max' }),
   }),
   { maxLength: 20, size: 'max' },
 );
+
+/** Lets the time before a moment pass. @returns the wall time. */
+export function reach(b: Bench, { gapMs, stepMs }: any): number {
+  return (stepMs ? b.pass(gapMs).step(stepMs) : b.pass(gapMs)).now;
+}
 
 export function samplesAt(moment: any, now: number): Sample[] {
   return moment.samples.map(({ metric, host, value, lateMs, weight }: any) => ({

@@ -1,6 +1,9 @@
+import type { Subject } from '../../codec/series-key.js';
+import { Slabs } from '../../codec/slabs.js';
+import type { ActiveAlerts } from '../../monitor/alerts/active-alerts.js';
 import type { AverageValues } from '../../monitor/averages/average-set.js';
 import { Sketch } from '../../monitor/percentiles/sketch.js';
-import type { Tracked } from '../../monitor/tracked.js';
+import type { Series } from '../../monitor/series/series.js';
 
 const MAX_SERIES = 100_000;
 const MAX_POINTS = 1000;
@@ -8,7 +11,7 @@ const MAX_POINTS = 1000;
 export interface ShownRow {
   readonly position: number;
   readonly timeMs: number;
-  readonly series: Tracked;
+  readonly series: Subject;
   readonly value: number;
   readonly averages: AverageValues;
   readonly firing: boolean;
@@ -26,13 +29,16 @@ export interface Profile {
 
 /** Keeps what the report needs of each sample that passes through the monitor, in constant memory a series. */
 export class Observer {
-  readonly profiles = new Map<Tracked, Profile>();
+  /** By the series' ref. */
+  readonly profiles = new Map<number, Profile>();
   readonly lastRows: ShownRow[] = [];
   latestMs = 0;
+  private readonly slabs = new Slabs();
   private position = 0;
   private rowsFrom = 0;
 
   constructor(
+    private readonly alerts: ActiveAlerts,
     private readonly rowCount: number,
     private readonly plots: boolean,
   ) {}
@@ -42,42 +48,49 @@ export class Observer {
     this.rowsFrom = this.position + samples - this.rowCount;
   }
 
-  readonly observe = (series: Tracked, timeMs: number): void => {
-    const profile = this.profiles.get(series) ?? this.begin(series);
-    const moving = series.averages.find('moving');
+  readonly observe = (series: Series, timeMs: number): void => {
+    const profile = this.profiles.get(series.ref) ?? this.begin(series);
+    const moving = series.layout.averages.find('moving');
     profile.values.add(series.last, 1);
-    if (moving && moving.samples >= moving.warmUp) profile.moving.add(Math.max(0, moving.output), 1);
+    if (moving && moving.samples(series) >= moving.warmUp) profile.moving.add(Math.max(0, moving.output(series)), 1);
     if (timeMs > this.latestMs) this.latestMs = timeMs;
     if (this.plots) plot(profile, series);
     if (++this.position <= this.rowsFrom) return;
-    const firing = [series, ...series.groups].some(({ watches }) =>
-      watches.some(({ alert }) => alert?.state === 'firing'),
+    const firing = [series, ...series.mergedRows()].some((judged) =>
+      this.alerts.of(judged).some(({ alert }) => alert.state === 'firing'),
     );
     const row = {
       position: this.position,
       timeMs,
-      series,
+      series: { metric: series.metric, labels: series.labels },
       value: series.last,
-      averages: series.averages.values(),
+      averages: series.averages(),
       firing,
     };
     if (this.lastRows.push(row) > this.rowCount) this.lastRows.shift();
   };
 
-  private begin(series: Tracked): Profile {
+  private begin(series: Series): Profile {
     if (this.profiles.size >= MAX_SERIES)
       throw new Error(`the file has over ${MAX_SERIES} series; does a label hold an id?`);
-    const profile = { values: new Sketch(), moving: new Sketch(), points: [], stride: 1, highest: 0 };
-    this.profiles.set(series, profile);
+    const profile = {
+      values: new Sketch(this.slabs),
+      moving: new Sketch(this.slabs),
+      points: [],
+      stride: 1,
+      highest: 0,
+    };
+    this.profiles.set(series.ref, profile);
     return profile;
   }
 }
 
-function plot(profile: Profile, { last, count, clockMs, averages }: Tracked): void {
+function plot(profile: Profile, series: Series): void {
+  const { last, count, clockMs } = series;
   profile.highest = Math.max(profile.highest, last);
   if (count % profile.stride !== 0) return;
   const { points } = profile;
-  points.push({ timeMs: clockMs, highest: profile.highest, averages: averages.values() });
+  points.push({ timeMs: clockMs, highest: profile.highest, averages: series.averages() });
   profile.highest = 0;
   if (points.length < MAX_POINTS) return;
   profile.stride *= 2;

@@ -40,7 +40,7 @@ function ruleView(
 }
 
 export function alertRoutes(app: Api, backend: Backend): void {
-  const { fleet, clock } = backend;
+  const { querier, clock } = backend;
 
   for (const { url, scope, limit, summary } of LISTINGS) {
     const querystring = z.looseObject({ ...filters, ...pageFields(limit) });
@@ -48,7 +48,11 @@ export function alertRoutes(app: Api, backend: Backend): void {
     app.get(url, { config, schema: { summary, tags, querystring, response } }, async ({ query }) => {
       const { metric, rule, state, series: seriesId } = query;
       const wanted = { scope, metric, rule, state, seriesId, labels: readLabels(query) };
-      const answers = await fleet.ask('listAlerts', { ...wanted, ...readSpan(query, clock.now()), ...readPage(query) });
+      const answers = await querier.ask('listAlerts', {
+        ...wanted,
+        ...readSpan(query, clock.now()),
+        ...readPage(query),
+      });
       const [alerts, page] = writePage(answers, query.limit);
       return { alerts, ...page };
     });
@@ -66,7 +70,7 @@ export function alertRoutes(app: Api, backend: Backend): void {
     },
     async () => {
       const { rules, channels } = backend.config();
-      const { answers, missing } = await fleet.ask('countMatches', undefined);
+      const { answers, missing } = await querier.ask('countMatches', undefined);
       const counts = answers.map((pairs) => new Map(pairs));
       const matched = (name: string): number => counts.reduce((sum, count) => sum + (count.get(name) ?? 0), 0);
       return {
@@ -94,7 +98,7 @@ export function alertRoutes(app: Api, backend: Backend): void {
     },
     async ({ query }) => {
       const { state, channel, alert } = query;
-      const answers = await fleet.ask('listNotifications', { state, channel, alert, ...readPage(query) });
+      const answers = await querier.ask('listNotifications', { state, channel, alert, ...readPage(query) });
       const [notifications, page] = writePage(answers, query.limit);
       return { notifications, ...page };
     },

@@ -53,12 +53,12 @@ export function backtestRoutes(app: Api, backend: Backend): void {
       const signalProblem = checkSignal(rule, settings);
       if (signalProblem) throw new Problem(400, `rule.signal: ${signalProblem}`);
 
-      if (seriesId !== undefined) found(await backend.fleet.find('getSeries', { id: seriesId }), 'series');
+      if (seriesId !== undefined) found(await backend.querier.find('getSeries', { id: seriesId }), 'series');
 
-      const question = { settings, seriesId, signalStepMs, ...readSpan(range, backend.clock.now()) };
-      const { answers, missing } = await backend.fleet.ask(
+      const input = { settings, seriesId, signalStepMs, ...readSpan(range, backend.clock.now()) };
+      const { answers, missing } = await backend.querier.ask(
         'backtest',
-        question,
+        input,
         isLiteral(rule.metric) ? rule.metric : undefined,
       );
       const total = (key: 'episodes' | 'firingMs' | 'samples' | 'series'): number =>

@@ -21,7 +21,7 @@ const clusterSchema = z.object({
   ),
 });
 
-export function clusterRoutes(app: Api, { fleet }: Backend): void {
+export function clusterRoutes(app: Api, { partitions }: Backend): void {
   app.get(
     '/v1/cluster',
     {
@@ -33,7 +33,7 @@ export function clusterRoutes(app: Api, { fleet }: Backend): void {
       },
     },
     async () => {
-      const topology = await fleet.store.topology();
+      const topology = await partitions.router.topology();
       const { nodes } = topology;
       const sharing = (digest: string): number => nodes.filter(({ rules }) => rules === digest).length;
       return {

@@ -22,7 +22,7 @@ function toCsv({ points }: HistoryView): string {
   return [['timestamp', 'value', 'min', 'max', 'count', ...names].join(), ...rows, ''].join('\r\n');
 }
 
-export function historyRoutes(app: Api, { fleet, clock }: Backend): void {
+export function historyRoutes(app: Api, { querier, clock }: Backend): void {
   app.get(
     '/v1/series/:id/history',
     {
@@ -48,8 +48,8 @@ export function historyRoutes(app: Api, { fleet, clock }: Backend): void {
       },
     },
     async ({ params: { id }, query, headers }, reply) => {
-      const question = { id, ...readSpan(query, clock.now()), stepMs: query.step, points: query.points };
-      const history = found(await fleet.find('getHistory', question), 'series');
+      const input = { id, ...readSpan(query, clock.now()), stepMs: query.step, points: query.points };
+      const history = found(await querier.find('getHistory', input), 'series');
       if (query.format ? query.format === 'json' : !headers.accept?.includes('text/csv')) return history;
       reply.type('text/csv; charset=utf-8').header('content-disposition', `attachment; filename="${history.id}.csv"`);
       return toCsv(history);

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { SCOPES } from '../../config/schema.js';
 import { formatTime } from '../../codec/units.js';
 import { version } from '../../package.js';
-import { Unavailable } from '../../store/storage.js';
+import { Unavailable } from '../../store/errors.js';
 import { Access } from '../access.js';
 import type { Backend } from '../backend.js';
 import { exposeSeries } from '../../query/exposition.js';
@@ -16,22 +16,23 @@ const tags = ['operations'];
 const ok = { 200: z.object({ status: z.literal('ok') }) };
 
 export function operationRoutes(app: Api, backend: Backend): void {
-  const { fleet, telemetry, clock } = backend;
+  const { partitions, appender, telemetry, clock } = backend;
   const health = { access: 'health' } as const;
 
   app.get(
     '/healthz',
-    { config: health, schema: { summary: 'The process is alive', tags, security: [], response: ok } },
-    () => ({
-      status: 'ok' as const,
-    }),
+    { config: health, schema: { summary: 'The process works; else 503', tags, security: [], response: ok } },
+    () => {
+      if (backend.failure) throw new Unavailable(backend.failure);
+      return { status: 'ok' as const };
+    },
   );
 
   app.get(
     '/readyz',
     { config: health, schema: { summary: 'Samples can be stored; else 503', tags, security: [], response: ok } },
     () => {
-      if (fleet.store.problem) throw new Unavailable(fleet.store.problem);
+      if (partitions.router.problem) throw new Unavailable(partitions.router.problem);
       return { status: 'ok' as const };
     },
   );
@@ -47,7 +48,8 @@ export function operationRoutes(app: Api, backend: Backend): void {
       return {
         version,
         now: formatTime(clock.now()),
-        problem: fleet.store.problem ?? null,
+        problem: partitions.router.problem ?? null,
+        slowClocks: appender.slowClocks.list(clock.now()),
         samples: { accepted, rejected, lastRejection: last ? { ...last, at: formatTime(last.at) } : null },
       };
     },
@@ -88,8 +90,8 @@ export function operationRoutes(app: Api, backend: Backend): void {
   );
 
   async function* exposition(): AsyncGenerator<string> {
-    yield* exposeSeries(fleet.monitors, clock.now());
-    yield await telemetry.expose(fleet);
+    yield* exposeSeries(partitions.monitors, clock.now());
+    yield await telemetry.expose(partitions);
   }
 
   app.get(

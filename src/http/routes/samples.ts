@@ -1,11 +1,11 @@
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { type Intake, UnreadableInput, type Verdict } from '../../ingest/intake.js';
+import { UnreadableInput } from '../../ingest/fault.js';
+import type { Decode, Intake, Verdict } from '../../ingest/intake.js';
 import { decodeJson, decodeNdjson } from '../../ingest/json.js';
-import { PlainJsonDecoder } from '../../ingest/plain-json.js';
+import { decodePlainJson } from '../../ingest/plain-json.js';
 import { sampleSchema } from '../../ingest/sample-schema.js';
-import { SeriesCache } from '../../ingest/series-cache.js';
-import { StatsdDecoder } from '../../ingest/statsd.js';
+import { decodeStatsd } from '../../ingest/statsd.js';
 import { bodyText, markedEncoding } from '../../ingest/text.js';
 import type { Backend } from '../backend.js';
 import { decompress, isCompressed } from '../body.js';
@@ -26,28 +26,24 @@ function statusOf({ accepted, rejected }: Verdict): 200 | 207 | 400 {
   return accepted > 0 ? 207 : 400;
 }
 
-export function sampleRoutes(app: Api, backend: Backend): void {
-  const cache = new SeriesCache();
-  const plainJson = new PlainJsonDecoder();
-  const statsd = new StatsdDecoder();
-
-  function decoderFor(body: Buffer, type: string): (intake: Intake) => void {
-    // Plain `curl -d` calls everything a form, so the content decides.
-    if (!type.includes('json') && /^\s*[^\s[{]/.test(bodyText(body.subarray(0, 256)))) {
-      const bytes = markedEncoding(body) ? Buffer.from(bodyText(body)) : body;
-      return (intake) => statsd.decode(bytes, intake);
-    }
-    const isLines = type.includes('ndjson') || type.includes('jsonl');
-    return (intake) => {
-      if (plainJson.decode(body, intake, !isLines)) return;
-      const text = bodyText(body);
-      if (!/\S/.test(text)) {
-        throw new UnreadableInput('the body is empty; send a sample such as {"metric":"api","value":42}');
-      }
-      (isLines ? decodeNdjson : decodeJson)(text, intake, cache);
-    };
+function decoderFor(body: Buffer, type: string): Decode {
+  // Plain `curl -d` calls everything a form, so the content decides.
+  if (!type.includes('json') && /^\s*[^\s[{]/.test(bodyText(body.subarray(0, 256)))) {
+    const bytes = markedEncoding(body) ? Buffer.from(bodyText(body)) : body;
+    return (intake) => decodeStatsd(bytes, intake);
   }
+  return (intake) => decodeJsonBody(body, type.includes('ndjson') || type.includes('jsonl'), intake);
+}
 
+function* decodeJsonBody(body: Buffer, isLines: boolean, intake: Intake): Generator<void> {
+  if (yield* decodePlainJson(body, intake, !isLines)) return;
+  const text = bodyText(body);
+  if (!/\S/.test(text))
+    throw new UnreadableInput('the body is empty; send a sample such as {"metric":"api","value":42}');
+  yield* (isLines ? decodeNdjson : decodeJson)(text, intake);
+}
+
+export function sampleRoutes(app: Api, backend: Backend): void {
   app.post(
     '/v1/samples',
     {
@@ -72,7 +68,10 @@ export function sampleRoutes(app: Api, backend: Backend): void {
       const { headers } = request.raw;
       let body = (request.body as unknown as Buffer | undefined) ?? Buffer.alloc(0);
       if (isCompressed(body, headers['content-encoding'])) body = await decompress(body, backend.config().limits);
-      const verdict = await backend.gate.take(decoderFor(body, headers['content-type'] ?? ''), idempotencyKey(request));
+      const verdict = await backend.appender.append(
+        decoderFor(body, headers['content-type'] ?? ''),
+        idempotencyKey(request),
+      );
       reply.code(statusOf(verdict));
       return verdict;
     },

@@ -15,7 +15,7 @@ const seriesQuery = z.looseObject({
   ...pageFields(100),
 });
 
-export function seriesRoutes(app: Api, { fleet }: Backend): void {
+export function seriesRoutes(app: Api, { partitions, querier }: Backend): void {
   app.get(
     '/v1/series',
     {
@@ -30,7 +30,7 @@ export function seriesRoutes(app: Api, { fleet }: Backend): void {
     async ({ query }) => {
       const { metric, search, sort } = query;
       const request = { metric, search, sort, labels: readLabels(query), ...readPage(query) };
-      const answers = await fleet.ask('listSeries', request, metric && isLiteral(metric) ? metric : undefined);
+      const answers = await querier.ask('listSeries', request, metric && isLiteral(metric) ? metric : undefined);
       const [series, page] = writePage(answers, query.limit);
       return { series, ...page };
     },
@@ -42,7 +42,7 @@ export function seriesRoutes(app: Api, { fleet }: Backend): void {
       config: { access: 'read' },
       schema: { summary: 'One series', tags, params: idParams, response: { 200: seriesSchema } },
     },
-    async ({ params }) => found(await fleet.find('getSeries', params), 'series'),
+    async ({ params }) => found(await querier.find('getSeries', params), 'series'),
   );
 
   app.delete(
@@ -57,7 +57,7 @@ export function seriesRoutes(app: Api, { fleet }: Backend): void {
       },
     },
     async ({ params }, reply) => {
-      found(await fleet.find('changeSeries', { type: 'remove', id: params.id }), 'series');
+      found((await partitions.command({ type: 'remove', id: params.id })) || undefined, 'series');
       return reply.code(204).send();
     },
   );
@@ -74,8 +74,8 @@ export function seriesRoutes(app: Api, { fleet }: Backend): void {
       },
     },
     async ({ params }) => {
-      await fleet.find('changeSeries', { type: 'reset', id: params.id });
-      return found(await fleet.find('getSeries', params), 'series');
+      await partitions.command({ type: 'reset', id: params.id });
+      return found(await querier.find('getSeries', params), 'series');
     },
   );
 
@@ -92,7 +92,7 @@ export function seriesRoutes(app: Api, { fleet }: Backend): void {
     },
     async ({ query }) => {
       const [metrics, page] = writePage(
-        await fleet.ask('listMetrics', { glob: query.metric, ...readPage(query) }),
+        await querier.ask('listMetrics', { glob: query.metric, ...readPage(query) }),
         query.limit,
       );
       return { metrics, ...page };
@@ -111,7 +111,7 @@ export function seriesRoutes(app: Api, { fleet }: Backend): void {
       },
     },
     async ({ params: { name } }) => {
-      const { answers, missing } = await fleet.ask('listMetrics', { name, limit: 1 }, name);
+      const { answers, missing } = await querier.ask('listMetrics', { name, limit: 1 }, name);
       if (missing.length > 0) throw unanswered(missing);
       return found(answers[0].items.at(0)?.item, 'metric');
     },

@@ -34,7 +34,7 @@ function distinct(lists: readonly (readonly Silence[])[]): Silence[] {
   return [...new Map(lists.flat().map((silence) => [silence.id, silence])).values()];
 }
 
-export function silenceRoutes(app: Api, { fleet, clock }: Backend): void {
+export function silenceRoutes(app: Api, { partitions, querier }: Backend): void {
   app.get(
     '/v1/silences',
     {
@@ -46,7 +46,7 @@ export function silenceRoutes(app: Api, { fleet, clock }: Backend): void {
       },
     },
     async () => {
-      const { answers, missing } = await fleet.ask('listSilences', undefined);
+      const { answers, missing } = await querier.ask('listSilences', undefined);
       return { silences: distinct(answers).map(silenceView), ...missingPartitions(missing) };
     },
   );
@@ -63,12 +63,12 @@ export function silenceRoutes(app: Api, { fleet, clock }: Backend): void {
       },
     },
     async ({ body: { match, duration: durationMs, comment } }, reply) => {
-      if (distinct(await fleet.askAll('listSilences', undefined)).length >= MAX_SILENCES) {
+      if (distinct(await querier.askAll('listSilences', undefined)).length >= MAX_SILENCES) {
         throw new Problem(400, `at most ${MAX_SILENCES} silences can be in force; end one, or use a glob`);
       }
-      const startsAt = clock.now();
+      const startsAt = partitions.now();
       const silence = { id: randomBytes(8).toString('hex'), match, comment, startsAt, endsAt: startsAt + durationMs };
-      await fleet.askAll('addSilence', silence);
+      await partitions.command({ type: 'silence', silence });
       return reply.code(201).send(silenceView(silence));
     },
   );
@@ -80,7 +80,7 @@ export function silenceRoutes(app: Api, { fleet, clock }: Backend): void {
       schema: { summary: 'End a silence; what still fires is sent now', tags, params: idParams, response: noContent },
     },
     async ({ params }, reply) => {
-      found((await fleet.askAll('endSilence', params)).find(Boolean), 'silence');
+      found((await partitions.command({ type: 'unsilence', id: params.id })) || undefined, 'silence');
       return reply.code(204).send();
     },
   );

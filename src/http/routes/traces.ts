@@ -1,9 +1,8 @@
 import { z } from 'zod';
 import { Routes } from '../../ingest/http-labels.js';
-import { UnreadableInput } from '../../ingest/intake.js';
+import { UnreadableInput } from '../../ingest/fault.js';
 import { parseJson } from '../../ingest/json.js';
 import { decodeOtlp } from '../../ingest/otlp.js';
-import { SeriesCache } from '../../ingest/series-cache.js';
 import { bodyText } from '../../ingest/text.js';
 import type { Backend } from '../backend.js';
 import { decompress, isCompressed } from '../body.js';
@@ -15,13 +14,12 @@ const PROTOBUF = 'application/x-protobuf';
 const INVALID_ARGUMENT = 3;
 
 export function traceRoutes(app: Api, backend: Backend): void {
-  const cache = new SeriesCache();
   const routes = new Routes();
 
   async function take(read: () => unknown): Promise<['Response' | 'Status', Record<string, unknown>]> {
     try {
       const request = read();
-      const { rejected, errors } = await backend.gate.take((intake) => decodeOtlp(request, intake, cache, routes));
+      const { rejected, errors } = await backend.appender.append((intake) => decodeOtlp(request, intake, routes));
       if (rejected === 0) return ['Response', {}];
       return [
         'Response',

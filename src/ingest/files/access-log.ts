@@ -1,6 +1,6 @@
 import type { Unit } from '../../codec/units.js';
 import { httpLabels } from '../http-labels.js';
-import { UnreadableInput } from '../intake.js';
+import { UnreadableInput } from '../fault.js';
 import { DateReader } from './dates.js';
 import type { Reader, Rows } from './rows.js';
 

@@ -1,5 +1,5 @@
 import type { Unit } from '../../codec/units.js';
-import { UnreadableInput } from '../intake.js';
+import { UnreadableInput } from '../fault.js';
 import { isTimestamp } from './dates.js';
 import { isNumeric, unitNamed } from './numbers.js';
 import { AmbiguousInput, type FileOptions } from './options.js';

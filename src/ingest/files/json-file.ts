@@ -1,4 +1,4 @@
-import { UnreadableInput } from '../intake.js';
+import { UnreadableInput } from '../fault.js';
 import { isObject, parseJson } from '../json.js';
 import { JsonRecords } from './json-records.js';
 import { JsonSplitter } from './json-splitter.js';

@@ -1,5 +1,5 @@
 import { httpLabels } from '../http-labels.js';
-import { Fault, quote, UnreadableInput } from '../intake.js';
+import { Fault, quote, UnreadableInput } from '../fault.js';
 import { isObject } from '../json.js';
 import { spanSamples } from '../otlp.js';
 import { toNumber } from '../scalars.js';

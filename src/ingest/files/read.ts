@@ -1,5 +1,5 @@
 import type { Batch } from '../../codec/batch.js';
-import { UnreadableInput } from '../intake.js';
+import { UnreadableInput } from '../fault.js';
 import { accessLogReader, detectAccessLog } from './access-log.js';
 import { detectDelimited } from './delimited.js';
 import { detectJsonDocument, detectJsonLines, type StreamReader } from './json-file.js';

@@ -1,12 +1,15 @@
-import { type Batch, BatchBuilder } from '../../codec/batch.js';
+import { type Batch, withKeys } from '../../codec/batch.js';
 import { toMilliseconds, type Unit } from '../../codec/units.js';
+import { SeriesIndex } from '../../monitor/series/series-index.js';
 import { Routes } from '../http-labels.js';
-import { Fault, Intake } from '../intake.js';
-import { SeriesCache } from '../series-cache.js';
+import { Fault } from '../fault.js';
+import { Intake } from '../intake.js';
 import type { FileOptions } from './options.js';
 
 const YEAR_9999 = Date.UTC(9999, 0);
 const MAX_REASONS = 20;
+/** Past this many series they are forgotten, so that a file of any length is read in bounded memory. */
+const MAX_REMEMBERED_SERIES = 200_000;
 
 /** Reads one format. A reader is made from the head of the file, and is then given all of it. */
 export interface Reader {
@@ -35,9 +38,7 @@ export class Rows {
   /** Lines that are in order, and about something else. */
   ignored = 0;
   timed = false;
-  private readonly cache = new SeriesCache();
-  private readonly builder = new BatchBuilder();
-  private readonly intake = new Intake(YEAR_9999, this.builder);
+  private intake = new Intake(YEAR_9999, new SeriesIndex());
 
   /** @param timeOfUntimed the time to give the nth sample if the file has none for it. */
   constructor(
@@ -52,7 +53,7 @@ export class Rows {
   }
 
   add({ valueMs, timeMs, metric, labels }: Row): void {
-    const series = this.cache.find(this.options.metric ?? (metric || this.defaultMetric), labels);
+    const series = this.intake.finder.byNames(this.options.metric ?? (metric || this.defaultMetric), labels);
     const fault =
       series instanceof Fault
         ? series
@@ -73,7 +74,13 @@ export class Rows {
       this.skips.set(reason, { count: 1, firstLine: this.line, example: example.slice(0, 80) });
   }
 
+  /** It names every series in full. */
   takeBatch(): Batch {
-    return this.builder.take();
+    const { index } = this.intake.finder;
+    const batch = this.intake.takeBatch();
+    const named = withKeys(batch, index);
+    for (const key of batch.keys) index.add(key);
+    if (index.end > MAX_REMEMBERED_SERIES) this.intake = new Intake(YEAR_9999, new SeriesIndex());
+    return named;
   }
 }

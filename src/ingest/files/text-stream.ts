@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { UnreadableInput } from '../intake.js';
+import { UnreadableInput } from '../fault.js';
 import { decodeUnmarked, markedEncoding } from '../text.js';
 import type { Rows } from './rows.js';
 

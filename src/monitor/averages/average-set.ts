@@ -1,51 +1,110 @@
-import { OverallMean } from '../../filters/index.js';
-import type { AverageSpecs } from './average-types.js';
-import { Average } from './average.js';
 import type { ByteReader, ByteWriter } from '../../codec/bytes.js';
+import { MeanKernel } from '../../filters/kernels/averagers.js';
+import type { Row } from '../series/row.js';
+import type { AverageSpecs } from './average-types.js';
+import { Average, type AverageSnapshot } from './average.js';
+import type { RingFilter } from './row-filters.js';
 
 export type AverageValues = Record<string, number | null>;
 
-/** The overall mean of a series and its configured averages. */
-export class Averages {
-  readonly mean = new OverallMean();
-  named: readonly Average[] = [];
+export interface AverageSetSnapshot {
+  readonly mean: readonly number[];
+  readonly named: readonly AverageSnapshot[];
+}
 
-  constructor(public specs: AverageSpecs) {
-    this.respecify(specs);
-  }
+const mean = new MeanKernel();
 
-  /** A weight counts in the overall mean only: the filters see each sample once. */
-  push(valueMs: number, weight: number, clockMs: number): void {
-    this.mean.add(valueMs, weight);
-    const named = this.named;
-    for (let i = 0; i < named.length; i++) named[i].push(valueMs, clockMs);
+/** The overall mean and the configured averages, for all the rows that have them from this offset on. */
+export class AverageSet {
+  readonly size: number;
+  readonly named: readonly Average[];
+  private readonly rings: readonly { filter: RingFilter; offset: number }[];
+
+  constructor(
+    readonly specs: AverageSpecs,
+    private readonly offset: number,
+  ) {
+    let end = offset + mean.size;
+    this.named = Object.keys(specs).map((name) => {
+      const average = new Average(name, specs[name], end);
+      end += average.size;
+      return average;
+    });
+    this.size = end - offset;
+    this.rings = this.named.flatMap(({ ring }) => ring ?? []);
   }
 
   find(name: string): Average | undefined {
     return this.named.find((average) => average.name === name);
   }
 
-  values(): AverageValues {
-    const values: AverageValues = { mean: this.mean.value };
-    for (const average of this.named) values[average.name] = average.value;
+  count({ state, at }: Row): number {
+    return mean.count(state, at + this.offset);
+  }
+
+  sum({ state, at }: Row): number {
+    return mean.sum(state, at + this.offset);
+  }
+
+  mean({ state, at }: Row): number | null {
+    return mean.value(state, at + this.offset);
+  }
+
+  values(row: Row): AverageValues {
+    const values: AverageValues = { mean: this.mean(row) };
+    for (const average of this.named) values[average.name] = average.value(row);
     return values;
   }
 
-  respecify(specs: AverageSpecs): void {
-    this.specs = specs;
-    this.named = Object.keys(specs).map(
-      (name) => this.find(name)?.respecified(specs[name]) ?? new Average(name, specs[name]),
-    );
+  /** A weight counts in the overall mean only: the filters see each sample once. */
+  push(row: Row, valueMs: number, weight: number, clockMs: number): void {
+    this.addToMean(row, valueMs, weight);
+    const { named } = this;
+    for (let i = 0; i < named.length; i++) named[i].push(row, valueMs, clockMs);
   }
 
-  write(out: ByteWriter): void {
-    out.floats(this.mean.snapshot());
-    for (const average of this.named) average.write(out);
+  addToMean({ state, at }: Row, valueMs: number, weight: number): void {
+    mean.add(state, at + this.offset, valueMs, weight);
   }
 
-  /** Reads what averages with the same specs wrote. */
-  read(source: ByteReader): void {
-    this.mean.restore(source.floats());
-    for (const average of this.named) average.read(source);
+  /** Takes over the mean and the averages of the same names from another row, which is about to be freed. */
+  inherit(row: Row, earlier: AverageSet, earlierRow: Row): void {
+    mean.restore(row.state, row.at + this.offset, mean.snapshot(earlierRow.state, earlierRow.at + earlier.offset));
+    for (const average of this.named) {
+      const namesake = earlier.find(average.name);
+      if (namesake) average.inherit(row, namesake, earlierRow);
+    }
+  }
+
+  /** Forgets all samples, and frees the rings. */
+  clear(row: Row): void {
+    for (const { filter, offset } of this.rings) filter.freeRing(row, row.at + offset);
+    for (let i = 0; i < this.size; i++) row.state[row.at + this.offset + i] = 0;
+  }
+
+  prefetchRings(row: Row): number {
+    const { rings } = this;
+    let seen = 0;
+    for (let i = 0; i < rings.length; i++) seen += rings[i].filter.prefetch(row, row.at + rings[i].offset);
+    return seen;
+  }
+
+  writeRings(row: Row, out: ByteWriter): void {
+    for (const { filter, offset } of this.rings) filter.writeRing(row, row.at + offset, out);
+  }
+
+  readRings(row: Row, source: ByteReader): void {
+    for (const { filter, offset } of this.rings) filter.readRing(row, row.at + offset, source);
+  }
+
+  /** The state in a form that does not depend on the layout of the row. */
+  snapshot(row: Row): AverageSetSnapshot {
+    const named = this.named.map((average) => average.snapshot(row));
+    return { mean: mean.snapshot(row.state, row.at + this.offset), named };
+  }
+
+  restore(row: Row, snapshot: AverageSetSnapshot): void {
+    mean.restore(row.state, row.at + this.offset, snapshot.mean);
+    this.named.forEach((average, i) => average.restore(row, snapshot.named[i]));
   }
 }

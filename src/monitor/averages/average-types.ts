@@ -1,17 +1,7 @@
-import {
-  Differentiator,
-  Ewma,
-  type Filter,
-  FIR,
-  HalfLifeEwma,
-  IIR,
-  LeakyIntegrator,
-  type LinearFilter,
-  MovingAverage,
-  MovingAverager,
-  PolynomialDecay,
-  type Samples,
-} from '../../filters/index.js';
+import { Differentiator, FIR, IIR, LeakyIntegrator, type LinearFilter, MovingAverager } from '../../filters/index.js';
+import { DecayKernel, EwmaKernel, HalfLifeKernel } from '../../filters/kernels/averagers.js';
+import { FirKernel, IirKernel } from '../../filters/kernels/linear.js';
+import { InlineFilter, RingFilter, type RowFilter, SettledFilter } from './row-filters.js';
 
 export type AverageSpec =
   | { type: 'moving'; window: number }
@@ -25,11 +15,8 @@ export type AverageSpec =
 
 export type AverageSpecs = Readonly<Record<string, AverageSpec>>;
 
-/** A filter as a series uses it. Only those that weigh by time look at the clock. */
-export type AverageFilter = Pick<Filter, 'snapshot' | 'restore'> & { push(x: number, clockMs: number): number };
-
 export interface AverageType {
-  create(): AverageFilter;
+  create(): RowFilter;
   /** How many samples it needs to mean what it says. */
   readonly warmUp: number;
   /** The linear filter that it amounts to on a series with this gap between samples, and this many so far. */
@@ -41,25 +28,25 @@ export function averageType(spec: AverageSpec): AverageType {
   switch (spec.type) {
     case 'moving':
       return {
-        create: () => new MovingAverage(spec.window),
+        create: () => new RingFilter(spec.window),
         warmUp: spec.window,
         model: () => new MovingAverager(spec.window),
       };
     case 'ewma':
       return 'beta' in spec
         ? {
-            create: () => new Ewma(spec.beta),
+            create: () => new InlineFilter(new EwmaKernel(spec.beta)),
             warmUp: memoryOf(spec.beta),
             model: () => new LeakyIntegrator(spec.beta),
           }
         : {
-            create: () => new HalfLifeEwma(spec.halfLifeMs),
+            create: () => new InlineFilter(new HalfLifeKernel(spec.halfLifeMs)),
             warmUp: 1,
             model: (intervalMs) => new LeakyIntegrator(2 ** (-intervalMs / spec.halfLifeMs)),
           };
     case 'pdma':
       return {
-        create: () => new PolynomialDecay(spec.eta),
+        create: () => new InlineFilter(new DecayKernel(spec.eta)),
         warmUp: Math.ceil(spec.eta) + 1,
         model: (_, age) => decayWeights(spec.eta, age),
       };
@@ -71,7 +58,7 @@ export function averageType(spec: AverageSpec): AverageType {
       return linear(() => new IIR(spec.b, spec.a), spec.b.length + spec.a.length - 1);
     case 'slope':
       return {
-        create: () => new Settled(new Differentiator(), new MovingAverage(spec.window)),
+        create: () => settled(new Differentiator(), new RingFilter(spec.window)),
         warmUp: spec.window + 1,
         model: () => new FIR(new Differentiator().convolve(new MovingAverager(spec.window).taps)),
       };
@@ -79,7 +66,12 @@ export function averageType(spec: AverageSpec): AverageType {
 }
 
 function linear(model: () => LinearFilter, warmUp: number): AverageType {
-  return { create: () => new Settled(model()), warmUp, model };
+  return { create: () => settled(model()), warmUp, model };
+}
+
+function settled(filter: LinearFilter, smoother?: RingFilter): RowFilter {
+  const kernel = filter instanceof FIR ? new FirKernel(filter.taps) : new IirKernel(filter.b, filter.a);
+  return new SettledFilter(kernel, filter.order, smoother);
 }
 
 function memoryOf(retention: number): number {
@@ -94,32 +86,4 @@ function decayWeights(eta: number, age: number): FIR {
     return weight;
   });
   return new FIR(weights);
-}
-
-/** A linear filter, perhaps after a smoother, that starts in steady state on its first sample instead of at zero. */
-class Settled implements AverageFilter {
-  private started = false;
-
-  constructor(
-    private readonly filter: LinearFilter,
-    private readonly smoother?: Filter,
-  ) {}
-
-  push(x: number): number {
-    const input = this.smoother ? this.smoother.push(x) : x;
-    if (!this.started) this.filter.settle(input);
-    this.started = true;
-    return this.filter.push(input);
-  }
-
-  snapshot(): number[] {
-    return [Number(this.started)].concat(this.filter.snapshot(), this.smoother?.snapshot() ?? []);
-  }
-
-  restore(state: Samples): void {
-    const numbers = Array.from(state);
-    this.started = numbers[0] === 1;
-    this.filter.restore(numbers.slice(1, 1 + this.filter.order));
-    this.smoother?.restore(numbers.slice(1 + this.filter.order));
-  }
 }

@@ -1,56 +1,80 @@
-import { MovingAverage } from '../../filters/index.js';
-import { type AverageFilter, type AverageSpec, averageType } from './average-types.js';
-import type { ByteReader, ByteWriter } from '../../codec/bytes.js';
+import type { Row } from '../series/row.js';
+import { type AverageSpec, averageType } from './average-types.js';
+import { RingFilter, type RowFilter } from './row-filters.js';
 
-/** One named average of one series. */
+const [SAMPLES, OUTPUT, FILTER] = [0, 1, 2];
+
+export interface AverageSnapshot {
+  readonly samples: number;
+  readonly output: number;
+  readonly filter: readonly number[];
+}
+
+/** One named average, for all the rows that have it at this offset. */
 export class Average {
-  readonly filter: AverageFilter;
-  samples = 0;
-  /** Meaningless before the first sample; `value` is the safe way to read it. */
-  output = 0;
+  readonly size: number;
+  /** How many samples it needs to mean what it says. */
+  readonly warmUp: number;
+  /** Its ring, if it has one, with the offset in the row. */
+  readonly ring: RowFilter['ring'];
+  private readonly filter: RowFilter;
+  private readonly json: string;
 
   constructor(
     readonly name: string,
-    readonly spec: AverageSpec,
+    spec: AverageSpec,
+    private readonly offset: number,
   ) {
-    this.filter = averageType(spec).create();
+    const type = averageType(spec);
+    const { ring, size } = (this.filter = type.create());
+    this.size = FILTER + size;
+    this.warmUp = type.warmUp;
+    this.ring = ring && { filter: ring.filter, offset: offset + FILTER + ring.offset };
+    this.json = JSON.stringify(spec);
   }
 
-  get warmUp(): number {
-    return averageType(this.spec).warmUp;
+  samples({ state, at }: Row): number {
+    return state[at + this.offset + SAMPLES];
   }
 
-  get value(): number | null {
-    return this.samples === 0 ? null : this.output;
+  /** 0 before the first sample, where `value` is null. */
+  output({ state, at }: Row): number {
+    return state[at + this.offset + OUTPUT];
   }
 
-  push(valueMs: number, clockMs: number): void {
-    this.output = this.filter.push(valueMs, clockMs);
-    this.samples++;
+  value(row: Row): number | null {
+    return this.samples(row) === 0 ? null : this.output(row);
   }
 
-  /** This average under a new spec: unchanged, with its ring resized, or else begun anew. */
-  respecified(spec: AverageSpec): Average {
-    if (JSON.stringify(spec) === JSON.stringify(this.spec)) return this;
-    const next = new Average(this.name, spec);
-    if (this.filter instanceof MovingAverage && next.filter instanceof MovingAverage) {
-      this.filter.resize(next.filter.window);
-      next.filter.restore(this.filter.snapshot());
-      next.samples = next.filter.count;
-      next.output = next.filter.value ?? 0;
+  push(row: Row, valueMs: number, clockMs: number): void {
+    const at = row.at + this.offset;
+    row.state[at + OUTPUT] = this.filter.push(row, at + FILTER, valueMs, clockMs);
+    row.state[at + SAMPLES]++;
+  }
+
+  /** Takes over what an average of the same name had in another row: all of it, its ring resized, or else nothing. */
+  inherit(row: Row, earlier: Average, earlierRow: Row): void {
+    const { filter } = this;
+    const [at, from] = [row.at + this.offset, earlierRow.at + earlier.offset];
+    if (this.json === earlier.json) {
+      for (let i = 0; i < this.size; i++) row.state[at + i] = earlierRow.state[from + i];
+      earlier.ring?.filter.disownRing(earlierRow, earlierRow.at + earlier.ring.offset);
+    } else if (filter instanceof RingFilter && earlier.filter instanceof RingFilter) {
+      const kept = filter.kernel.resized(earlier.snapshot(earlierRow).filter);
+      this.restore(row, { samples: kept.length - 1, output: 0, filter: kept });
+      if (kept.length > 1) row.state[at + OUTPUT] = filter.mean(row, at + FILTER);
     }
-    return next;
   }
 
-  write(out: ByteWriter): void {
-    out.uint(this.samples);
-    out.float(this.output);
-    out.floats(this.filter.snapshot());
+  snapshot(row: Row): AverageSnapshot {
+    const filter = this.filter.snapshot(row, row.at + this.offset + FILTER);
+    return { samples: this.samples(row), output: this.output(row), filter };
   }
 
-  read(source: ByteReader): void {
-    this.samples = source.uint();
-    this.output = source.float();
-    this.filter.restore(source.floats());
+  restore(row: Row, { samples, output, filter }: AverageSnapshot): void {
+    const at = row.at + this.offset;
+    row.state[at + SAMPLES] = samples;
+    row.state[at + OUTPUT] = output;
+    this.filter.restore(row, at + FILTER, filter);
   }
 }

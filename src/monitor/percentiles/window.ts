@@ -1,97 +1,184 @@
 import { ByteReader, ByteWriter } from '../../codec/bytes.js';
-import { Sketch } from './sketch.js';
+import { offsetOf, pageOf } from '../../codec/slabs.js';
+import type { Row } from '../series/row.js';
+import {
+  addToSketch,
+  clearSketch,
+  disownSketch,
+  mergeSketch,
+  prefetchSketch,
+  SKETCH_SIZE,
+  sketchCount,
+  writeSketch,
+} from './sketch-kernel.js';
 
 const SLICES = 5;
-const NOTHING = new Uint8Array(0);
+
+/** The slice that is being filled is a sketch. Earlier ones are packed into a block: for each, a time and a sketch. */
+const [OPENED_AT, NEWEST_AT, OLDEST_CLOSED_AT, CLOSED, CLOSED_BYTES, OPEN] = [0, 1, 2, 3, 4, 5];
+/** Only a row with a rule on a percentile has these: all slices merged, or nothing until the rule next asks. */
+const WHOLE = OPEN + SKETCH_SIZE;
+
+/** The window in a form that does not depend on the layout of the row. */
+export interface WindowSnapshot {
+  readonly openedAt: number;
+  readonly newestAt: number;
+  readonly open: Uint8Array;
+  readonly closed: readonly { readonly newestAt: number; readonly sketch: Uint8Array }[];
+}
+
+const packed = new ByteWriter(4096);
+const packedOpen = new ByteWriter(4096);
 
 /**
- * The recent samples of a series, as one sketch per fifth of the window. A slice leaves when its newest sample is
+ * The recent samples of a series, as one sketch for each fifth of the window. A slice leaves when its newest sample is
  * older than the window, so a sample counts for at least the window and at most a fifth longer.
  */
 export class PercentileWindow {
-  private open = new Sketch();
-  private openedAt = -Infinity;
-  private newestAt = -Infinity;
-  /** Earlier slices, packed to keep a busy series small: the time of its newest sample, then its sketch, for each. */
-  private closed: Uint8Array = NOTHING;
-  private oldestClosedAt = Infinity;
-  /** All slices merged; kept up only for a series that has a rule on a percentile. */
-  private running: Sketch | undefined;
+  readonly size: number;
+
+  /** @param isJudged whether a rule needs a percentile after every sample. */
+  constructor(
+    private readonly lengthMs: number,
+    private readonly offset: number,
+    private readonly isJudged: boolean,
+  ) {
+    this.size = WHOLE + (isJudged ? SKETCH_SIZE : 0);
+  }
 
   /** @param clockMs the series' clock, which never goes back. */
-  add(value: number, weight: number, clockMs: number, windowMs: number): void {
-    if (clockMs !== this.newestAt) this.slide(clockMs, windowMs);
-    this.open.add(value, weight);
-    this.running?.add(value, weight);
+  add(row: Row, value: number, weight: number, clockMs: number): void {
+    const at = row.at + this.offset;
+    if (clockMs !== row.state[at + NEWEST_AT]) this.slide(row, at, clockMs);
+    addToSketch(row, at + OPEN, value, weight);
+    if (this.isJudged && sketchCount(row, at + WHOLE) > 0) addToSketch(row, at + WHOLE, value, weight);
   }
 
-  /** The window as of the newest sample, at O(1) a sample. */
-  get current(): Sketch {
-    return (this.running ??= this.mergeInto(new Sketch(), -Infinity));
+  prefetch(row: Row, value: number): number {
+    return prefetchSketch(row, row.at + this.offset + OPEN, value);
   }
 
-  /** Adds to `sketch` the slices that have a sample after `sinceMs`. */
-  mergeInto(sketch: Sketch, sinceMs: number): Sketch {
-    for (const slice of this.slicesAfter(sinceMs)) sketch.merge(new ByteReader(slice.sketch));
-    return this.newestAt > sinceMs ? sketch.merge(new ByteReader(this.open.bytes())) : sketch;
+  /** Where in `row.state` the sketch of the whole window lies, as of the newest sample. For judged windows only. */
+  wholeAt(row: Row): number {
+    const at = row.at + this.offset + WHOLE;
+    if (sketchCount(row, at) === 0) this.mergeInto(row, -Infinity, row, at);
+    return at;
   }
 
-  write(out: ByteWriter): void {
-    out.float(this.openedAt);
-    out.float(this.newestAt);
-    out.float(this.oldestClosedAt);
-    out.blob(this.closed);
-    this.open.write(out);
+  /** Adds to a sketch the slices that are still in the window when the series' clock shows this time. */
+  mergeRecent(row: Row, clockMs: number, sketch: Row): void {
+    this.mergeInto(row, clockMs - this.lengthMs, sketch, sketch.at);
   }
 
-  read(source: ByteReader): void {
-    this.openedAt = source.float();
-    this.newestAt = source.float();
-    this.oldestClosedAt = source.float();
-    const closed = source.blob();
-    if (closed.length > 0) this.closed = new Uint8Array(closed);
-    this.open.merge(source);
+  /** Forgets all samples, and frees their memory. A new row needs this too. */
+  clear(row: Row): void {
+    const { slabs, state } = row;
+    const at = row.at + this.offset;
+    slabs.free(state[at + CLOSED]);
+    clearSketch(row, at + OPEN);
+    if (this.isJudged) clearSketch(row, at + WHOLE);
+    state[at + OPENED_AT] = state[at + NEWEST_AT] = -Infinity;
+    state[at + OLDEST_CLOSED_AT] = Infinity;
+    state[at + CLOSED] = state[at + CLOSED_BYTES] = 0;
   }
 
-  private slide(clockMs: number, windowMs: number): void {
-    const sinceMs = clockMs - windowMs;
-    const closing = clockMs - this.openedAt >= windowMs / SLICES;
-    if (closing || this.oldestClosedAt <= sinceMs) {
-      const slices = this.slicesAfter(sinceMs);
-      if (closing && this.newestAt > sinceMs) slices.push({ newestAt: this.newestAt, sketch: this.open.bytes() });
-      this.pack(slices);
+  /** Takes over the slices of another row, which is about to be freed. */
+  inherit(row: Row, earlier: PercentileWindow, earlierRow: Row): void {
+    const [at, from] = [row.at + this.offset, earlierRow.at + earlier.offset];
+    for (let i = 0; i < WHOLE; i++) row.state[at + i] = earlierRow.state[from + i];
+    earlierRow.state[from + CLOSED] = 0;
+    disownSketch(earlierRow, from + OPEN);
+  }
+
+  writeSlices(row: Row, out: ByteWriter): void {
+    const { slabs, state } = row;
+    const at = row.at + this.offset;
+    const start = 8 * offsetOf(state[at + CLOSED]);
+    out.raw(slabs.bytes[pageOf(state[at + CLOSED])], start, start + state[at + CLOSED_BYTES]);
+    writeSketch(row, at + OPEN, out);
+  }
+
+  /** For a row that has just been read, in which the addresses are those of the process that wrote it. */
+  readSlices(row: Row, source: ByteReader): void {
+    const at = row.at + this.offset;
+    row.state[at + CLOSED] = 0;
+    if (row.state[at + CLOSED_BYTES] > 0) setClosed(row, at, source.raw(row.state[at + CLOSED_BYTES]));
+    if (this.isJudged) disownSketch(row, at + WHOLE);
+    disownSketch(row, at + OPEN);
+    mergeSketch(row, at + OPEN, source);
+  }
+
+  /** For an empty window. */
+  restore(row: Row, { openedAt, newestAt, open, closed }: WindowSnapshot): void {
+    const at = row.at + this.offset;
+    row.state[at + OPENED_AT] = openedAt;
+    row.state[at + NEWEST_AT] = newestAt;
+    packed.clear();
+    for (const slice of closed) {
+      packed.uint(slice.newestAt);
+      packed.blob(slice.sketch);
     }
-    if (closing) {
-      if (this.open.count > 0) this.open = new Sketch();
-      this.openedAt = clockMs;
-    }
-    this.newestAt = clockMs;
+    setClosed(row, at, packed.bytes);
+    mergeSketch(row, at + OPEN, new ByteReader(open));
   }
 
-  private slicesAfter(sinceMs: number): Slice[] {
-    const slices: Slice[] = [];
-    for (const source = new ByteReader(this.closed); !source.done;) {
-      const slice = { newestAt: source.float(), sketch: source.blob() };
-      if (slice.newestAt > sinceMs) slices.push(slice);
+  private mergeInto(row: Row, sinceMs: number, target: Row, targetAt: number): void {
+    const at = row.at + this.offset;
+    for (const source = closedAfter(row, at, sinceMs); !source.done;) {
+      source.uint();
+      source.uint();
+      mergeSketch(target, targetAt, source);
     }
-    return slices;
+    if (row.state[at + NEWEST_AT] <= sinceMs) return;
+    packedOpen.clear();
+    writeSketch(row, at + OPEN, packedOpen);
+    mergeSketch(target, targetAt, new ByteReader(packedOpen.bytes));
   }
 
-  private pack(slices: readonly Slice[]): void {
-    this.running = undefined;
-    this.oldestClosedAt = slices.at(0)?.newestAt ?? Infinity;
-    this.closed = NOTHING;
-    if (slices.length === 0) return;
-    const out = new ByteWriter(slices.reduce((size, slice) => size + slice.sketch.length + 10, 8));
-    for (const slice of slices) {
-      out.float(slice.newestAt);
-      out.blob(slice.sketch);
+  private slide(row: Row, at: number, clockMs: number): void {
+    const { state } = row;
+    const isClosing = clockMs - state[at + OPENED_AT] >= this.lengthMs / SLICES;
+    if (isClosing || state[at + OLDEST_CLOSED_AT] <= clockMs - this.lengthMs) this.repack(row, at, clockMs, isClosing);
+    state[at + NEWEST_AT] = clockMs;
+  }
+
+  /** Drops the slices that have left the window, and closes the open one if its time is up. */
+  private repack(row: Row, at: number, clockMs: number, isClosing: boolean): void {
+    const { slabs, state } = row;
+    const sinceMs = clockMs - this.lengthMs;
+    const end = 8 * offsetOf(state[at + CLOSED]) + state[at + CLOSED_BYTES];
+    packed.clear();
+    packed.raw(slabs.bytes[pageOf(state[at + CLOSED])], closedAfter(row, at, sinceMs).offset, end);
+    if (isClosing && state[at + NEWEST_AT] > sinceMs) {
+      packedOpen.clear();
+      writeSketch(row, at + OPEN, packedOpen);
+      packed.uint(state[at + NEWEST_AT]);
+      packed.blobOf(packedOpen);
     }
-    this.closed = out.bytes.slice();
+    setClosed(row, at, packed.bytes);
+    if (this.isJudged) clearSketch(row, at + WHOLE);
+    if (!isClosing) return;
+    clearSketch(row, at + OPEN);
+    state[at + OPENED_AT] = clockMs;
   }
 }
 
-interface Slice {
-  readonly newestAt: number;
-  readonly sketch: Uint8Array;
+/** Reads the closed slices from the first on that has a sample after this time. */
+function closedAfter({ slabs, state }: Row, at: number, sinceMs: number): ByteReader {
+  let start = 8 * offsetOf(state[at + CLOSED]);
+  const source = new ByteReader(slabs.bytes[pageOf(state[at + CLOSED])], start, start + state[at + CLOSED_BYTES]);
+  while (!source.done && source.uint() <= sinceMs) {
+    source.skip(source.uint());
+    start = source.offset;
+  }
+  source.offset = start;
+  return source;
+}
+
+function setClosed({ slabs, state }: Row, at: number, slices: Uint8Array): void {
+  slabs.free(state[at + CLOSED]);
+  const block = (state[at + CLOSED] = slices.length === 0 ? 0 : slabs.allocate(Math.ceil(slices.length / 8)));
+  slabs.bytes[pageOf(block)].set(slices, 8 * offsetOf(block));
+  state[at + CLOSED_BYTES] = slices.length;
+  state[at + OLDEST_CLOSED_AT] = slices.length === 0 ? Infinity : new ByteReader(slices).uint();
 }

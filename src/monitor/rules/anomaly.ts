@@ -1,9 +1,11 @@
-import { Ewma, HalfLifeEwma } from '../../filters/index.js';
-import type { Reason } from '../alerts/alert.js';
-import type { Condition } from './bound-rule.js';
-import type { Series } from '../series/series.js';
-import type { AnomalySpec } from '../settings.js';
 import { HOUR } from '../../codec/units.js';
+import { EwmaKernel, HalfLifeKernel } from '../../filters/kernels/averagers.js';
+import type { Finding } from '../alerts/active-alerts.js';
+import type { Reason } from '../alerts/alert.js';
+import type { Series } from '../series/series.js';
+import type { AnomalySpec, Rule } from '../settings.js';
+import type { RuleContext } from './bound-rule.js';
+import { SignalRule } from './signal-rule.js';
 
 // The margin above normal is the largest of three: a factor that matters, so many standard deviations of the smoothed
 // signal (more where more samples can get there by chance), and a step beyond what the series has lately done anyway.
@@ -26,157 +28,123 @@ const ACCEPT_AFTER = { ms: HOUR, samples: 100 };
 const toLog = (ms: number): number => Math.log(ms + 0.1);
 const toMs = (log: number): number => Math.max(0, Math.exp(log) - 0.1);
 
+// The rule's state. Ages are in half-lives, and levels are logarithms. CLOCK is the series' clock plus 1, or 0 at first.
+const [CLOCK, SIGNAL_AGE, NORMAL_AGE, LEARNED, MARGIN, CEILING, EXCURSION] = [0, 1, 2, 3, 4, 5, 6];
+const [SLOW_SINCE, SLOW_SAMPLES, CALM_SAMPLES] = [7, 8, 9];
+/** The filters. SMOOTHED is the signal that is judged, and SHOWN the same without the limit on each sample's pull. */
+const [GAP, SMOOTHED, SHOWN, LEVEL, VARIANCE, STATE_SIZE] = [10, 12, 15, 18, 21, 24];
+
+const gapFilter = new EwmaKernel(0.95);
+const decay = new HalfLifeKernel(1);
+
 /**
  * Learns what is normal for a series, and finds slowdowns. Each sample's pull is limited, so that outliers neither
  * page a busy series nor distort what is learned, and nothing is learned during a slowdown.
  */
-export class Anomaly implements Condition {
-  readonly signal = 'smoothed';
-  ending: Reason = 'recovered';
-  private readonly gap = new Ewma(0.95);
-  /** The signal that is judged, and the same without the limit on samples, to show to people. */
-  private readonly smoothed = new HalfLifeEwma(1);
-  private readonly shown = new HalfLifeEwma(1);
-  private readonly level = new HalfLifeEwma(1);
-  private readonly variance = new HalfLifeEwma(1);
-  private state = initialState();
+export class AnomalyRule extends SignalRule {
+  private readonly sensitivity: number;
+  /** Why the slowdown ended that the last sample ended. */
+  private ending: Reason = 'recovered';
 
-  constructor(
-    private readonly spec: AnomalySpec,
-    private readonly series: Pick<Series, 'last' | 'clockMs'>,
-    private readonly minSamples = WARM_UP_SAMPLES,
-  ) {}
-
-  get value(): number {
-    return toMs(Math.max(this.shown.value ?? 0, this.smoothed.value ?? 0));
+  constructor(rule: Rule, { sensitivity }: AnomalySpec, context: RuleContext, offset: number) {
+    super(rule, context, offset, STATE_SIZE);
+    this.sensitivity = sensitivity;
   }
 
-  get normal(): number {
-    return toMs(this.level.value ?? 0);
+  value(series: Series): number {
+    const [{ state }, at] = [series, this.stateAt(series)];
+    return toMs(Math.max(decay.value(state, at + SHOWN) ?? 0, decay.value(state, at + SMOOTHED) ?? 0));
   }
 
-  get threshold(): number {
-    return toMs((this.level.value ?? 0) + this.state.margin / this.spec.sensitivity);
+  protected limit(series: Series): Pick<Finding, 'signal' | 'threshold' | 'normal'> {
+    const [{ state }, at] = [series, this.stateAt(series)];
+    const level = decay.value(state, at + LEVEL) ?? 0;
+    return { signal: 'smoothed', threshold: toMs(level + state[at + MARGIN] / this.sensitivity), normal: toMs(level) };
   }
 
-  judge(): boolean {
-    const { state } = this;
-    const { last, clockMs } = this.series;
-    const gapMs = state.clockMs < 0 ? HOUR : this.gap.push(clockMs - state.clockMs);
-    state.clockMs = clockMs;
+  protected override endingReason(): Reason {
+    return this.ending;
+  }
+
+  protected isBreached(series: Series): boolean {
+    const { state, last, clockMs } = series;
+    const at = this.stateAt(series);
+    const gapMs = state[at + CLOCK] === 0 ? HOUR : gapFilter.push(state, at + GAP, clockMs + 1 - state[at + CLOCK]);
+    state[at + CLOCK] = clockMs + 1;
     const signalStep = halfLivesPerSample(gapMs, SIGNAL_SAMPLES);
-    state.signalAge += signalStep;
+    const age = (state[at + SIGNAL_AGE] += signalStep);
+    this.ending = 'recovered';
 
     const raw = toLog(last);
-    const level = this.level.value ?? raw;
-    if (state.slowSamples === 0) state.margin = this.marginFor(signalStep);
-    const reach =
-      state.learned < WARM_UP_SAMPLES / 2 ? Infinity : (3 * state.margin) / Math.min(1, this.spec.sensitivity);
+    const level = decay.value(state, at + LEVEL) ?? raw;
+    if (state[at + SLOW_SAMPLES] === 0) state[at + MARGIN] = marginFor(state, at, signalStep);
+    const margin = state[at + MARGIN];
+    const reach = state[at + LEARNED] < WARM_UP_SAMPLES / 2 ? Infinity : (3 * margin) / Math.min(1, this.sensitivity);
     const limited = Math.min(level + reach, Math.max(level - reach, raw));
-    this.shown.push(raw, state.signalAge);
-    const excess = this.smoothed.push(limited, state.signalAge) - level;
+    decay.push(state, at + SHOWN, raw, age);
+    const excess = decay.push(state, at + SMOOTHED, limited, age) - level;
 
-    if (state.slowSamples > 0) return this.staysSlow(excess, signalStep);
-    if (excess * this.spec.sensitivity > state.margin && state.learned >= this.minSamples) {
-      Object.assign(state, { slowSamples: 1, slowSince: clockMs, calmSamples: 0, excursion: excess });
+    if (state[at + SLOW_SAMPLES] > 0) return this.staysSlow(state, at, clockMs, excess, signalStep);
+    if (excess * this.sensitivity > margin && state[at + LEARNED] >= (this.rule.minSamples ?? WARM_UP_SAMPLES)) {
+      state[at + SLOW_SAMPLES] = 1;
+      state[at + SLOW_SINCE] = clockMs;
+      state[at + CALM_SAMPLES] = 0;
+      state[at + EXCURSION] = excess;
       return true;
     }
-    this.learn(limited, excess, halfLivesPerSample(gapMs, NORMAL_SAMPLES));
+    learn(state, at, limited, excess, halfLivesPerSample(gapMs, NORMAL_SAMPLES));
     return false;
   }
 
-  snapshot(): number[] {
-    return [...Object.values(this.state), ...this.filters.flatMap((filter) => filter.snapshot())];
-  }
-
-  restore(saved: readonly number[]): void {
-    const rest = [...saved];
-    for (const key of Object.keys(this.state) as (keyof State)[]) this.state[key] = rest.shift() ?? 0;
-    for (const filter of this.filters) filter.restore(rest.splice(0, filter.snapshot().length));
-  }
-
-  private get filters(): (Ewma | HalfLifeEwma)[] {
-    return [this.gap, this.smoothed, this.shown, this.level, this.variance];
-  }
-
-  private marginFor(signalStep: number): number {
-    // An EWMA that keeps the share k of its past passes (1-k)/(1+k) of the variance.
-    const kept = 2 ** -signalStep;
-    const deviation = Math.sqrt(((this.variance.value ?? 0) * (1 - kept)) / (1 + kept));
-    const busyness = (1 / signalStep - SIGNAL_SAMPLES.least) / (SIGNAL_SAMPLES.most - SIGNAL_SAMPLES.least);
-    const deviations = DEVIATIONS.hourly + busyness * (DEVIATIONS.busy - DEVIATIONS.hourly);
-    // On a busy series, noise would ratchet the ceiling up ahead of a gradual slowdown.
-    const ceiling = (1 - busyness) * this.state.ceiling;
-    return Math.max(Math.log(LEAST_FACTOR), deviations * deviation, BEYOND_CEILING * ceiling);
-  }
-
-  private learn(limited: number, excess: number, step: number): void {
-    const { state } = this;
-    state.normalAge += step;
-    state.learned++;
-    // Near the limit, this may be the start of a slowdown.
-    if (excess < state.margin * CLEAR_SHARE || state.learned < WARM_UP_SAMPLES) {
-      const before = this.level.value ?? limited;
-      this.variance.push((limited - before) * (limited - this.level.push(limited, state.normalAge)), state.normalAge);
-    }
-    // An excursion counts only once it is over; otherwise a gradual slowdown would push its own limit ahead of it.
-    state.ceiling *= 2 ** -step;
-    if (excess > state.excursion / 2) {
-      state.excursion = Math.max(state.excursion, excess);
-    } else {
-      state.ceiling = Math.max(state.ceiling, state.excursion);
-      state.excursion = 0;
-    }
-  }
-
-  private staysSlow(excess: number, signalStep: number): boolean {
-    const { state } = this;
-    state.excursion = Math.max(state.excursion, excess);
-    state.calmSamples = excess * this.spec.sensitivity < state.margin * CLEAR_SHARE ? state.calmSamples + 1 : 0;
+  private staysSlow(state: Float64Array, at: number, clockMs: number, excess: number, signalStep: number): boolean {
+    const excursion = (state[at + EXCURSION] = Math.max(state[at + EXCURSION], excess));
+    const isCalm = excess * this.sensitivity < state[at + MARGIN] * CLEAR_SHARE;
+    state[at + CALM_SAMPLES] = isCalm ? state[at + CALM_SAMPLES] + 1 : 0;
     // The noisier signal of a busy series must stay calm for longer: from one sample if hourly, up to 29.
-    if (state.calmSamples > 4 * (1 / signalStep - 1)) {
-      this.ending = 'recovered';
-      if (state.slowSamples <= BLIP.samples) state.ceiling = Math.max(state.ceiling, state.excursion * BLIP.share);
-      state.slowSamples = state.excursion = 0;
-    } else if (++state.slowSamples >= ACCEPT_AFTER.samples && state.clockMs - state.slowSince >= ACCEPT_AFTER.ms) {
+    if (state[at + CALM_SAMPLES] > 4 * (1 / signalStep - 1)) {
+      const wasBlip = state[at + SLOW_SAMPLES] <= BLIP.samples;
+      if (wasBlip) state[at + CEILING] = Math.max(state[at + CEILING], excursion * BLIP.share);
+      state[at + SLOW_SAMPLES] = state[at + EXCURSION] = 0;
+    } else if (
+      ++state[at + SLOW_SAMPLES] >= ACCEPT_AFTER.samples &&
+      clockMs - state[at + SLOW_SINCE] >= ACCEPT_AFTER.ms
+    ) {
       this.ending = 'accepted';
-      this.state = { ...initialState(), clockMs: state.clockMs, signalAge: state.signalAge };
-      for (const filter of [this.level, this.variance]) filter.reset();
-      this.smoothed.restore(this.shown.snapshot());
+      state.fill(0, at + NORMAL_AGE, at + GAP).fill(0, at + LEVEL, at + STATE_SIZE);
+      state.copyWithin(at + SMOOTHED, at + SHOWN, at + SHOWN + decay.size);
     }
-    return this.state.slowSamples > 0;
+    return state[at + SLOW_SAMPLES] > 0;
+  }
+}
+
+function marginFor(state: Float64Array, at: number, signalStep: number): number {
+  // An EWMA that keeps the share k of its past passes (1-k)/(1+k) of the variance.
+  const kept = 2 ** -signalStep;
+  const deviation = Math.sqrt(((decay.value(state, at + VARIANCE) ?? 0) * (1 - kept)) / (1 + kept));
+  const busyness = (1 / signalStep - SIGNAL_SAMPLES.least) / (SIGNAL_SAMPLES.most - SIGNAL_SAMPLES.least);
+  const deviations = DEVIATIONS.hourly + busyness * (DEVIATIONS.busy - DEVIATIONS.hourly);
+  // On a busy series, noise would ratchet the ceiling up ahead of a gradual slowdown.
+  const ceiling = (1 - busyness) * state[at + CEILING];
+  return Math.max(Math.log(LEAST_FACTOR), deviations * deviation, BEYOND_CEILING * ceiling);
+}
+
+function learn(state: Float64Array, at: number, limited: number, excess: number, step: number): void {
+  const age = (state[at + NORMAL_AGE] += step);
+  // Near the limit, this may be the start of a slowdown.
+  if (++state[at + LEARNED] < WARM_UP_SAMPLES || excess < state[at + MARGIN] * CLEAR_SHARE) {
+    const before = decay.value(state, at + LEVEL) ?? limited;
+    decay.push(state, at + VARIANCE, (limited - before) * (limited - decay.push(state, at + LEVEL, limited, age)), age);
+  }
+  // An excursion counts only once it is over; otherwise a gradual slowdown would push its own limit ahead of it.
+  state[at + CEILING] *= 2 ** -step;
+  if (excess > state[at + EXCURSION] / 2) {
+    state[at + EXCURSION] = Math.max(state[at + EXCURSION], excess);
+  } else {
+    state[at + CEILING] = Math.max(state[at + CEILING], state[at + EXCURSION]);
+    state[at + EXCURSION] = 0;
   }
 }
 
 function halfLivesPerSample(gapMs: number, samples: { least: number; most: number }): number {
   return 1 / Math.min(samples.most, Math.max(samples.least, HOUR / gapMs));
-}
-
-/** The order of these is the order in which they are stored. Ages are in half-lives, and the rest in logarithms. */
-interface State extends Record<string, number> {
-  clockMs: number;
-  signalAge: number;
-  normalAge: number;
-  learned: number;
-  margin: number;
-  ceiling: number;
-  excursion: number;
-  slowSince: number;
-  slowSamples: number;
-  calmSamples: number;
-}
-
-function initialState(): State {
-  return {
-    clockMs: -1,
-    signalAge: 0,
-    normalAge: 0,
-    learned: 0,
-    margin: 0,
-    ceiling: 0,
-    excursion: 0,
-    slowSince: 0,
-    slowSamples: 0,
-    calmSamples: 0,
-  };
 }

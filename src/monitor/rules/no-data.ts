@@ -1,47 +1,52 @@
 import type { Reason } from '../alerts/alert.js';
-import type { Condition } from './bound-rule.js';
 import type { Series } from '../series/series.js';
 import type { Rule } from '../settings.js';
-import { Watch, type WatchHost } from './signal-rule.js';
+import { BoundRule, type RuleContext } from './bound-rule.js';
 
-function silence(silenceMs: number): Condition {
-  return {
-    signal: 'silence',
-    value: silenceMs,
-    threshold: silenceMs,
-    judge: () => false,
-    snapshot: () => [],
-    restore: () => undefined,
-  };
-}
-
-/** The reverse of other watches: time fires it, a sample resolves it, and it runs on time of arrival. */
-export class NoDataWatch extends Watch {
+/** Fires when a series has been idle for a given time, and resolves at its next sample. It runs on time of arrival. */
+export class NoDataRule extends BoundRule {
   constructor(
     rule: Rule,
-    series: Series,
-    private readonly silenceMs: number,
-    host: WatchHost,
+    private readonly idleMs: number,
+    context: RuleContext,
+    offset: number,
   ) {
-    super(rule, series, silence(silenceMs), host);
+    super(rule, context, offset, 0);
   }
 
-  override get dueAt(): number {
-    return this.alert || this.series.arrivedAt === 0 ? Infinity : this.series.silentAt(this.silenceMs);
+  value(): number {
+    return this.idleMs;
   }
 
-  override advance(wallMs: number): void {
-    const dueAt = this.dueAt;
-    if (dueAt < wallMs) this.breach(dueAt, dueAt);
+  dueAt(series: Series): number {
+    return series.arrivedAt === 0 || this.alerts.find(series, this.rule) ? Infinity : series.idleAt(this.idleMs);
   }
 
-  override judge(): void {
-    if (this.alert) this.end('recovered', this.series.arrivedAt);
+  advance(series: Series, nowMs: number): void {
+    const dueAt = this.dueAt(series);
+    if (dueAt >= nowMs) return;
+    this.breach(
+      series,
+      { signal: 'silence', value: this.idleMs, threshold: this.idleMs, historic: false },
+      dueAt,
+      dueAt,
+    );
   }
 
-  override end(reason: Reason, wallMs: number): void {
-    const alert = this.alert;
-    if (alert) alert.current = alert.peak = alert.value + wallMs - alert.startsAt;
-    this.close(reason, wallMs);
+  judge(series: Series): void {
+    if (series.alertCount === 0 || (series.isOldSample && !this.context.timeline.rules.oldSamplesEndAlerts)) return;
+    this.end(series, 'recovered', series.arrivedAt);
+  }
+
+  end(series: Series, reason: Reason, nowMs: number): void {
+    const instance = this.alerts.find(series, this.rule);
+    if (!instance) return;
+    const { alert, sinceMs } = instance;
+    alert.current = alert.peak = alert.value + nowMs - sinceMs;
+    this.alerts.close(series, instance, reason, nowMs);
+  }
+
+  reset(): void {
+    // A series that forgets its samples is as idle as before.
   }
 }

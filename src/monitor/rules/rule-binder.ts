@@ -1,222 +1,166 @@
-import type { Reason, Transition } from '../alerts/alert.js';
-import { ByteReader, type ByteWriter } from '../../codec/bytes.js';
-import { Changes } from '../series/dirty-set.js';
-import { Trace } from '../../history/head.js';
-import { NoDataWatch } from './no-data.js';
-import { createWatch, groupOf, isSameQuestion, Rulebook } from './rulebook.js';
-import { seriesKey, type SeriesKey, subjectOf } from '../../codec/series-key.js';
-import { stableId } from '../../codec/stable-id.js';
+import { seriesKey, type SeriesKey, type Subject, subjectOf } from '../../codec/series-key.js';
+import type { Reason } from '../alerts/alert.js';
+import type { Deadlines } from '../series/deadlines.js';
+import type { Layout } from '../series/layout.js';
+import type { Layouts } from '../series/layouts.js';
+import type { Recorder } from '../series/recording.js';
+import { ownedKey, type SeriesTable } from '../series/series-table.js';
+import type { Series } from '../series/series.js';
 import type { MonitorSettings, Rule } from '../settings.js';
-import type { Timeline } from '../timeline.js';
-import { NONE, Tracked } from '../tracked.js';
-import type { Watch, WatchHost } from './signal-rule.js';
+import { OLD_AFTER_MS, type Timeline } from '../timeline.js';
+import { judgesTheSame, mergedSubject } from './rulebook.js';
 
-const ROLES = ['series', 'group', 'awaited'] as const;
+/** Creates and removes rows, and keeps each bound to the rules that match it, through every change of settings. */
+export class RuleBinder {
+  /** The ref of each `noData` rule's stand-in, by the rule's name, while the rule waits for its metric. */
+  readonly awaited = new Map<string, number>();
+  private readonly timeline: Timeline;
 
-export interface RosterOptions {
-  /** Keep history and track changes, for checkpoints. */
-  readonly durable: boolean;
-  /** Whether this monitor would see every sample of the metrics that match a glob, and so can tell that none came. */
-  readonly sees: (metricGlob: string) => boolean;
-}
-
-/** Who is being watched by which rules: creates series, binds rules to them, and lets them go. */
-export class Roster implements WatchHost {
-  readonly transitions: Transition[] = [];
-  readonly active = new Set<Watch>();
-  readonly noDataWatches = new Set<Watch>();
-  readonly byKey = new Map<SeriesKey, Tracked>();
-  readonly byId = new Map<string, Tracked>();
-  readonly changes: Changes;
-  rulebook: Rulebook;
-  nextSerial = 1;
-  /** Groups and stand-ins, by `ownedKey`. */
-  private readonly owned = new Map<string, Tracked>();
-
+  /** @param sees whether this monitor gets every sample of the metrics that match a glob, and so knows if none came. */
   constructor(
-    settings: MonitorSettings,
-    private readonly timeline: Timeline,
-    private readonly options: RosterOptions,
+    private readonly table: SeriesTable,
+    private readonly layouts: Layouts,
+    private readonly deadlines: Deadlines,
+    private readonly recorder: Recorder | undefined,
+    private readonly sees: (metricGlob: string) => boolean,
   ) {
-    this.rulebook = new Rulebook(settings);
-    this.changes = new Changes(options.durable);
+    this.timeline = table.timeline;
   }
 
-  create(key: SeriesKey): Tracked {
-    const series = this.enrol(key, 'series', '', this.nextSerial++, stableId(key));
-    this.changes.touch(series);
-    this.link(series);
+  create(key: SeriesKey): Series {
+    const subject = subjectOf(key);
+    const series = this.table.create(key, this.layouts.forSeries(subject));
+    this.joinMergedRows(series, subject);
     return series;
   }
 
-  remove(series: Tracked, reason: Reason, wallMs: number): void {
-    this.changes.remove(series);
-    this.dismiss(series.watches, reason, wallMs);
-    if (series.role !== 'series') {
-      this.owned.delete(ownedKey(series.role, series.owner, series.key));
-      return;
+  /** Ends the row's alerts and frees it. A merged row goes with its last member. */
+  remove(row: Series, reason: Reason, atMs: number): void {
+    const { table } = this;
+    table.dirty.touch(row.ref);
+    for (const rule of row.layout.rules) rule.end(row, reason, atMs);
+    const mergedRows = row.mergedRows();
+    if (row.role === 'awaited') this.awaited.delete(row.layout.matchingRules[0].name);
+    this.deadlines.cancel(row);
+    table.remove(row);
+    for (const merged of mergedRows) {
+      table.dirty.touch(merged.ref);
+      if (--merged.members === 0) this.remove(merged, reason, atMs);
     }
-    this.byKey.delete(series.key);
-    this.byId.delete(series.id);
-    for (const group of series.groups) if (--group.members === 0) this.remove(group, reason, wallMs);
   }
 
-  reset(series: Tracked): void {
-    this.changes.touch(series);
-    const { nowMs } = this.timeline;
-    const earlier = series.watches;
-    for (const watch of earlier) if (!(watch instanceof NoDataWatch)) watch.end('reset', nowMs);
-    series.reset();
-    series.trace?.restart();
-    this.watch(series);
-    // Forgetting samples does not end a silence.
-    series.watches.forEach((watch, i) => {
-      if (watch instanceof NoDataWatch) watch.succeed(earlier[i]);
-    });
-    this.dismiss(earlier, 'reset', nowMs);
+  /** @returns whether the series has been idle for too long, and has now been removed. */
+  expire(series: Series): boolean {
+    const { expiresAt } = series;
+    if (expiresAt >= this.timeline.nowMs) return false;
+    for (const row of [series, ...series.mergedRows()]) this.deadlines.advance(row, expiresAt + 1);
+    this.remove(series, 'expired', expiresAt);
+    return true;
+  }
+
+  /** Ends the wait of the `noData` rules that match this series. An old sample does not end a wait that has fired. */
+  endWaits(series: Series, isOld: boolean): void {
+    const { nowMs, rules } = this.timeline;
+    for (const { name } of series.layout.noDataRules) {
+      const standIn = this.table.get(this.awaited.get(name) ?? -1);
+      if (!standIn) continue;
+      this.deadlines.advance(standIn, nowMs);
+      if (!isOld || standIn.alertCount === 0 || rules.oldSamplesEndAlerts) this.remove(standIn, 'recovered', nowMs);
+    }
   }
 
   /** A `noData` rule whose last series is gone waits for its metric again. */
   awaitLostMetrics(): void {
-    const rules = this.rulebook.settings.rules.filter(({ condition }) => condition.type === 'noData');
-    const unwatched = new Map(rules.map((rule) => [rule.name, rule]));
-    for (const { rule } of this.noDataWatches) if (unwatched.delete(rule.name) && unwatched.size === 0) return;
-    for (const rule of unwatched.values()) this.awaitFirstSample(rule);
+    const unwatched = new Set(this.layouts.rulebook.settings.rules.filter(isNoData));
+    for (const { rows, noDataRules } of this.layouts.all()) {
+      if (rows > 0) for (const rule of noDataRules) unwatched.delete(rule);
+    }
+    for (const rule of unwatched) this.awaitFirstSample(rule);
   }
 
-  configure(settings: MonitorSettings): void {
-    const { nowMs } = this.timeline;
-    const before = this.rulebook;
-    this.rulebook = new Rulebook(settings);
-    for (const owned of this.owned.values()) {
-      const [old, rule] = [before.rule(owned.owner), this.rulebook.rule(owned.owner)];
-      const stays =
-        old && rule && isSameQuestion(old, rule) && (owned.role === 'group' || seriesKey(rule) === owned.key);
-      if (stays) this.rebind(owned);
-      else this.remove(owned, 'rule-removed', nowMs);
-      owned.members = 0;
+  /** Moves every row to its layout under the new settings. It yields now and then, since that may be much work. */
+  *configure(settings: MonitorSettings): Generator<void> {
+    const { table, layouts } = this;
+    const retireLayouts = layouts.configure(settings);
+    for (const row of table.rows()) {
+      if (row.role !== 'series') this.rebindOwned(row);
+      if (row.ref % 256 === 0) yield;
     }
-    for (const rule of settings.rules) if (rule.condition.type === 'noData') this.awaitFirstSample(rule);
-    for (const series of this.byKey.values()) {
-      this.rebind(series);
-      this.link(series);
+    for (const rule of settings.rules.filter(isNoData)) this.awaitFirstSample(rule);
+    for (const row of table.rows()) {
+      if (row.role === 'series') this.rebindSeries(row);
+      if (row.ref % 256 === 0) yield;
     }
-    for (const owned of this.owned.values()) {
-      if (owned.role === 'group' && owned.members === 0) this.remove(owned, 'rule-removed', nowMs);
+    for (const row of table.rows()) {
+      if (row.role === 'merged' && row.members === 0) this.remove(row, 'rule-removed', this.timeline.nowMs);
+      if (row.ref % 256 === 0) yield;
     }
+    retireLayouts();
   }
 
-  write(series: Tracked, out: ByteWriter): void {
-    out.uint(ROLES.indexOf(series.role));
-    out.text(series.owner);
-    out.text(series.key);
-    out.text(series.id);
-    series.write(out);
-    series.trace?.write(out);
-    for (const watch of series.watches) watch.write(out);
+  /** Makes a series a member of its merged row for each `by` rule, and creates those that are missing. */
+  joinMergedRows(series: Series, subject: Subject): void {
+    series.layout.mergingRules.forEach((rule, index) => {
+      const merged = this.ownedRow('merged', rule, mergedSubject(subject, rule.by ?? []));
+      this.table.dirty.touch(merged.ref);
+      merged.members++;
+      if (merged.arrivedAt === 0 && series.arrivedAt > 0) this.beginToWait(merged);
+      series.setMergedRef(index, merged.ref);
+    });
   }
 
-  /** Reads what `write` wrote under the same settings, in order of serial. */
-  restore(records: Iterable<readonly [serial: number, bytes: Uint8Array]>): void {
-    for (const [serial, bytes] of records) {
-      const source = new ByteReader(bytes);
-      const { role, owner, key, id } = readIdentity(source);
-      const series = this.enrol(key, role, owner, serial, id);
-      series.read(source);
-      series.trace?.read(source);
-      for (const watch of series.watches) watch.read(source);
-    }
-    if (this.owned.size > 0) for (const series of this.byKey.values()) this.link(series);
+  private rebindSeries(earlier: Series): void {
+    const series = this.rebind(earlier, this.layouts.forSeries(earlier));
+    if (series.layout.averagesId !== earlier.layout.averagesId) this.recorder?.restart(series);
+    this.endWaits(series, series.arrivedAt - series.clockMs > OLD_AFTER_MS);
+    this.joinMergedRows(series, earlier);
   }
 
-  private enrol(key: SeriesKey, role: Tracked['role'], owner: string, serial: number, id = ''): Tracked {
-    const subject = subjectOf(key);
-    const series = new Tracked(key, id, subject, this.rulebook.settingsFor(subject.metric), this.timeline);
-    series.serial = serial;
-    series.role = role;
-    series.owner = owner;
-    if (role === 'series') {
-      if (this.options.durable) series.trace = new Trace();
-      this.byKey.set(key, series);
-      this.byId.set(id, series);
+  private rebindOwned(row: Series): void {
+    const { rulebook } = this.layouts;
+    const [before] = row.layout.matchingRules;
+    const index = rulebook.indexOf(before.name);
+    const rule = index < 0 ? undefined : rulebook.settings.rules[index];
+    if (rule && judgesTheSame(before, rule) && (row.role === 'merged' || seriesKey(rule) === row.key)) {
+      const role = row.role === 'merged' ? 'merged' : 'awaited';
+      this.rebind(row, this.layouts.forRule(role, rule, row.metric)).members = 0;
     } else {
-      this.owned.set(ownedKey(role, owner, key), series);
+      this.remove(row, 'rule-removed', this.timeline.nowMs);
     }
-    this.watch(series);
-    return series;
   }
 
-  private watch(series: Tracked): void {
-    const rules =
-      series.role === 'series'
-        ? this.rulebook.rulesFor(series).filter((rule) => !rule.by)
-        : this.rulebook.settings.rules.filter((rule) => rule.name === series.owner);
-    // The copy is of exact size; the array that filter returns has room for 17.
-    series.watches = rules
-      .map((rule) => createWatch(rule, series, this))
-      .filter((watch) => watch !== undefined)
-      .slice();
-    for (const watch of series.watches) if (watch instanceof NoDataWatch) this.noDataWatches.add(watch);
-  }
-
-  /** Joins a series to its groups, and ends the wait of the rules that it matches. */
-  private link(series: Tracked): void {
-    const groups: Tracked[] = [];
-    for (const rule of this.rulebook.rulesFor(series)) {
-      if (rule.by) groups.push(this.ownedBy(rule, 'group', seriesKey(groupOf(series, rule.by))));
-      if (rule.condition.type !== 'noData') continue;
-      const awaited = this.owned.get(ownedKey('awaited', rule.name, seriesKey(rule)));
-      if (!awaited) continue;
-      this.changes.touch(awaited);
-      for (const watch of awaited.watches) watch.advance(this.timeline.nowMs);
-      this.remove(awaited, 'recovered', this.timeline.nowMs);
-    }
-    for (const group of groups) {
-      group.members++;
-      if (group.arrivedAt === 0 && series.arrivedAt > 0) group.hear(this.timeline.nowMs);
-    }
-    series.groups = groups.length === 0 ? NONE : groups;
+  private rebind(earlier: Series, layout: Layout): Series {
+    const row = this.table.move(earlier, layout, (moved) => {
+      for (const before of earlier.layout.rules) {
+        const heir = layout.rules.find(({ rule }) => judgesTheSame(before.rule, rule));
+        if (heir) heir.inherit(moved, before, earlier);
+        else before.end(moved, 'rule-removed', this.timeline.nowMs);
+      }
+    });
+    this.deadlines.schedule(row);
+    return row;
   }
 
   private awaitFirstSample(rule: Rule): void {
-    if (!this.options.sees(rule.metric)) return;
-    const awaited = this.ownedBy(rule, 'awaited', seriesKey(rule));
-    if (awaited.arrivedAt === 0) awaited.hear(this.timeline.nowMs);
+    if (!this.sees(rule.metric)) return;
+    const standIn = this.ownedRow('awaited', rule, rule);
+    this.awaited.set(rule.name, standIn.ref);
+    if (standIn.arrivedAt === 0) this.beginToWait(standIn);
   }
 
-  private ownedBy(rule: Rule, role: 'group' | 'awaited', key: SeriesKey): Tracked {
-    let owned = this.owned.get(ownedKey(role, rule.name, key));
-    if (!owned) this.changes.touch((owned = this.enrol(key, role, rule.name, this.nextSerial++)));
-    return owned;
+  /** Lets a row's `noData` rule count from now, though the row has had no sample. */
+  private beginToWait(row: Series): void {
+    row.noteArrival(this.timeline.nowMs);
+    this.deadlines.schedule(row);
   }
 
-  private rebind(series: Tracked): void {
-    this.changes.touch(series);
-    const earlier = series.watches;
-    const settings = this.rulebook.settingsFor(series.metric);
-    if (JSON.stringify(settings.averages) !== JSON.stringify(series.settings.averages)) series.trace?.restart();
-    series.configure(settings);
-    this.watch(series);
-    for (const watch of series.watches) {
-      const predecessor = earlier.find(({ rule }) => isSameQuestion(rule, watch.rule));
-      if (predecessor) watch.succeed(predecessor);
-    }
-    this.dismiss(earlier, 'rule-removed', this.timeline.nowMs);
-  }
-
-  private dismiss(watches: readonly Watch[], reason: Reason, wallMs: number): void {
-    for (const watch of watches) {
-      watch.end(reason, wallMs);
-      this.noDataWatches.delete(watch);
-    }
+  private ownedRow(role: 'merged' | 'awaited', rule: Rule, subject: Subject): Series {
+    const { table } = this;
+    const key = ownedKey(role, rule.name, seriesKey(subject));
+    return table.get(table.index.find(key)) ?? table.create(key, this.layouts.forRule(role, rule, subject.metric));
   }
 }
 
-/** The beginning of a series' record. */
-export function readIdentity(source: ByteReader): Pick<Tracked, 'role' | 'owner' | 'key' | 'id'> {
-  return { role: ROLES[source.uint()], owner: source.text(), key: source.text(), id: source.text() };
-}
-
-function ownedKey(role: string, rule: string, key: SeriesKey): string {
-  return `${role}\n${rule}\n${key}`;
+function isNoData({ condition }: Rule): boolean {
+  return condition.type === 'noData';
 }

@@ -1,58 +1,59 @@
-import { Anomaly } from './anomaly.js';
-import { NoDataWatch } from './no-data.js';
 import { matchesGlob, selects } from '../../codec/selector.js';
 import { labelOf, type Subject } from '../../codec/series-key.js';
-import type { Series } from '../series/series.js';
 import type { MonitorSettings, Rule, SeriesSettings } from '../settings.js';
-import { hasSignal, Threshold } from './threshold.js';
-import { Watch, type WatchHost } from './signal-rule.js';
 
 const MAX_CACHED_METRICS = 10_000;
 
 /** Says which settings and rules apply to a series. It is asked once a series, never once a sample. */
 export class Rulebook {
-  private readonly rulesByMetric = new Map<string, readonly Rule[]>();
+  private readonly rulesByMetric = new Map<string, readonly number[]>();
+  private readonly indexes: ReadonlyMap<string, number>;
 
-  constructor(readonly settings: MonitorSettings) {}
+  constructor(readonly settings: MonitorSettings) {
+    this.indexes = new Map(settings.rules.map(({ name }, index) => [name, index]));
+  }
 
-  rule(name: string): Rule | undefined {
-    return this.settings.rules.find((rule) => rule.name === name);
+  /** The index of the rule with this name, or -1. */
+  indexOf(name: string): number {
+    return this.indexes.get(name) ?? -1;
+  }
+
+  /** The index of the first override that matches, or -1. */
+  overrideFor(metric: string): number {
+    return this.settings.overrides.findIndex(({ match }) => matchesGlob(match, metric));
+  }
+
+  settingsOf(override: number): SeriesSettings {
+    return override < 0 ? this.settings.defaults : this.settings.overrides[override];
   }
 
   settingsFor(metric: string): SeriesSettings {
-    return this.settings.overrides.find(({ match }) => matchesGlob(match, metric)) ?? this.settings.defaults;
+    return this.settingsOf(this.overrideFor(metric));
   }
 
-  rulesFor(subject: Subject): Rule[] {
-    let rules = this.rulesByMetric.get(subject.metric);
-    if (!rules) {
+  /** The indexes of the rules that match. */
+  rulesFor(subject: Subject): number[] {
+    const { metric } = subject;
+    const { rules } = this.settings;
+    let indexes = this.rulesByMetric.get(metric);
+    if (!indexes) {
       if (this.rulesByMetric.size >= MAX_CACHED_METRICS) this.rulesByMetric.clear();
-      rules = this.settings.rules.filter((rule) => matchesGlob(rule.metric, subject.metric));
-      this.rulesByMetric.set(subject.metric, rules);
+      indexes = [...rules.keys()].filter((index) => matchesGlob(rules[index].metric, metric));
+      this.rulesByMetric.set(metric, indexes);
     }
-    return rules.filter((rule) => selects(rule, subject));
+    return indexes.filter((index) => selects({ labels: rules[index].labels }, subject));
   }
 }
 
-/** The group in which a `by` rule judges this series. */
-export function groupOf({ metric, labels }: Subject, by: readonly string[]): Subject {
+/** What a `by` rule judges this series as a part of. */
+export function mergedSubject({ metric, labels }: Subject, by: readonly string[]): Subject {
   const pairs = by.toSorted().map((name) => [name, labelOf(labels, name)] as const);
   return { metric, labels: Object.fromEntries(pairs.filter(([, value]) => value !== '')) };
 }
 
-/** Whether an edited rule still asks the same question. If so its alerts live on, and the new limits judge them. */
-export function isSameQuestion(a: Rule, b: Rule): boolean {
-  const question = ({ name, condition, by }: Rule): string =>
-    JSON.stringify([name, condition.type, 'signal' in condition && condition.signal, by]);
-  return question(a) === question(b);
-}
-
-/** Undefined if the series lacks the rule's signal, as it may when only some metrics have that average. */
-export function createWatch(rule: Rule, series: Series, host: WatchHost): Watch | undefined {
-  const { condition } = rule;
-  if (condition.type === 'noData') return new NoDataWatch(rule, series, condition.silenceMs, host);
-  if (condition.type === 'anomaly')
-    return new Watch(rule, series, new Anomaly(condition, series, rule.minSamples), host);
-  if (!hasSignal(series, condition.signal)) return undefined;
-  return new Watch(rule, series, new Threshold(condition, series, rule.minSamples), host);
+/** Whether an edited rule still judges the same thing. If so its alerts live on, and the new limits judge them. */
+export function judgesTheSame(a: Rule, b: Rule): boolean {
+  const signalOf = ({ condition }: Rule): string => ('signal' in condition ? condition.signal : '');
+  const isSameKind = a.condition.type === b.condition.type && signalOf(a) === signalOf(b);
+  return a.name === b.name && isSameKind && (a.by === b.by || JSON.stringify(a.by) === JSON.stringify(b.by));
 }

@@ -1,82 +1,74 @@
+import type { Finding } from '../alerts/active-alerts.js';
 import type { Average } from '../averages/average.js';
-import type { Condition } from './bound-rule.js';
-import type { Series } from '../series/series.js';
-import type { ThresholdSpec } from '../settings.js';
+import { sketchCount, sketchPercentile } from '../percentiles/sketch-kernel.js';
 import { PERCENTILES, type PercentileName } from '../percentiles/sketch.js';
+import type { Series } from '../series/series.js';
+import type { Rule, ThresholdSpec } from '../settings.js';
+import type { RuleContext } from './bound-rule.js';
+import { SignalRule } from './signal-rule.js';
 
 /** The signals that every series has, whatever its averages. */
 export const BUILT_IN_SIGNALS = ['mean', 'last', ...Object.keys(PERCENTILES)];
 
-export function hasSignal(series: Series, signal: string): boolean {
-  return BUILT_IN_SIGNALS.includes(signal) || series.averages.find(signal) !== undefined;
+/** The percent of a signal that is a percentile, or else 0. */
+export function percentOf(signal: string): number {
+  return Object.hasOwn(PERCENTILES, signal) ? PERCENTILES[signal as PercentileName] : 0;
 }
 
 /** With fewer than 20 samples, p95 is merely the largest; likewise for the other percentiles. */
 export function builtInWarmUp(signal: string): number {
-  return Object.hasOwn(PERCENTILES, signal) ? 100 / (100 - PERCENTILES[signal as PercentileName]) : 1;
+  return 100 / (100 - percentOf(signal));
 }
 
-/** Compares a signal with a fixed level. */
-export class Threshold implements Condition {
-  value = 0;
-  private readonly average: Average | undefined;
-  private readonly percent: number | undefined;
+/** Fires while a signal is beyond a fixed level. Its one number of state says that its last alert ended as stale. */
+export class ThresholdRule extends SignalRule {
+  private readonly percent: number;
   private readonly minSamples: number;
-  /** A percentile's own warm-up counts all samples, or a quiet series would never reach it. */
-  private readonly countsWindow: boolean;
-  private lapsed = false;
 
+  /** @param average the one that is the signal, unless that is built in. */
   constructor(
+    rule: Rule,
     private readonly spec: ThresholdSpec,
-    private readonly series: Series,
-    minSamples: number | undefined,
+    private readonly average: Average | undefined,
+    context: RuleContext,
+    offset: number,
   ) {
-    this.average = series.averages.find(spec.signal);
-    this.percent = Object.hasOwn(PERCENTILES, spec.signal) ? PERCENTILES[spec.signal as PercentileName] : undefined;
-    this.countsWindow = minSamples !== undefined;
-    this.minSamples = minSamples ?? this.average?.warmUp ?? builtInWarmUp(spec.signal);
+    super(rule, context, offset, 1);
+    this.percent = percentOf(spec.signal);
+    this.minSamples = rule.minSamples ?? average?.warmUp ?? builtInWarmUp(spec.signal);
   }
 
-  get signal(): string {
-    return this.spec.signal;
+  value(series: Series): number {
+    if (this.average) return this.average.output(series);
+    if (this.percent > 0) return sketchPercentile(series, series.layout.window.wholeAt(series), this.percent) ?? 0;
+    return this.spec.signal === 'last' ? series.last : (series.mean ?? 0);
   }
 
-  get threshold(): number {
-    return this.spec.thresholdMs;
+  protected isBreached(series: Series, isFiring: boolean): boolean {
+    const level = isFiring ? this.spec.clearAtMs : this.spec.thresholdMs;
+    const isBreached =
+      this.isBeyond(this.value(series), level) && (isFiring || this.samples(series) >= this.minSamples);
+    const wasStaleAt = this.stateAt(series);
+    if (series.state[wasStaleAt] === 0) return isBreached;
+    // The signal still holds the slow samples from before the series went stale. They must not make a healthy one page.
+    const isLeftOver = isBreached && !this.isBeyond(series.last, level);
+    series.state[wasStaleAt] = Number(isLeftOver);
+    return isBreached && !isLeftOver;
   }
 
-  judge(firing: boolean): boolean {
-    const { spec, series, average } = this;
-    let samples: number;
-    if (average) {
-      this.value = average.output;
-      samples = average.samples;
-    } else if (this.percent) {
-      const sketch = series.window.current;
-      this.value = sketch.percentile(this.percent) ?? 0;
-      samples = this.countsWindow ? sketch.count : series.count;
-    } else {
-      this.value = spec.signal === 'last' ? series.last : (series.averages.mean.value ?? 0);
-      samples = series.count;
-    }
-    const level = firing ? spec.clearAtMs : spec.thresholdMs;
-    const breaching = this.isBeyond(this.value, level) && (firing || samples >= this.minSamples);
-    if (!this.lapsed) return breaching;
-    // What is left of the incident before the silence must not make a healthy sample page anyone.
-    this.lapsed = breaching && !this.isBeyond(series.last, level);
-    return breaching && !this.lapsed;
+  protected limit(): Pick<Finding, 'signal' | 'threshold'> {
+    return { signal: this.spec.signal, threshold: this.spec.thresholdMs };
   }
 
-  lapse(): void {
-    this.lapsed = true;
+  protected override noteStale(series: Series): void {
+    series.state[this.stateAt(series)] = 1;
   }
 
-  snapshot(): number[] {
-    return this.lapsed ? [1] : [];
-  }
-
-  restore(state: readonly number[]): void {
-    this.lapsed = state.length > 0;
+  /** A percentile's own warm-up counts all samples, or a quiet series would never reach it. */
+  private samples(series: Series): number {
+    if (this.average) return this.average.samples(series);
+    const countsWindow = this.percent > 0 && this.rule.minSamples !== undefined;
+    return countsWindow ? sketchCount(series, series.layout.window.wholeAt(series)) : series.count;
   }
 
   private isBeyond(value: number, level: number): boolean {

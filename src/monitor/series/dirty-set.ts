@@ -1,59 +1,68 @@
-import type { Tracked } from '../tracked.js';
+import { withLength } from '../../codec/slabs.js';
 
-/** A checkpoint of the series in the making. */
-export interface Capture {
-  /** The serials of series that are gone. */
-  readonly removed: readonly number[];
-  /** Saves up to `count` more series, and says whether any are left. */
+/** A checkpoint of the rows that is being taken. */
+export interface RowCapture {
+  /** Whether it holds every row, and so replaces all earlier checkpoints. */
+  readonly isFull: boolean;
+  /** Saves up to `count` more rows, and says whether any are left. */
   step(count: number): boolean;
 }
 
 /**
- * Knows which series changed since the last checkpoint. A checkpoint is taken a little at a time while samples keep
- * coming, yet shows one instant: a series that is about to change is saved first.
+ * Knows which rows changed since the last checkpoint. A checkpoint is taken a little at a time while samples keep
+ * coming, yet shows one instant, because a row that is about to change is saved first. Copying whole pages instead
+ * would double the memory: under load, every page changes within milliseconds.
  */
-export class Changes {
-  private checkpoint = 0;
-  private changed: Tracked[] = [];
-  private removed: number[] = [];
-  private save: ((series: Tracked) => void) | undefined;
+export class DirtySet {
+  /** The number of the next checkpoint. */
+  private checkpoint = 2;
+  /** For each ref, the checkpoint that it last changed before, or the negated one that has saved it since. */
+  private marks = new Int32Array(64);
+  private changed = new Int32Array(64);
+  private changedCount = 0;
+  private saveIfWanted: ((ref: number) => void) | undefined;
 
-  /** @param wanted false for a monitor that is never saved. */
-  constructor(private readonly wanted: boolean) {}
-
-  /** Call before any change to the series. */
-  touch(series: Tracked): void {
-    if (series.changedIn === this.checkpoint || !this.wanted) return;
-    if (series.changedIn >= 0) this.save?.(series);
-    series.changedIn = this.checkpoint;
-    this.changed.push(series);
+  get size(): number {
+    return this.changedCount;
   }
 
-  remove(series: Tracked): void {
-    if (!this.wanted) return;
-    this.touch(series);
-    series.changedIn = -1;
-    this.removed.push(series.serial);
+  /** Call before any change to the row, and before a ref is put to use. */
+  touch(ref: number): void {
+    if (ref < this.marks.length && this.marks[ref] === this.checkpoint) return;
+    this.marks = withLength(this.marks, ref + 1);
+    this.saveIfWanted?.(ref);
+    this.marks[ref] = this.checkpoint;
+    this.changed = withLength(this.changed, this.changedCount + 1);
+    this.changed[this.changedCount++] = ref;
   }
 
-  /** Run one capture to its end before beginning the next. */
-  capture(save: (series: Tracked) => void): Capture {
-    const { changed, removed } = this;
+  prefetch(ref: number): number {
+    return ref < this.marks.length ? this.marks[ref] : 0;
+  }
+
+  /**
+   * Run one capture to its end before beginning the next.
+   * @param end one more than the highest ref.
+   */
+  capture(isFull: boolean, end: number, save: (ref: number) => void): RowCapture {
     const checkpoint = this.checkpoint++;
-    this.changed = [];
-    this.removed = [];
-    this.save = save;
+    const refs = isFull ? undefined : this.changed.slice(0, this.changedCount).sort();
+    const total = refs?.length ?? end;
+    this.changedCount = 0;
+    this.marks = withLength(this.marks, end);
+    const saveIfWanted = (this.saveIfWanted = (ref): void => {
+      const mark = this.marks[ref];
+      if (isFull ? ref >= end || mark === -checkpoint || mark === this.checkpoint : mark !== checkpoint) return;
+      this.marks[ref] = -checkpoint;
+      save(ref);
+    });
     let done = 0;
     return {
-      removed,
+      isFull,
       step: (count) => {
-        for (const series of changed.slice(done, (done += count))) {
-          if (series.changedIn !== checkpoint) continue;
-          save(series);
-          series.changedIn = -1;
-        }
-        if (done >= changed.length) this.save = undefined;
-        return done < changed.length;
+        for (const stop = Math.min(total, done + count); done < stop; done++) saveIfWanted(refs ? refs[done] : done);
+        if (done === total) this.saveIfWanted = undefined;
+        return done < total;
       },
     };
   }

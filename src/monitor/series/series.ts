@@ -1,120 +1,254 @@
-import { Averages } from '../averages/average-set.js';
-import type { ByteReader, ByteWriter } from '../../codec/bytes.js';
-import { PercentileWindow } from '../percentiles/window.js';
-import type { Labels, SeriesKey, Subject } from '../../codec/series-key.js';
-import type { SeriesSettings } from '../settings.js';
-import { Sketch } from '../percentiles/sketch.js';
-import type { Timeline } from '../timeline.js';
+import { type Labels, metricOf, type SeriesKey, type Subject, subjectOf } from '../../codec/series-key.js';
+import { offsetOf, pageOf, type Slabs } from '../../codec/slabs.js';
 import { SECOND } from '../../codec/units.js';
+import type { AverageValues } from '../averages/average-set.js';
+import { Sketch } from '../percentiles/sketch.js';
+import { OLD_AFTER_MS, type Timeline } from '../timeline.js';
+import type { Layout, Role } from './layout.js';
+import type { Row } from './row.js';
+import type { SeriesTable } from './series-table.js';
 
-/** The statistics of one stream of samples, and its sense of time. */
-export class Series implements Subject {
-  readonly metric: string;
-  readonly labels: Labels;
-  averages: Averages;
-  window = new PercentileWindow();
-  last = 0;
-  min = Infinity;
-  max = 0;
-  /** The latest timestamp seen. */
-  clockMs = 0;
-  /** The timestamp of the sample that is being judged. It is not stored. */
+// The first numbers of every row. Times are in log time, but for HEARD_AT and GAP_MEASURED_AT, which are in uptime.
+const [SERIAL, LAST, MIN, MAX] = [0, 1, 2, 3];
+const [CLOCK, ARRIVED_AT, HEARD_AT, GAP_MEASURED_AT, USUAL_GAP, MISSED] = [4, 5, 6, 7, 8, 9];
+const ALERTS = 10;
+/** These three are the history's, in a series. A merged row has no history, and counts its members in the first. */
+export const [MINUTE_FIELD, KEYFRAME_AT_FIELD, SAMPLES_TO_KEYFRAME_FIELD] = [11, 12, 13];
+const MEMBERS = 11;
+export const OWN_FIELDS = 14;
+
+/** A row's own fields, in a form that does not depend on their order in the row. */
+export type SeriesFields = Readonly<
+  Record<
+    'last' | 'min' | 'max' | 'clockMs' | 'arrivedAt' | 'heardAt' | 'gapMeasuredAt' | 'usualGapMs' | 'missedMs',
+    number
+  >
+>;
+
+/**
+ * A cursor on one row of the table: the statistics of a stream of samples, and its sense of time. It holds no state of
+ * the series itself, and is valid only until the monitor's next step, which may move or free the row.
+ */
+export class Series implements Row, Subject {
+  readonly slabs: Slabs;
+  state: Float64Array;
+  at = 0;
+  ref = -1;
+  /** The timestamp of the sample that is being judged, in log time. */
   sampledAt = 0;
-  arrivedAt = 0;
-  /** How long Lagwatch was down between the last two arrivals. */
-  missedMs = 0;
-  /** `arrivedAt` on the timeline's uptime clock. */
-  private heardAt = 0;
-  private usualGapMs = 0;
-  private gapMeasuredAt = 0;
+  private readonly timeline: Timeline;
+  private parsed: Subject | undefined = undefined;
 
   constructor(
-    readonly key: SeriesKey,
-    readonly id: string,
-    subject: Subject,
-    public settings: SeriesSettings,
-    private readonly timeline: Timeline,
+    private readonly table: SeriesTable,
+    public layout: Layout,
   ) {
-    this.metric = subject.metric;
-    this.labels = subject.labels;
-    this.averages = new Averages(settings.averages);
+    this.slabs = table.slabs;
+    this.timeline = table.timeline;
+    this.state = this.slabs.floats[0];
+  }
+
+  /** For `SeriesTable` alone. */
+  point(ref: number, address: number, layout: Layout): this {
+    this.ref = ref;
+    this.state = this.slabs.floats[pageOf(address)];
+    this.at = offsetOf(address);
+    this.layout = layout;
+    this.parsed = undefined;
+    return this;
+  }
+
+  get role(): Role {
+    return this.layout.spec.role;
+  }
+
+  get key(): SeriesKey {
+    return this.table.keyOf(this.ref);
+  }
+
+  /** The id that REST knows it by. A row that belongs to a rule has none. */
+  get id(): string | null {
+    return this.role === 'series' ? this.table.idOf(this.ref) : null;
+  }
+
+  get metric(): string {
+    return this.parsed?.metric ?? metricOf(this.key);
+  }
+
+  get labels(): Labels {
+    return (this.parsed ??= subjectOf(this.key)).labels;
+  }
+
+  /** Names it in history. Unlike a ref it is never reused, so a series that returns after deletion has no history. */
+  get serial(): number {
+    return this.state[this.at + SERIAL];
   }
 
   get count(): number {
-    return this.averages.mean.count;
+    return this.layout.averages.count(this);
+  }
+
+  get sum(): number {
+    return this.layout.averages.sum(this);
+  }
+
+  get mean(): number | null {
+    return this.layout.averages.mean(this);
+  }
+
+  get last(): number {
+    return this.state[this.at + LAST];
+  }
+
+  get min(): number {
+    return this.state[this.at + MIN];
+  }
+
+  get max(): number {
+    return this.state[this.at + MAX];
+  }
+
+  /** The series' clock: the latest timestamp that it has seen. */
+  get clockMs(): number {
+    return this.state[this.at + CLOCK];
+  }
+
+  /** When samples last arrived, or 0. */
+  get arrivedAt(): number {
+    return this.state[this.at + ARRIVED_AT];
+  }
+
+  /** How long Lagwatch was down between the last two arrivals. */
+  get missedMs(): number {
+    return this.state[this.at + MISSED];
+  }
+
+  get isOldSample(): boolean {
+    return this.arrivedAt - this.sampledAt > OLD_AFTER_MS;
   }
 
   get staleAt(): number {
-    return this.silentAt(Math.max(this.settings.staleAfterMs, 3 * this.usualGapMs));
+    return this.idleAt(Math.max(this.layout.settings.staleAfterMs, 3 * this.state[this.at + USUAL_GAP]));
   }
 
-  /** The wall time at which the series will have been silent for so long. */
-  silentAt(silenceMs: number): number {
-    return this.timeline.wallAt(this.heardAt + silenceMs);
+  get expiresAt(): number {
+    return Math.max(this.staleAt, this.idleAt(this.layout.expireAfterMs));
   }
 
-  /** Between samples, the series' clock moves on with the wall clock. */
-  clockAt(wallMs: number): number {
-    return this.clockMs + Math.max(0, wallMs - this.arrivedAt);
+  /** How many of its alerts are pending or firing. */
+  get alertCount(): number {
+    return this.state[this.at + ALERTS];
   }
 
-  /** Notes that samples arrive. */
-  hear(wallMs: number): void {
-    const heardAt = this.timeline.uptimeAt(wallMs);
-    if (this.arrivedAt === 0) {
-      this.gapMeasuredAt = heardAt;
-    } else if (heardAt - this.gapMeasuredAt >= SECOND) {
-      // At most one gap a second counts, so that the bursts of an hourly job do not hide the hour between them.
-      const gapMs = heardAt - this.heardAt;
-      this.usualGapMs += (this.usualGapMs === 0 ? 1 : 0.2) * (gapMs - this.usualGapMs);
-      this.gapMeasuredAt = heardAt;
-    }
-    this.missedMs = this.silentAt(0) - this.arrivedAt;
-    this.heardAt = heardAt;
-    this.arrivedAt = wallMs;
+  set alertCount(count: number) {
+    this.state[this.at + ALERTS] = count;
   }
 
-  add(timeMs: number, valueMs: number, weight: number): void {
-    this.sampledAt = timeMs;
-    if (timeMs > this.clockMs) this.clockMs = timeMs;
-    if (valueMs < this.min) this.min = valueMs;
-    if (valueMs > this.max) this.max = valueMs;
-    this.last = valueMs;
-    this.averages.push(valueMs, weight, this.clockMs);
-    this.window.add(valueMs, weight, this.clockMs, this.settings.percentileWindowMs);
+  /** How many series feed this merged row. */
+  get members(): number {
+    return this.state[this.at + MEMBERS];
+  }
+
+  set members(count: number) {
+    this.state[this.at + MEMBERS] = count;
+  }
+
+  /** The merged row that it feeds for the nth of `layout.mergingRules`. */
+  mergedRef(index: number): number {
+    return this.state[this.at + this.layout.mergedAt + index] | 0;
+  }
+
+  setMergedRef(index: number, ref: number): void {
+    this.state[this.at + this.layout.mergedAt + index] = ref;
+  }
+
+  mergedRows(): Series[] {
+    return this.layout.mergingRules.flatMap((_, index) => this.table.get(this.mergedRef(index)) ?? []);
+  }
+
+  /** The log time at which the series will have been idle for so long. */
+  idleAt(idleMs: number): number {
+    return this.timeline.fromUptime(this.state[this.at + HEARD_AT] + idleMs);
+  }
+
+  /** Between samples, the series' clock moves on with the log's. */
+  clockAt(nowMs: number): number {
+    return this.clockMs + Math.max(0, nowMs - this.arrivedAt);
+  }
+
+  averages(): AverageValues {
+    return this.layout.averages.values(this);
   }
 
   /** Adds to `sketch` the samples that are in the percentile window at that time. */
-  recent(wallMs: number, sketch = new Sketch()): Sketch {
-    return this.window.mergeInto(sketch, this.clockAt(wallMs) - this.settings.percentileWindowMs);
+  recent(nowMs: number, sketch = new Sketch()): Sketch {
+    this.layout.window.mergeRecent(this, this.clockAt(nowMs), sketch);
+    return sketch;
   }
 
-  configure(settings: SeriesSettings): void {
-    this.settings = settings;
-    this.averages.respecify(settings.averages);
+  /** Notes that samples arrive. */
+  noteArrival(nowMs: number): void {
+    const { state, at } = this;
+    const heardAt = this.timeline.toUptime(nowMs);
+    if (this.arrivedAt === 0) {
+      state[at + GAP_MEASURED_AT] = heardAt;
+    } else if (heardAt - state[at + GAP_MEASURED_AT] >= SECOND) {
+      // At most one gap a second counts, so that the bursts of an hourly job do not hide the hour between them.
+      const usualMs = state[at + USUAL_GAP];
+      state[at + USUAL_GAP] += (usualMs === 0 ? 1 : 0.2) * (heardAt - state[at + HEARD_AT] - usualMs);
+      state[at + GAP_MEASURED_AT] = heardAt;
+    }
+    state[at + MISSED] = this.idleAt(0) - this.arrivedAt;
+    state[at + HEARD_AT] = heardAt;
+    state[at + ARRIVED_AT] = nowMs;
   }
 
-  /** Forgets the samples, but not when the last one arrived. */
-  reset(): void {
-    this.averages = new Averages(this.settings.averages);
-    this.window = new PercentileWindow();
-    this.min = Infinity;
-    this.last = this.max = this.clockMs = 0;
+  add(timeMs: number, valueMs: number, weight: number): void {
+    const { state, at, layout } = this;
+    this.sampledAt = timeMs;
+    if (timeMs > state[at + CLOCK]) state[at + CLOCK] = timeMs;
+    this.widenRange(valueMs);
+    state[at + LAST] = valueMs;
+    layout.averages.push(this, valueMs, weight, state[at + CLOCK]);
+    layout.window.add(this, valueMs, weight, state[at + CLOCK]);
   }
 
-  write(out: ByteWriter): void {
-    const { last, min, max, clockMs, arrivedAt, heardAt, usualGapMs, gapMeasuredAt } = this;
-    out.floats([last, min, max, clockMs, arrivedAt, heardAt, usualGapMs, gapMeasuredAt]);
-    out.uint(this.missedMs);
-    this.averages.write(out);
-    this.window.write(out);
+  /** Backfill counts only in what covers all time: the count, the range and the overall mean. */
+  addBackfill(valueMs: number, weight: number): void {
+    this.widenRange(valueMs);
+    this.layout.averages.addToMean(this, valueMs, weight);
   }
 
-  read(source: ByteReader): void {
-    [this.last, this.min, this.max, this.clockMs, this.arrivedAt, this.heardAt, this.usualGapMs, this.gapMeasuredAt] =
-      source.floats();
-    this.missedMs = source.uint();
-    this.averages.read(source);
-    this.window.read(source);
+  /** Forgets the samples, but not when the last one arrived, and frees all memory outside the row. */
+  clear(): void {
+    const { state, at, layout } = this;
+    layout.averages.clear(this);
+    layout.window.clear(this);
+    state[at + MIN] = Infinity;
+    state[at + LAST] = state[at + MAX] = state[at + CLOCK] = 0;
+  }
+
+  /** For a new row. */
+  begin(serial: number): void {
+    this.state[this.at + SERIAL] = serial;
+    this.clear();
+  }
+
+  /** Takes over all but the rules' state from the row that the series had under another layout. */
+  inherit(earlier: Series): void {
+    for (let i = 0; i < OWN_FIELDS; i++) this.state[this.at + i] = earlier.state[earlier.at + i];
+    this.layout.averages.inherit(this, earlier.layout.averages, earlier);
+    this.layout.window.inherit(this, earlier.layout.window, earlier);
+  }
+
+  restore(fields: SeriesFields): void {
+    const { last, min, max, clockMs, arrivedAt, heardAt, gapMeasuredAt, usualGapMs, missedMs } = fields;
+    this.state.set([last, min, max, clockMs, arrivedAt, heardAt, gapMeasuredAt, usualGapMs, missedMs], this.at + LAST);
+  }
+
+  private widenRange(valueMs: number): void {
+    const { state, at } = this;
+    if (valueMs < state[at + MIN]) state[at + MIN] = valueMs;
+    if (valueMs > state[at + MAX]) state[at + MAX] = valueMs;
   }
 }

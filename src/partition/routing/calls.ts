@@ -1,5 +1,5 @@
 import { createInbox, headers, type Msg, type Subscription } from '@nats-io/transport-node';
-import { TooMuch, Unavailable } from '../../store/storage.js';
+import { TooMuch, Unavailable } from '../../store/errors.js';
 import type { Connection } from '../../store/jetstream/connection.js';
 
 /** An owner that is still at work says so this often, so that a long answer can be told from a dead node. */

@@ -1,32 +1,22 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Logger } from 'pino';
-import type { Batch } from '../../codec/batch.js';
 import type { SeriesKey } from '../../codec/series-key.js';
+import type { SeriesIndex } from '../../monitor/series/series-index.js';
+import { Unavailable, UnusableStore } from '../../store/errors.js';
+import { Connection, explain } from '../../store/jetstream/connection.js';
+import type { SharedParts } from '../../store/jetstream/jetstream-storage.js';
+import type { MirrorApi } from '../../store/jetstream/mirror-worker.js';
+import type { ClusterOptions } from '../../store/jetstream/options.js';
+import { openStreams } from '../../store/jetstream/streams.js';
 import { holdsData, lockDirectory } from '../../store/sqlite/directory.js';
 import { Thread } from '../../store/thread.js';
-import {
-  type Answers,
-  type Receipt,
-  type Shelf,
-  type Store,
-  type StoreHost,
-  type Tenant,
-  type Topology,
-  Unavailable,
-  UnusableStore,
-} from '../../store/storage.js';
-import { Connection, explain } from '../../store/jetstream/connection.js';
-import { openLayout } from '../../store/jetstream/streams.js';
-import type { MirrorApi } from '../../store/jetstream/mirror-worker.js';
 import { ClusterNode } from './cluster-node.js';
-import type { ClusterOptions } from '../../store/jetstream/options.js';
-import type { Site } from '../../store/jetstream/jetstream-storage.js';
+import type { Answers, OpenPartition, PartitionRequest, Router, RouterHost, Submission, Topology } from './router.js';
 
 const CHECK_MS = 500;
 
-/** The store of a cluster. It starts whether or not NATS is there, joins when it can, and says why it cannot. */
-export class JetStreamStore implements Store {
+/** The router of a cluster. It starts whether or not NATS is there, joins when it can, and says why it cannot. */
+export class ClusterRouter implements Router {
   private trouble: string | undefined = 'NATS has not been reached yet';
   private connection: Connection | undefined;
   private node: ClusterNode | undefined;
@@ -38,30 +28,37 @@ export class JetStreamStore implements Store {
   constructor(
     private readonly options: ClusterOptions,
     private readonly dataDir: string,
-    private readonly host: StoreHost,
-    private readonly log: Logger,
+    private readonly host: RouterHost,
   ) {}
 
   get problem(): string | undefined {
     return this.connection?.connected === false ? 'NATS is unreachable' : this.trouble;
   }
 
+  get index(): SeriesIndex {
+    return this.joined.producer.index;
+  }
+
   /** @throws UnusableStore for what waiting would not cure, such as wrong credentials. */
-  async open(host: (shelf: Shelf) => Promise<Tenant>): Promise<void> {
+  async open(openPartition: OpenPartition): Promise<void> {
     this.lock = lockDirectory(this.dataDir);
     if (holdsData(this.dataDir)) {
-      this.log.warn(`a cluster does not read the single node's data in ${this.dataDir}; see lagwatch migrate --help`);
+      this.host.log.warn(
+        `a cluster does not read the single node's data in ${this.dataDir}; see lagwatch migrate --help`,
+      );
     }
     const directory = join(this.dataDir, 'cluster');
     mkdirSync(directory, { recursive: true });
-    this.mirrors = new Thread<MirrorApi>('store/jetstream/mirror-worker.js', directory);
-    const site = { host, directory, mirrors: this.mirrors, log: this.log, limits: () => this.host.limits() };
+    this.mirrors = new Thread<MirrorApi>('store/jetstream/mirror-worker.js', directory, (cause) =>
+      this.host.fail(cause),
+    );
+    const shared = { host: this.host, directory, mirrors: this.mirrors };
 
-    const error = await this.check(site);
+    const error = await this.check(shared, openPartition);
     if (error instanceof UnusableStore) throw error;
     this.report(error);
     this.timer = setInterval(() => {
-      this.checking ??= this.check(site)
+      this.checking ??= this.check(shared, openPartition)
         .then((found) => this.report(found))
         .finally(() => (this.checking = undefined));
     }, CHECK_MS);
@@ -71,12 +68,12 @@ export class JetStreamStore implements Store {
     return this.joined.producer.admit(keys);
   }
 
-  async append(batch: Batch, at: number, receipt?: Receipt): Promise<string | undefined> {
-    return await this.joined.producer.append(batch, at, receipt);
+  async append(submission: Submission): Promise<string | undefined> {
+    return await this.joined.producer.append(submission);
   }
 
-  async ask(question: unknown, metric?: string): Promise<Answers> {
-    return await this.joined.ask(question, metric);
+  async send(request: PartitionRequest, metric?: string): Promise<Answers> {
+    return await this.joined.send(request, metric);
   }
 
   async topology(): Promise<Topology> {
@@ -86,7 +83,7 @@ export class JetStreamStore implements Store {
   async close(): Promise<void> {
     clearInterval(this.timer);
     await this.checking;
-    await this.node?.steward.stop();
+    await this.node?.rebalancer.stop();
     await this.connection?.close();
     await this.mirrors?.stop();
     this.lock?.close();
@@ -99,14 +96,18 @@ export class JetStreamStore implements Store {
   }
 
   /** Joins if that is still to do, and sees whether JetStream answers. @returns what stands in the way. */
-  private async check(site: Omit<Site, 'layout' | 'historyBytes'>): Promise<Error | undefined> {
+  private async check(
+    shared: Omit<SharedParts, 'streams' | 'historyBytes'>,
+    openPartition: OpenPartition,
+  ): Promise<Error | undefined> {
     try {
       this.connection ??= await Connection.open(this.options);
       if (!this.node) {
-        this.node = new ClusterNode({ ...site, layout: await openLayout(this.connection) }, () => this.host.facts());
-        await this.node.steward.start();
+        const streams = await openStreams(this.connection);
+        this.node = new ClusterNode({ ...shared, streams }, openPartition, () => this.host.facts());
+        await this.node.rebalancer.start();
       }
-      await this.node.layout.control.get('charter');
+      await this.node.streams.control.get('charter');
       return undefined;
     } catch (error) {
       return explain(error);
@@ -116,7 +117,7 @@ export class JetStreamStore implements Store {
   private report(error: Error | undefined): void {
     if (error?.message === this.trouble) return;
     this.trouble = error?.message;
-    if (error) this.log.warn(`${error.message}; samples may be refused until that changes`);
-    else this.log.info(`in the cluster "${this.options.name}" as ${this.node?.steward.id ?? ''}`);
+    if (error) this.host.log.warn(`${error.message}; samples may be refused until that changes`);
+    else this.host.log.info(`in the cluster "${this.options.name}" as ${this.node?.rebalancer.id ?? ''}`);
   }
 }

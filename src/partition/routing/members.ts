@@ -1,5 +1,6 @@
-import type { NodeFacts } from '../../store/storage.js';
+import type { HistoryBytes } from '../../history/retention.js';
 import type { Connection } from '../../store/jetstream/connection.js';
+import type { NodeFacts } from './router.js';
 
 const SILENCE_MS = 2500;
 
@@ -7,7 +8,7 @@ const SILENCE_MS = 2500;
 export interface Member extends NodeFacts {
   readonly id: string;
   readonly partitions: readonly number[];
-  readonly historyBytes: number;
+  readonly historyBytes: HistoryBytes;
   readonly leaving: boolean;
 }
 
@@ -20,7 +21,7 @@ export class Members {
     private readonly connection: Connection,
     private readonly self: () => Member,
   ) {
-    this.subject = connection.subject('members');
+    this.subject = connection.membersSubject;
     connection.nats.subscribe(this.subject, {
       callback: (error, message) => {
         if (!error) this.hear(message.json<Member>());

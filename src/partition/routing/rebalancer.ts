@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { NodeFacts } from '../../store/storage.js';
+import type { HistoryBytes } from '../../history/retention.js';
+import type { SharedParts } from '../../store/jetstream/jetstream-storage.js';
 import { Lease } from '../../store/jetstream/lease.js';
 import { fairShare, type Member, Members } from './members.js';
-import { type Site, Tenure } from '../../store/jetstream/jetstream-storage.js';
+import { OwnedPartition } from './owned-partition.js';
+import type { NodeFacts, OpenPartition } from './router.js';
 
 const ROUND_MS = 500;
 /** The other nodes greet a new one at once. */
@@ -12,32 +14,36 @@ const GREETING_MS = 200;
 const RETRY_MS = 2000;
 
 /** One partition as this node sees it. Its lease is renewed while it is being recovered or saved, too. */
-interface Seat {
+interface Slot {
   readonly partition: number;
   readonly lease: Lease;
-  tenure?: Tenure;
+  owned?: OwnedPartition;
   /** Being taken or given up. */
   change?: Promise<void>;
   renewal?: Promise<void>;
 }
 
 /** Keeps this node at its fair share of the partitions: takes free ones, renews its own, and gives up the excess. */
-export class Steward {
+export class Rebalancer {
   readonly id = `${hostname()}-${randomBytes(3).toString('hex')}`;
   readonly members: Members;
-  readonly seats: readonly Seat[];
-  private readonly site: Site;
+  readonly slots: readonly Slot[];
+  private readonly shared: SharedParts;
   private leaving = false;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
-    site: Omit<Site, 'historyBytes'>,
+    shared: Omit<SharedParts, 'historyBytes'>,
+    private readonly openPartition: OpenPartition,
     private readonly facts: () => NodeFacts,
   ) {
-    const { layout } = site;
-    this.site = { ...site, historyBytes: () => sumOfBytes(this.members.all()) };
-    this.seats = layout.partitions.map((_, partition) => ({ partition, lease: new Lease(layout, partition, this.id) }));
-    this.members = new Members(layout.connection, () => this.self());
+    const { streams } = shared;
+    this.shared = { ...shared, historyBytes: () => sumOfBytes(this.members.all()) };
+    this.slots = streams.partitions.map((_, partition) => ({
+      partition,
+      lease: new Lease(streams, partition, this.id),
+    }));
+    this.members = new Members(streams.connection, () => this.self());
   }
 
   /** Resolves when the partitions that are free have been asked for. */
@@ -52,9 +58,9 @@ export class Steward {
   async stop(): Promise<void> {
     this.leaving = true;
     await Promise.all(
-      this.seats.map(async (seat) => {
-        while (seat.change) await seat.change;
-        if (seat.tenure) await this.change(seat, () => this.giveUp(seat));
+      this.slots.map(async (slot) => {
+        while (slot.change) await slot.change;
+        if (slot.owned) await this.change(slot, () => this.giveUp(slot));
       }),
     );
     clearInterval(this.timer);
@@ -62,81 +68,82 @@ export class Steward {
   }
 
   private self(): Member {
-    const taken = this.seats.filter(({ tenure, lease }) => tenure && lease.mine);
+    const taken = this.slots.filter(({ owned, lease }) => owned && lease.mine);
     return {
       ...this.facts(),
       id: this.id,
       partitions: taken.map(({ partition }) => partition),
-      historyBytes: sumOfBytes(taken.flatMap(({ tenure }) => tenure?.archive ?? [])),
+      historyBytes: sumOfBytes(taken.flatMap(({ owned }) => owned?.storage ?? [])),
       leaving: this.leaving,
     };
   }
 
   private round(): void {
     this.members.announce();
-    for (const seat of this.seats) if (seat.tenure) this.renew(seat);
+    for (const slot of this.slots) if (slot.owned) this.renew(slot);
     if (this.leaving) return;
 
     const members = this.members.all();
-    const share = fairShare(this.id, members, this.seats.length);
-    const own = this.seats.filter(({ tenure }) => tenure);
-    for (const seat of own) {
-      const mustGo = !seat.lease.mine || own.indexOf(seat) >= share;
-      if (mustGo && !seat.change) void this.change(seat, () => this.giveUp(seat));
+    const share = fairShare(this.id, members, this.slots.length);
+    const own = this.slots.filter(({ owned }) => owned);
+    for (const slot of own) {
+      const mustGo = !slot.lease.mine || own.indexOf(slot) >= share;
+      if (mustGo && !slot.change) void this.change(slot, () => this.giveUp(slot));
     }
     // Nodes that lack some begin at different places, so that they seldom ask for the same.
     const claimed = new Set(members.flatMap(({ partitions }) => partitions));
-    const free = this.seats.filter(({ partition, tenure }) => !tenure && !claimed.has(partition));
+    const free = this.slots.filter(({ partition, owned }) => !owned && !claimed.has(partition));
     const lack = (member: Member): number =>
-      Math.max(0, fairShare(member.id, members, this.seats.length) - member.partitions.length);
+      Math.max(0, fairShare(member.id, members, this.slots.length) - member.partitions.length);
     const skipped = members.filter(({ id }) => id < this.id).reduce((sum, member) => sum + lack(member), 0);
     const wanted = Math.max(0, share - own.length);
     const first = Math.max(0, Math.min(skipped, free.length - wanted));
-    for (const seat of free.slice(first, first + wanted))
-      if (!seat.change) void this.change(seat, () => this.take(seat));
+    for (const slot of free.slice(first, first + wanted))
+      if (!slot.change) void this.change(slot, () => this.take(slot));
   }
 
-  private renew(seat: Seat): void {
-    seat.renewal ??= seat.lease
+  private renew(slot: Slot): void {
+    slot.renewal ??= slot.lease
       .renew()
       // Either JetStream is away, which the store reports, or the lease is lost, which the next round sees.
       .catch(() => undefined)
-      .finally(() => (seat.renewal = undefined));
+      .finally(() => (slot.renewal = undefined));
   }
 
-  private change(seat: Seat, work: () => Promise<void>): Promise<void> {
-    return (seat.change = work().finally(() => {
-      seat.change = undefined;
+  private change(slot: Slot, work: () => Promise<void>): Promise<void> {
+    return (slot.change = work().finally(() => {
+      slot.change = undefined;
       this.members.announce();
     }));
   }
 
-  private async take(seat: Seat): Promise<void> {
-    const { partition, lease } = seat;
+  private async take(slot: Slot): Promise<void> {
+    const { partition, lease } = slot;
     if (!(await lease.acquire().catch(() => false))) return;
-    seat.tenure = new Tenure(this.site, partition, lease);
+    slot.owned = new OwnedPartition(this.shared, partition, lease);
     this.members.announce();
     try {
-      await seat.tenure.begin();
-      this.site.log.info(`took partition ${partition}`);
+      await slot.owned.begin(this.openPartition);
+      this.shared.host.log.info(`took partition ${partition}`);
     } catch (error) {
-      this.site.log.error(`cannot take partition ${partition}, and will try again: ${(error as Error).message}`);
-      await this.giveUp(seat);
+      this.shared.host.log.error(`cannot take partition ${partition}, and will try again: ${(error as Error).message}`);
+      await this.giveUp(slot);
       await sleep(RETRY_MS);
     }
   }
 
-  private async giveUp(seat: Seat): Promise<void> {
-    const { partition, lease } = seat;
+  private async giveUp(slot: Slot): Promise<void> {
+    const { partition, lease } = slot;
     const verb = lease.mine ? 'gave up' : 'lost';
-    await seat.tenure?.end(this.leaving);
+    await slot.owned?.end(this.leaving);
     // A lease that cannot be released runs out.
     await lease.release().catch(() => undefined);
-    seat.tenure = undefined;
-    this.site.log.info(`${verb} partition ${partition}`);
+    slot.owned = undefined;
+    this.shared.host.log.info(`${verb} partition ${partition}`);
   }
 }
 
-function sumOfBytes(holders: readonly { historyBytes: number }[]): number {
-  return holders.reduce((sum, { historyBytes }) => sum + historyBytes, 0);
+function sumOfBytes(holders: readonly { historyBytes: HistoryBytes }[]): HistoryBytes {
+  const sum = (kind: keyof HistoryBytes): number => holders.reduce((total, its) => total + its.historyBytes[kind], 0);
+  return { samples: sum('samples'), rollups: sum('rollups') };
 }

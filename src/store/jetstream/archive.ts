@@ -1,80 +1,99 @@
 import { ByteReader, ByteWriter } from '../../codec/bytes.js';
-import { HISTORY_KINDS } from '../../history/head.js';
+import { type HistoryBytes, keptMs, type Retention } from '../../history/retention.js';
+import { HISTORY_KINDS, type Segment } from '../../history/segment.js';
 import { mergeDocuments } from '../documents.js';
-import { type RecordBatch, readRecordBatch, writeRecordBatch } from '../record-batch.js';
-import {
-  type Checkpoint,
-  DOCUMENT_KINDS,
-  type Documents,
-  type Retention,
-  type Segment,
-  UnusableStore,
-} from '../storage.js';
+import { UnusableStore } from '../errors.js';
+import { readRecordBatch, records, writeRecordBatch } from '../record-batch.js';
+import { type Commit, DOCUMENT_KINDS, type Documents, type RowPart, type StoredState } from '../storage.js';
 import { Chain, type Link } from './chain.js';
+import type { Manifest, RowLinks } from './lease.js';
+import { packSegment } from './segment-link.js';
 import type { PartitionStreams } from './streams.js';
-import type { Manifest } from './lease.js';
 
 const MAX_CHANGE_LINKS = 60;
+const NO_ROWS: RowLinks = { newest: 0, firstMessage: 0 };
 
 /**
- * A partition's checkpoints in JetStream. Documents are a chain of one whole set and the changes since; history is a
- * chain for each kind. Writing commits nothing: it gives the manifest that would.
+ * A partition's checkpoints in JetStream. The documents and the rows are each a chain of one whole set and the changes
+ * since, both in one stream; history is a chain for each kind. Writing commits nothing: it gives the manifest that would.
  */
 export class Archive {
   /** The size of the history, as of the last trim. */
-  historyBytes = 0;
+  historyBytes: HistoryBytes = { samples: 0, rollups: 0 };
   private readonly documents: Chain;
   /** The documents' chain, as last read or written. */
   private links: Link[] = [];
+  /** The rows' chain with the parts of the checkpoint that is being written, once it has any. */
+  private rows: RowLinks | undefined;
 
   constructor(private readonly streams: PartitionStreams) {
     this.documents = new Chain(streams.documents);
   }
 
-  async load(manifest: Manifest): Promise<Documents> {
-    return mergeDocuments(await this.readDocuments(manifest));
+  async load(manifest: Manifest): Promise<StoredState> {
+    const documents = mergeDocuments(await this.readDocuments(manifest));
+    return {
+      position: manifest.position,
+      headSequence: manifest.headSequence ?? 0,
+      documents: (kind) => records(documents[kind]),
+      rowParts: () => this.readRows(manifest.rows?.newest ?? 0),
+    };
   }
 
-  async write(manifest: Manifest, { position, at, documents, history }: Checkpoint): Promise<Manifest> {
-    let next = manifest;
-    for (const kind of HISTORY_KINDS) next = await this.writeSegment(next, { kind, position, at, ...history[kind] });
+  async writeRows(manifest: Manifest, { isFull, bytes }: RowPart): Promise<void> {
+    const earlier = this.rowsAfter(manifest, isFull);
+    const { seq, pieces } = await this.documents.add(earlier.newest, { at: 0 }, bytes);
+    this.rows = { newest: seq, firstMessage: earlier.firstMessage || pieces[0] };
+  }
 
+  async writeSegment(manifest: Manifest, segment: Segment): Promise<Manifest> {
+    const { kind, blocks } = segment;
+    if (blocks.length === 0) return manifest;
+    const { label, bytes } = packSegment(segment);
+    return { ...manifest, [kind]: (await new Chain(this.streams[kind]).add(manifest[kind], label, bytes)).seq };
+  }
+
+  async writeCommit(manifest: Manifest, { position, at, documents, headSequence, isFull }: Commit): Promise<Manifest> {
     const links = await this.linksOf(manifest);
     const changedBytes = links.slice(1).reduce((sum, { size }) => sum + size, 0);
-    const startsAnew = links.length === 0 || links.length > MAX_CHANGE_LINKS || changedBytes > 2 * links[0].size;
-    const content = startsAnew ? mergeDocuments([...(await this.readDocuments(manifest)), documents]) : documents;
-    const bytes = pack(DOCUMENT_KINDS.map((kind) => content[kind]));
-    const link = await this.documents.add(startsAnew ? 0 : manifest.documents, { position, at }, bytes);
+    // A chain of format 1, whose manifest has no rows, holds the series as documents. Those go with it.
+    const startsAnew = !manifest.rows || links.length > MAX_CHANGE_LINKS || changedBytes > 2 * links[0].size;
+    const earlier = startsAnew ? await this.readDocuments(manifest) : [];
+    const content = startsAnew
+      ? mergeDocuments([...earlier.map((set) => ({ ...set, series: documents.series })), documents])
+      : documents;
+    const out = new ByteWriter();
+    for (const kind of DOCUMENT_KINDS) writeRecordBatch(out, content[kind]);
+    const link = await this.documents.add(startsAnew ? 0 : manifest.documents, { at }, out.bytes);
     this.links = startsAnew ? [link] : [...links, link];
-    return { ...next, position, documents: link.seq };
+    return { ...manifest, position, headSequence, documents: link.seq, rows: this.rowsAfter(manifest, isFull) };
   }
 
-  async writeSegment(manifest: Manifest, { kind, parcel, position, at, span }: Segment): Promise<Manifest> {
-    if (parcel.serials.length === 0) return manifest;
-    const { seq } = await new Chain(this.streams[kind]).add(manifest[kind], { position, at, span }, pack([parcel]));
-    return { ...manifest, [kind]: seq };
+  /** Call once a manifest has been committed. */
+  beginNextCheckpoint(): void {
+    this.rows = undefined;
   }
 
   /**
    * Drops what a committed manifest no longer leads to, and history that is too old.
-   * @param excess the share of the history that has to go for its size. Samples give way before rollups.
+   * @param excess the share of each kind of history that has to go for its size.
    */
-  async trim(manifest: Manifest, { samplesMs, rollupsMs }: Retention, excess: number): Promise<void> {
-    const { documents, samples, rollups } = this.streams;
-    await documents.dropBefore((await this.linksOf(manifest))[0].pieces[0]);
-    await samples.expireAfter(samplesMs);
-    await rollups.expireAfter(rollupsMs);
-
-    let owedBytes = excess * this.historyBytes;
-    let keptBytes = 0;
-    for (const stream of [samples, rollups]) {
+  async trim(manifest: Manifest, retention: Retention, excess: HistoryBytes): Promise<void> {
+    const firstDocument = (await this.linksOf(manifest))[0].pieces[0];
+    await this.streams.documents.dropBefore(Math.min(firstDocument, manifest.rows?.firstMessage || Infinity));
+    const keptBytes = { samples: 0, rollups: 0 };
+    for (const kind of HISTORY_KINDS) {
+      const stream = this.streams[kind];
+      await stream.expireAfter(keptMs(retention, kind));
       const { bytes, messages, first_seq: first } = await stream.state();
-      const droppedBytes = Math.min(bytes, owedBytes);
-      if (droppedBytes > 0) await stream.dropBefore(first + Math.ceil((messages * droppedBytes) / bytes));
-      owedBytes -= droppedBytes;
-      keptBytes += bytes - droppedBytes;
+      if (excess[kind] > 0) await stream.dropBefore(first + Math.ceil(messages * excess[kind]));
+      keptBytes[kind] = bytes * (1 - excess[kind]);
     }
     this.historyBytes = keptBytes;
+  }
+
+  private rowsAfter(manifest: Manifest, isFull: boolean): RowLinks {
+    return this.rows ?? (isFull ? NO_ROWS : (manifest.rows ?? NO_ROWS));
   }
 
   private async linksOf({ documents: newest }: Manifest): Promise<Link[]> {
@@ -87,21 +106,25 @@ export class Archive {
   private async readDocuments(manifest: Manifest): Promise<Documents[]> {
     const sets: Documents[] = [];
     for (const link of await this.linksOf(manifest)) {
-      const bytes = await this.documents.read(link);
-      if (!bytes) throw this.incomplete();
-      const source = new ByteReader(bytes);
+      const source = new ByteReader(await this.read(link));
       sets.push(Object.fromEntries(DOCUMENT_KINDS.map((kind) => [kind, readRecordBatch(source)])) as Documents);
     }
     return sets;
   }
 
+  private async *readRows(newest: number): AsyncGenerator<Uint8Array> {
+    const links = await this.documents.between(0, newest);
+    if (newest > 0 && links.at(0)?.previous !== 0) throw this.incomplete();
+    for (const link of links.reverse()) yield await this.read(link);
+  }
+
+  private async read(link: Link): Promise<Uint8Array> {
+    const bytes = await this.documents.read(link);
+    if (!bytes) throw this.incomplete();
+    return bytes;
+  }
+
   private incomplete(): UnusableStore {
     return new UnusableStore(`a part of the checkpoint is missing from the stream ${this.streams.documents.name}`);
   }
-}
-
-function pack(parcels: readonly RecordBatch[]): Uint8Array {
-  const out = new ByteWriter();
-  for (const parcel of parcels) writeRecordBatch(out, parcel);
-  return out.bytes;
 }

@@ -1,13 +1,13 @@
 import { crc32 } from 'node:zlib';
-import type { Span } from '../../history/span.js';
-import { UnusableStore } from '../storage.js';
+import type { SegmentSummary } from '../../history/segment.js';
+import { UnusableStore } from '../errors.js';
 import type { Stream } from './stream.js';
 
 /** What a link says about its bytes. */
 export interface Label {
-  readonly position: number;
   readonly at: number;
-  readonly span?: Span;
+  /** Set if they are history, unless format 1 wrote them. */
+  readonly segment?: Pick<SegmentSummary, 'span' | 'items' | 'series'>;
 }
 
 interface StoredLink extends Label {

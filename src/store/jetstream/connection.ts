@@ -7,7 +7,7 @@ import {
   type NatsConnection,
   type NodeConnectionOptions,
 } from '@nats-io/transport-node';
-import { Unavailable, UnusableStore } from '../storage.js';
+import { Unavailable, UnusableStore } from '../errors.js';
 import type { ClusterOptions } from './options.js';
 
 const REQUEST_TIMEOUT_MS = 2000;
@@ -44,6 +44,11 @@ export class Connection {
 
   subject(...tokens: (string | number)[]): string {
     return [this.options.name, ...tokens].join('.');
+  }
+
+  /** Where every node that runs announces itself, twice a second. */
+  get membersSubject(): string {
+    return this.subject('members');
   }
 
   /** Cuts bytes into pieces that fit into a message. */

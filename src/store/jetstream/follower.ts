@@ -1,7 +1,8 @@
 import { RepublishHeaders } from '@nats-io/jetstream';
 import type { Subscription } from '@nats-io/transport-node';
-import { type Entry, readEntries } from '../../codec/entry.js';
-import { Unavailable, UnusableStore } from '../storage.js';
+import { Unavailable, UnusableStore } from '../errors.js';
+import type { Apply } from '../storage.js';
+import { readStoredEntries } from '../upgrade/log.js';
 import { echoSubject } from './streams.js';
 import type { Stream } from './stream.js';
 
@@ -23,7 +24,7 @@ export class Follower {
   constructor(
     private readonly log: Stream,
     public position: number,
-    private readonly apply: (entries: readonly Entry[], position: number) => void,
+    private readonly apply: Apply,
     onFailure: (error: Error) => void,
   ) {
     this.subscription = log.connection.nats.subscribe(echoSubject(log), {
@@ -64,12 +65,12 @@ export class Follower {
     const count = Math.min(READ_AHEAD, this.target - this.position);
     const numbers = Array.from({ length: count }, (_, i) => this.position + 1 + i);
     const messages = await Promise.all(numbers.map(async (seq) => this.echoes.get(seq) ?? (await this.log.read(seq))));
-    if (this.subscription.isClosed()) throw new Unavailable('the partition has moved');
     for (const bytes of messages) {
+      if (this.subscription.isClosed()) throw new Unavailable('the partition has moved');
       const seq = this.position + 1;
       if (!bytes) throw new UnusableStore(`message ${seq} is missing from the stream ${this.log.name}`);
-      this.echoes.delete(seq);
-      this.apply(readEntries(bytes), (this.position = seq));
+      await this.apply(readStoredEntries(bytes), seq);
+      this.echoes.delete((this.position = seq));
     }
   }
 }

@@ -1,47 +1,57 @@
-import { type Checkpoint, type Segment, Unavailable, UnusableStore } from '../storage.js';
+import type { Segment } from '../../history/segment.js';
+import { Unavailable, UnusableStore } from '../errors.js';
+import type { Commit } from '../storage.js';
+import type { Progress } from '../upgrade/progress.js';
 import { Archive } from './archive.js';
 import { Connection, explain } from './connection.js';
-import { type Layout, openLayout } from './streams.js';
-import { Lease, NO_CHECKPOINT } from './lease.js';
+import { type ClusterStreams, openStreams } from './streams.js';
+import { Lease, type Manifest, NO_CHECKPOINT } from './lease.js';
 import type { ClusterOptions } from './options.js';
 import { retry } from './retry.js';
 
 /** New streams take a moment to elect their leaders. */
 const SETUP_MS = 15_000;
 
-/** What a cluster is to begin with. Each list has an item for every partition. */
+/** What a cluster is to begin with. */
 export interface Seed {
-  /** Oldest first. */
-  readonly segments: Iterable<readonly Segment[]>;
-  readonly checkpoints: readonly Checkpoint[];
+  /** The history, oldest first. Each list has a segment for every partition. */
+  segments(): Iterable<readonly Segment[]>;
+  rowParts(partition: number): Iterable<Uint8Array>;
+  commit(partition: number): Commit;
 }
 
 /** Fills a cluster that no node has run in. If this is cut short, it can be run again. */
-export async function importInto(options: ClusterOptions, { segments, checkpoints }: Seed): Promise<void> {
+export async function importInto(options: ClusterOptions, seed: Seed, progress: Progress): Promise<void> {
   const connection = await Connection.open(options).catch((error: unknown) => Promise.reject(explain(error)));
   try {
-    const layout = await retry(
+    const cluster = await retry(
       SETUP_MS,
       (error) => error instanceof Unavailable,
-      () => openLayout(connection),
+      () => openStreams(connection),
     );
-    await assertUnused(layout);
-    const targets = layout.partitions.map((streams) => ({ archive: new Archive(streams), manifest: NO_CHECKPOINT }));
-    for (const parts of segments) {
+    await assertUnused(cluster);
+    const targets = cluster.partitions.map((streams) => ({ archive: new Archive(streams), manifest: NO_CHECKPOINT }));
+    let copied = 0;
+    for (const parts of seed.segments()) {
       await Promise.all(
         targets.map(
           async (target, i) => (target.manifest = await target.archive.writeSegment(target.manifest, parts[i])),
         ),
       );
+      copied++;
+      progress.note(() => `copying the history: ${copied} segments are done`);
     }
-    const manifests = await Promise.all(
-      targets.map(({ archive, manifest }, i) => archive.write(manifest, checkpoints[i])),
-    );
+    const manifests: Manifest[] = [];
+    for (const [partition, { archive, manifest }] of targets.entries()) {
+      for (const bytes of seed.rowParts(partition)) await archive.writeRows(manifest, { isFull: true, bytes });
+      manifests.push(await archive.writeCommit(manifest, seed.commit(partition)));
+      progress.note(() => `copying the series: ${partition + 1} of ${targets.length} partitions are done`);
+    }
 
-    await assertUnused(layout);
+    await assertUnused(cluster);
     for (const [partition, manifest] of manifests.entries()) {
-      const lease = new Lease(layout, partition, 'migration');
-      if (!(await lease.acquire())) throw inUse(layout);
+      const lease = new Lease(cluster, partition, 'migration');
+      if (!(await lease.acquire())) throw inUse(cluster);
       await lease.renew(manifest);
       await lease.release();
     }
@@ -50,12 +60,12 @@ export async function importInto(options: ClusterOptions, { segments, checkpoint
   }
 }
 
-async function assertUnused(layout: Layout): Promise<void> {
-  const states = await Promise.all(layout.partitions.map(({ log }) => log.state()));
-  if (states.some(({ last_seq: last }) => last > 0)) throw inUse(layout);
+async function assertUnused(cluster: ClusterStreams): Promise<void> {
+  const states = await Promise.all(cluster.partitions.map(({ log }) => log.state()));
+  if (states.some(({ last_seq: last }) => last > 0)) throw inUse(cluster);
 }
 
-function inUse({ connection }: Layout): UnusableStore {
+function inUse({ connection }: ClusterStreams): UnusableStore {
   return new UnusableStore(
     `a node has already run in the cluster "${connection.options.name}"; migrate before the first one starts, or give another cluster.name`,
   );

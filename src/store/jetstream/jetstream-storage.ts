@@ -1,157 +1,165 @@
 import { join } from 'node:path';
-import type { Subscription } from '@nats-io/transport-node';
-import type { Logger } from 'pino';
-import { isLiteral } from '../../codec/selector.js';
-import type { SeriesKey } from '../../codec/series-key.js';
 import type { Entry } from '../../codec/entry.js';
-import { records } from '../record-batch.js';
-import type { Thread } from '../thread.js';
+import { isLiteral } from '../../codec/selector.js';
+import type { Chunk } from '../../history/chunk.js';
+import { type HistoryBytes, sharesOf, TRIMMED_SHARE } from '../../history/retention.js';
+import type { SealedHead } from '../../history/sealed-head.js';
+import { Unavailable } from '../errors.js';
 import {
-  type Checkpoint,
-  type DocumentKind,
+  type Apply,
+  type Commit,
   type HistoryRequest,
+  type PartitionStorage,
   RECEIPT_LIFETIME_MS,
-  type Records,
-  type Shelf,
-  type StoreLimits,
-  type Tenant,
-  Unavailable,
+  type RowPart,
+  type StoredState,
+  type StoreHost,
 } from '../storage.js';
+import type { Thread } from '../thread.js';
 import { Archive } from './archive.js';
-import { answerCalls } from '../../partition/routing/calls.js';
 import { Follower } from './follower.js';
-import type { Layout, PartitionStreams } from './streams.js';
 import type { Lease } from './lease.js';
 import { messagesOf } from './messages.js';
 import type { MirrorApi } from './mirror-worker.js';
 import { Mirror } from './mirror.js';
 import { partitionOf } from './options.js';
-
-/** What other nodes ask of an owner. */
-export type OwnerCall = { question: unknown } | { admit: readonly SeriesKey[] } | { position: true };
+import type { ClusterStreams, PartitionStreams } from './streams.js';
 
 /** What the partitions of one node share. */
-export interface Site {
-  readonly layout: Layout;
-  readonly log: Logger;
+export interface SharedParts {
+  readonly streams: ClusterStreams;
+  readonly host: StoreHost;
+  /** The thread that keeps the local copies of history, and where it keeps them. */
   readonly mirrors: Thread<MirrorApi>;
   readonly directory: string;
-  host(shelf: Shelf): Promise<Tenant>;
-  limits(): StoreLimits;
   /** The size of the whole cluster's history. */
-  historyBytes(): number;
+  historyBytes(): HistoryBytes;
 }
 
-/** A partition for as long as this node has its lease. */
-export class Tenure implements Shelf {
+/** The storage of one partition of a cluster, for as long as this node has its lease. */
+export class JetStreamStorage implements PartitionStorage {
   readonly origin: string;
-  readonly archive: Archive;
   private readonly streams: PartitionStreams;
+  private readonly archive: Archive;
   private readonly mirror: Mirror;
   /** Checkpoints whose part of the log is still kept, oldest first. */
   private readonly saved: { position: number; at: number }[] = [];
   private follower: Follower | undefined;
-  private tenant: Tenant | undefined;
-  private calls: Subscription | undefined;
-  private ended = false;
+  private isClosed = false;
 
   constructor(
-    private readonly site: Site,
+    private readonly shared: SharedParts,
     private readonly partition: number,
     private readonly lease: Lease,
   ) {
-    this.origin = `${site.layout.origin}-${partition}`;
-    this.streams = site.layout.partitions[partition];
+    this.origin = `${shared.streams.origin}-${partition}`;
+    this.streams = shared.streams.partitions[partition];
     this.archive = new Archive(this.streams);
-    this.mirror = new Mirror(site.mirrors, join(site.directory, `${this.origin}.db`), this.streams);
+    this.mirror = new Mirror(shared.mirrors, join(shared.directory, `${this.origin}.db`), this.streams);
   }
 
   get held(): boolean {
-    return !this.ended && this.lease.held;
+    return !this.isClosed && this.lease.held;
   }
 
   get listening(): boolean {
-    return this.held && this.site.layout.connection.connected;
+    return this.held && this.shared.streams.connection.connected;
   }
 
-  /** Recovers the partition, and then answers for it. */
-  async begin(): Promise<void> {
-    const tenant = (this.tenant = await this.site.host(this));
-    const handle = (request: unknown): Promise<unknown> => this.handle(tenant, request as OwnerCall);
-    this.calls = answerCalls(this.site.layout.connection, this.partition, () => this.held, handle);
-    this.mirror.update(this.lease.manifest).catch((error: unknown) => this.warn(error));
+  /** The last message of the log that has been applied. */
+  get position(): number | undefined {
+    return this.follower?.position;
   }
 
-  /** Saves, if the lease still holds, and lets go of all but the lease. */
-  async end(keepMirror: boolean): Promise<void> {
-    this.calls?.unsubscribe();
-    await this.tenant?.close();
-    this.ended = true;
-    this.follower?.stop();
-    await this.mirror.close(keepMirror).catch((error: unknown) => this.warn(error));
+  get historyBytes(): HistoryBytes {
+    return this.archive.historyBytes;
   }
 
   sees(metricGlob: string): boolean {
-    return isLiteral(metricGlob) && partitionOf(metricGlob, this.site.layout.partitions.length) === this.partition;
+    return isLiteral(metricGlob) && partitionOf(metricGlob, this.shared.streams.partitions.length) === this.partition;
   }
 
-  async load(): Promise<{ position: number; documents: (kind: DocumentKind) => Records }> {
-    const { manifest } = this.lease;
-    const documents = await this.archive.load(manifest);
-    return { position: manifest.position, documents: (kind) => records(documents[kind]) };
+  load(): Promise<StoredState> {
+    return this.archive.load(this.lease.manifest);
   }
 
-  follow(apply: (entries: readonly Entry[], position: number) => void): Promise<void> {
+  follow(apply: Apply): Promise<void> {
     this.follower = new Follower(this.streams.log, this.lease.manifest.position, apply, (error) => this.warn(error));
     return this.follower.catchUp();
   }
 
+  /** Resolves once all that any node has acknowledged so far has been applied. */
+  async catchUp(): Promise<void> {
+    await this.follower?.catchUp();
+  }
+
+  /** Begins to copy the history to this node, so that the first query need not wait for that. */
+  fetchHistory(): void {
+    this.mirror.update(this.lease.manifest).catch((error: unknown) => this.warn(error));
+  }
+
   async append(entry: Entry): Promise<void> {
     if (!this.held) throw new Unavailable(`the lease of partition ${this.partition} has run out`);
-    for (const message of messagesOf(entry, this.site.layout.connection.messageBytes)) {
+    for (const message of messagesOf(entry, this.shared.streams.connection.messageBytes)) {
       const seq = await this.streams.log.publish(message);
       await this.follower?.reach(seq);
     }
   }
 
-  async save(checkpoint: Checkpoint): Promise<void> {
-    const { lease } = this;
-    // This also finds out whether an earlier attempt, whose answer was lost, did commit.
-    await lease.renew();
-    if (lease.manifest.position >= checkpoint.position) return;
-    await lease.renew(await this.archive.write(lease.manifest, checkpoint));
-    this.saved.push({ position: checkpoint.position, at: checkpoint.at });
-    this.tidy(checkpoint.at).catch((error: unknown) => this.warn(error));
+  addHead(head: SealedHead): Promise<void> {
+    return this.mirror.stage(head);
   }
 
-  readHistory(request: HistoryRequest): Promise<Uint8Array[]> {
+  addRows(part: RowPart): Promise<void> {
+    if (this.isClosed) return Promise.reject(new Unavailable('the partition has moved'));
+    return this.archive.writeRows(this.lease.manifest, part);
+  }
+
+  async commit(commit: Commit): Promise<void> {
+    const { lease, archive, mirror } = this;
+    // This also finds out whether an earlier attempt, whose answer was lost, did commit.
+    await lease.renew();
+    if (lease.manifest.position < commit.position) {
+      let { manifest } = lease;
+      for (const segment of await mirror.rollUp(commit)) manifest = await archive.writeSegment(manifest, segment);
+      await lease.renew(await archive.writeCommit(manifest, commit));
+    }
+    archive.beginNextCheckpoint();
+    await mirror.unstage(commit.headSequence);
+    this.saved.push({ position: commit.position, at: commit.at });
+    this.tidy(commit).catch((error: unknown) => this.warn(error));
+  }
+
+  readHistory(request: HistoryRequest): Promise<Chunk[]> {
     return this.mirror.read(request, this.lease.manifest);
   }
 
-  private async handle(tenant: Tenant, request: OwnerCall): Promise<unknown> {
-    if ('admit' in request) return tenant.admit(request.admit);
-    if ('position' in request) return this.follower?.position;
-    await this.follower?.catchUp();
-    return tenant.answer(request.question);
+  /** @param keepMirror spares the copying, if this node is likely to get the partition back. */
+  async close(keepMirror: boolean): Promise<void> {
+    this.isClosed = true;
+    this.follower?.stop();
+    await this.mirror.close(keepMirror).catch(() => undefined);
   }
 
-  private async tidy(nowMs: number): Promise<void> {
+  private async tidy({ at: nowMs, erased }: Commit): Promise<void> {
     const { manifest } = this.lease;
-    const { retention } = this.site.limits();
+    const { retention } = this.shared.host.limits();
     // A server that restarts learns the ids it has seen from the messages it still has, so those stay that long.
     const kept = this.saved.findIndex(({ at }) => at > nowMs - RECEIPT_LIFETIME_MS);
     const expired = this.saved.splice(0, kept).at(-1);
     if (expired) await this.streams.log.dropBefore(expired.position + 1);
 
-    const totalBytes = this.site.historyBytes();
-    const isOver = totalBytes > retention.maxBytes;
-    const share = isOver ? this.archive.historyBytes / totalBytes : 1;
-    await this.archive.trim(manifest, retention, isOver ? 1 - (0.9 * retention.maxBytes) / totalBytes : 0);
+    const [all, own] = [this.shared.historyBytes(), this.archive.historyBytes];
+    const isOver = all.samples + all.rollups > retention.maxBytes;
+    const allowed = isOver ? sharesOf(TRIMMED_SHARE * retention.maxBytes, all) : all;
+    const excessOf = (kind: keyof HistoryBytes): number => Math.max(0, 1 - allowed[kind] / all[kind]) || 0;
+    await this.archive.trim(manifest, retention, { samples: excessOf('samples'), rollups: excessOf('rollups') });
     await this.mirror.update(manifest);
-    await this.mirror.prune({ ...retention, maxBytes: share * retention.maxBytes }, nowMs);
+    const share = isOver ? (own.samples + own.rollups) / (all.samples + all.rollups) : 1;
+    await this.mirror.compact({ ...retention, maxBytes: share * retention.maxBytes }, nowMs, erased);
   }
 
   private warn(error: unknown): void {
-    if (!this.ended) this.site.log.warn(`partition ${this.partition}: ${(error as Error).message}`);
+    if (!this.isClosed) this.shared.host.log.warn(`partition ${this.partition}: ${(error as Error).message}`);
   }
 }

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
-import { Unavailable } from '../storage.js';
-import type { Bucket, ChainKind, Layout } from './streams.js';
+import { Unavailable } from '../errors.js';
+import type { Bucket, ChainKind, ClusterStreams } from './streams.js';
 
 /** Another node takes a lease once it has seen it unchanged for this long. No two clocks are compared. */
 const LEASE_MS = 5000;
@@ -8,42 +8,52 @@ const LEASE_MS = 5000;
 const HELD_MS = 4000;
 
 /** A partition's last checkpoint: its position in the log, and the newest link of each chain (0 for none). */
-export type Manifest = Readonly<Record<'position' | ChainKind, number>>;
+export interface Manifest extends Readonly<Record<'position' | ChainKind, number>> {
+  /** Format 1 has neither of these. */
+  readonly rows?: RowLinks;
+  readonly headSequence?: number;
+}
+
+/** The chain of a checkpoint's rows: its newest link, and the first message that it needs (0 for none). */
+export interface RowLinks {
+  readonly newest: number;
+  readonly firstMessage: number;
+}
 
 export const NO_CHECKPOINT: Manifest = { position: 0, documents: 0, samples: 0, rollups: 0 };
 
 /** Holder and manifest share one key, so the compare-and-set that commits a checkpoint fails for a former holder. */
-interface Deed {
+interface LeaseRecord {
   readonly holder: string | null;
   readonly manifest: Manifest;
 }
 
 /** One node's view of the right to run a partition. */
 export class Lease {
-  private readonly deeds: Bucket<Deed>;
+  private readonly records: Bucket<LeaseRecord>;
   private readonly key: string;
   private readonly inTurn = pLimit(1);
-  private deed: Deed = { holder: null, manifest: NO_CHECKPOINT };
+  private record: LeaseRecord = { holder: null, manifest: NO_CHECKPOINT };
   private revision = 0;
   private seenAt = 0;
   private renewedAt = { monotonic: -Infinity, wall: -Infinity };
 
   constructor(
-    layout: Layout,
+    streams: ClusterStreams,
     partition: number,
     private readonly node: string,
   ) {
-    this.deeds = layout.control as Bucket<Deed>;
+    this.records = streams.control as Bucket<LeaseRecord>;
     this.key = `lease.${partition}`;
   }
 
   get manifest(): Manifest {
-    return this.deed.manifest;
+    return this.record.manifest;
   }
 
   /** Nobody is known to have taken it from this node, though it may have run out. */
   get mine(): boolean {
-    return this.deed.holder === this.node;
+    return this.record.holder === this.node;
   }
 
   /** Nobody can have taken it. The wall clock is asked too, since the other stands still while a machine sleeps. */
@@ -56,7 +66,7 @@ export class Lease {
   acquire(): Promise<boolean> {
     return this.inTurn(async () => {
       await this.read();
-      const isFree = this.deed.holder === null || this.mine || performance.now() - this.seenAt >= LEASE_MS;
+      const isFree = this.record.holder === null || this.mine || performance.now() - this.seenAt >= LEASE_MS;
       return isFree && this.swap({ holder: this.node, manifest: this.manifest });
     });
   }
@@ -82,17 +92,17 @@ export class Lease {
   }
 
   private async read(): Promise<void> {
-    const entry = await this.deeds.get(this.key);
+    const entry = await this.records.get(this.key);
     if (!entry || entry.revision <= this.revision) return;
-    ({ value: this.deed, revision: this.revision } = entry);
+    ({ value: this.record, revision: this.revision } = entry);
     this.seenAt = performance.now();
   }
 
-  private async swap(deed: Deed): Promise<boolean> {
+  private async swap(record: LeaseRecord): Promise<boolean> {
     const askedAt = { monotonic: performance.now(), wall: Date.now() };
-    const revision = await this.deeds.swap(this.key, this.revision, deed);
+    const revision = await this.records.swap(this.key, this.revision, record);
     if (revision === undefined) return false;
-    this.deed = deed;
+    this.record = record;
     this.revision = revision;
     this.renewedAt = askedAt;
     return true;

@@ -1,7 +1,7 @@
 import { type Batch, sliceBatch } from '../../codec/batch.js';
 import { ByteWriter } from '../../codec/bytes.js';
 import { type Entry, writeEntry } from '../../codec/entry.js';
-import { TooMuch } from '../storage.js';
+import { TooMuch } from '../errors.js';
 
 /** An entry as messages of a log. A batch that is too large is halved until it fits, the same way every time. */
 export function messagesOf(entry: Entry, maxBytes: number): Uint8Array[] {

@@ -1,10 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import { ByteReader } from '../../codec/bytes.js';
-import { HISTORY_KINDS, type HistoryKind } from '../../history/head.js';
-import { readRecordBatch } from '../record-batch.js';
+import type { Chunk } from '../../history/chunk.js';
+import type { Retention } from '../../history/retention.js';
+import type { SealedHead } from '../../history/sealed-head.js';
+import { HISTORY_KINDS, type HistoryKind, type Segment } from '../../history/segment.js';
+import { TooMuch, Unavailable } from '../errors.js';
+import type { Commit, HistoryRequest } from '../storage.js';
 import type { Thread } from '../thread.js';
-import { type HistoryRequest, type Retention, TooMuch, Unavailable } from '../storage.js';
 import { Chain } from './chain.js';
 import type { PartitionStreams } from './streams.js';
 import type { Manifest } from './lease.js';
@@ -33,17 +35,31 @@ export class Mirror {
     });
   }
 
-  prune(retention: Retention, nowMs: number): Promise<void> {
-    return this.open.call('prune', this.path, retention, nowMs);
+  /** Holds a head until the checkpoint that it belongs to has been committed. */
+  async stage(head: SealedHead): Promise<void> {
+    await this.open.call('stage', this.path, head);
   }
 
-  async read(request: HistoryRequest, manifest: Manifest): Promise<Uint8Array[]> {
+  /** The history that a checkpoint adds. */
+  rollUp({ headSequence, at }: Commit): Promise<Segment[]> {
+    return this.open.call('rollUp', this.path, headSequence, at);
+  }
+
+  unstage(lastHead: number): Promise<void> {
+    return this.open.call('unstage', this.path, lastHead);
+  }
+
+  compact(retention: Retention, nowMs: number, erased: readonly number[]): Promise<void> {
+    return this.open.call('compact', this.path, retention, nowMs, erased);
+  }
+
+  async read(request: HistoryRequest, manifest: Manifest): Promise<Chunk[]> {
     if (manifest !== this.copied) {
       const isLate = await Promise.race([this.update(manifest), sleep(PATIENCE_MS, true, { ref: false })]);
       if (isLate) throw new Unavailable('the partition has moved, and its history is still being fetched');
     }
     try {
-      return await this.open.call('read', this.path, request);
+      return await this.open.call('read', this.path, request, manifest.headSequence ?? 0);
     } catch (error) {
       if (!(error instanceof TooMuch)) await this.inTurn(() => this.discard());
       throw error;
@@ -53,6 +69,7 @@ export class Mirror {
   /** @param keep spares the copying, if this node is likely to get the partition back. */
   async close(keep: boolean): Promise<void> {
     this.closed = true;
+    await this.thread.call('unstage', this.path, Infinity);
     await this.thread.call('close', this.path, keep);
   }
 
@@ -69,16 +86,8 @@ export class Mirror {
   private async copy(kind: HistoryKind, newest: number): Promise<void> {
     const chain = new Chain(this.streams[kind]);
     for (const link of await chain.between(await this.open.call('newest', this.path, kind), newest)) {
-      const { seq, position, at, span } = link;
       const bytes = await chain.read(link);
-      if (!bytes || !span) continue;
-      await this.open.call('add', this.path, seq, {
-        kind,
-        position,
-        at,
-        span,
-        parcel: readRecordBatch(new ByteReader(bytes)),
-      });
+      if (bytes) await this.open.call('add', this.path, kind, link, bytes);
     }
   }
 }

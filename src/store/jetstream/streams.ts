@@ -1,20 +1,24 @@
 import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { JetStreamApiCodes, JetStreamApiError } from '@nats-io/jetstream';
 import { type KV, Kvm, type KvOptions } from '@nats-io/kv';
 import { nanos } from '@nats-io/transport-node';
-import { HISTORY_KINDS } from '../../history/head.js';
+import { HISTORY_KINDS } from '../../history/segment.js';
 import { SECOND } from '../../codec/units.js';
-import { RECEIPT_LIFETIME_MS, UnusableStore } from '../storage.js';
+import { Unavailable, UnusableStore } from '../errors.js';
+import { RECEIPT_LIFETIME_MS } from '../storage.js';
 import type { Connection } from './connection.js';
 import { partitionNumbers } from './options.js';
 import { Stream } from './stream.js';
 
-const FORMAT = 1;
+const FORMAT = 2;
+/** A node that runs announces itself within this time. */
+const ANNOUNCED_WITHIN_MS = 1500;
 
 export const CHAIN_KINDS = ['documents', ...HISTORY_KINDS] as const;
 export type ChainKind = (typeof CHAIN_KINDS)[number];
 
-/** What the first node decided, for good. */
+/** What the first node decided. Only the format ever changes. */
 interface Charter {
   readonly format: number;
   readonly origin: string;
@@ -61,7 +65,7 @@ export class Bucket<Value> {
 export type PartitionStreams = Record<'log' | ChainKind, Stream>;
 
 /** All that a cluster keeps in JetStream. */
-export interface Layout {
+export interface ClusterStreams {
   readonly connection: Connection;
   readonly origin: string;
   /** The charter and the leases. */
@@ -77,7 +81,7 @@ export function echoSubject(log: Stream): string {
 }
 
 /** Creates what is missing. Any number of nodes may do so at once. */
-export async function openLayout(connection: Connection): Promise<Layout> {
+export async function openStreams(connection: Connection): Promise<ClusterStreams> {
   const control = await Bucket.open<Charter>(connection, 'control');
   const { origin } = await agree(control, connection);
   const receipts = await Bucket.open<string>(connection, 'receipts', { ttl: RECEIPT_LIFETIME_MS });
@@ -106,11 +110,12 @@ async function createStreams(streams: PartitionStreams): Promise<void> {
 
 async function agree(control: Bucket<Charter>, connection: Connection): Promise<Charter> {
   const { name, partitions } = connection.options;
-  const charter = (await control.get('charter'))?.value;
-  if (!charter) {
+  const stored = await control.get('charter');
+  if (!stored) {
     await control.swap('charter', 0, { format: FORMAT, origin: randomBytes(8).toString('hex'), partitions });
     return agree(control, connection);
   }
+  const { value: charter, revision } = stored;
   if (charter.format > FORMAT) {
     throw new UnusableStore(
       `the cluster "${name}" has format ${charter.format}, from a newer Lagwatch; this one reads up to ${FORMAT}. Upgrade Lagwatch.`,
@@ -121,5 +126,21 @@ async function agree(control: Bucket<Charter>, connection: Connection): Promise<
       `cluster.partitions is ${partitions}, but the cluster "${name}" was made with ${charter.partitions}, which cannot change`,
     );
   }
-  return charter;
+  if (charter.format === FORMAT) return charter;
+  await assertNoNodeRuns(connection, charter.format);
+  await control.swap('charter', revision, { ...charter, format: FORMAT });
+  return agree(control, connection);
+}
+
+/** A node of an earlier format would misread the new entries. Once the charter has changed, it refuses to start. */
+async function assertNoNodeRuns(connection: Connection, format: number): Promise<void> {
+  const announcements = connection.nats.subscribe(connection.membersSubject, { callback: () => undefined });
+  await sleep(ANNOUNCED_WITHIN_MS);
+  const isHeard = announcements.getReceived() > 0;
+  announcements.unsubscribe();
+  if (isHeard) {
+    throw new Unavailable(
+      `nodes of an earlier Lagwatch (format ${format}) still run; stop them, and this one takes over`,
+    );
+  }
 }

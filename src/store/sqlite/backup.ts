@@ -1,7 +1,8 @@
 import { chmodSync, copyFileSync, existsSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import Database from 'better-sqlite3';
-import { DOCUMENT_KINDS, UnusableStore } from '../storage.js';
+import { UnusableStore } from '../errors.js';
+import { DOCUMENT_KINDS } from '../storage.js';
 import { damaged, DirectoryReader, holdsData, inspect, lockDirectory, syncToDisk } from './directory.js';
 import { type Connection, formatVersion, LOG, migrate, STATE } from './schema.js';
 
@@ -105,9 +106,10 @@ function unpack(source: string, directory: string): void {
 function readThrough(directory: string): void {
   const reader = new DirectoryReader(directory);
   try {
-    for (const records of [...DOCUMENT_KINDS.map((kind) => reader.documents(kind)), reader.commits()]) {
+    for (const records of [...DOCUMENT_KINDS.map((kind) => reader.documents(kind)), reader.rowParts()]) {
       for (const iterator = records[Symbol.iterator](); !iterator.next().done;);
     }
+    reader.verifyLog();
   } finally {
     reader.close();
   }

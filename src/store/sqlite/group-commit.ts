@@ -1,6 +1,7 @@
 import { ByteWriter } from '../../codec/bytes.js';
 import { type Entry, writeEntry } from '../../codec/entry.js';
-import { type Receipt, Unavailable } from '../storage.js';
+import { Unavailable } from '../errors.js';
+import type { Apply, Receipt } from '../storage.js';
 import type { Claim, LogApi } from './log-worker.js';
 import type { Thread } from '../thread.js';
 
@@ -32,7 +33,7 @@ export class GroupCommit {
   constructor(
     private readonly thread: Thread<LogApi>,
     private position: number,
-    private readonly apply: (entries: readonly Entry[], position: number) => void,
+    private readonly apply: Apply,
     private readonly onFailure: (error: Unavailable, bytes: number) => void,
   ) {}
 
@@ -64,7 +65,7 @@ export class GroupCommit {
       // The next commit goes to the disk while this one is applied.
       sent = this.send();
       if (outcome instanceof Unavailable) this.fail(commit, outcome, bytes);
-      else this.succeed(commit, outcome, position);
+      else await this.succeed(commit, outcome, position);
       sent ??= this.send();
     }
     this.draining = undefined;
@@ -82,10 +83,15 @@ export class GroupCommit {
     return { commit, outcome };
   }
 
-  private succeed({ waiters }: Commit, repeats: readonly (string | undefined)[], position: number): void {
+  private async succeed(
+    { waiters }: Commit,
+    repeats: readonly (string | undefined)[],
+    position: number,
+  ): Promise<void> {
     const earlierReply = ({ claim }: Waiter): string | undefined => (claim < 0 ? undefined : repeats[claim]);
     const fresh = waiters.filter((waiter) => earlierReply(waiter) === undefined).map((waiter) => waiter.entry);
-    this.apply(fresh, position);
+    const applying = this.apply(fresh, position);
+    if (applying) await applying;
     for (const waiter of waiters) waiter.resolve(earlierReply(waiter));
   }
 

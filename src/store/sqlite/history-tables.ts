@@ -1,100 +1,174 @@
 import { crc32 } from 'node:zlib';
-import { readChunks } from '../../history/chunk.js';
-import { overlaps, type Span } from '../../history/span.js';
-import { HISTORY_KINDS, type HistoryKind } from '../../history/head.js';
-import { recordBatchOf, records } from '../record-batch.js';
-import { type HistoryRequest, MAX_HISTORY_READ_BYTES, type Retention, type Segment, TooMuch } from '../storage.js';
+import type { Statement } from 'better-sqlite3';
+import type { Chunk } from '../../history/chunk.js';
+import { rollUp } from '../../history/rollup.js';
+import {
+  type Block,
+  bytesIn,
+  chunksOf,
+  filterBlock,
+  type Segment,
+  type SegmentSummary,
+} from '../../history/segment.js';
+import { ChunkSelection } from '../../history/selection.js';
+import { overlaps, wholeMinutes } from '../../history/span.js';
+import { TooMuch } from '../errors.js';
+import { type HistoryRequest, MAX_HISTORY_READ_BYTES } from '../storage.js';
 import { type Connection, verified } from './schema.js';
 
-/** The history in a state file: a row for each segment, and one for each series' part of it. */
+/**
+ * The levels of a segment. A hidden one is still being written, or is to be deleted. An unrolled one holds samples
+ * whose rollups have not been made yet. From ROLLED on, each merging of segments goes up a level.
+ */
+export const [HIDDEN, UNROLLED, ROLLED] = [-1, 0, 1];
+
+export interface Placement {
+  readonly level: number;
+  /** Orders the segments of a kind. */
+  readonly sequence: number;
+  /** The log time at which its oldest part was recorded. */
+  readonly since: number;
+}
+
+export interface StoredSegment extends SegmentSummary, Placement {
+  readonly id: number;
+  readonly bytes: number;
+}
+
+type BlockRow = Omit<Block, 'bytes'> & { id: number; checksum: number; body: Buffer };
+const BLOCK_COLUMNS = 'id, first_serial AS firstSerial, last_serial AS lastSerial, checksum, body';
+
+/** The history in a state file: a row for each segment, and one for each of its blocks. */
 export class HistoryTables {
-  constructor(private readonly db: Connection) {}
+  private readonly statements = new Map<string, Statement>();
 
-  add({ kind, position, at, span, parcel }: Segment): void {
-    if (parcel.serials.length === 0) return;
-    const { lastInsertRowid: id } = this.db
-      .prepare('INSERT INTO segments VALUES (NULL, ?, ?, ?, ?, ?)')
-      .run(kind, position, at, span.from, span.to);
-    const insert = this.db.prepare('INSERT INTO history VALUES (? << 32 | ?, ?, ?)');
-    for (const [serial, body] of records(parcel)) insert.run(id, serial, crc32(body), body);
+  constructor(readonly db: Connection) {}
+
+  /** All that are not hidden, oldest first. */
+  list(): StoredSegment[] {
+    const rows = this.sql('SELECT * FROM history_segments WHERE level >= 0 ORDER BY sequence, id').all();
+    return (rows as (StoredSegment & { earliest: number; latest: number })[]).map(({ earliest, latest, ...row }) => ({
+      ...row,
+      span: { from: earliest, to: latest },
+    }));
   }
 
-  erase(serial: number): void {
-    this.db.prepare('DELETE FROM history WHERE id IN (SELECT id << 32 | ? FROM segments)').run(serial);
-  }
-
-  /** By age, and then by size: the oldest samples give way first, and rollups only when no samples are left. */
-  prune({ samplesMs, rollupsMs, maxBytes }: Retention, nowMs: number): void {
+  add(segment: Segment, placement: Placement): void {
+    if (segment.blocks.length === 0) return;
     this.db.transaction(() => {
-      for (const id of this.segmentsBefore('samples', nowMs - samplesMs)) this.drop(id);
-      for (const id of this.segmentsBefore('rollups', nowMs - rollupsMs)) this.drop(id);
-      if (this.bytesIn('page_count') <= maxBytes) return;
-      for (const id of HISTORY_KINDS.flatMap((kind) => this.segmentsBefore(kind, Infinity))) {
-        if (this.bytesIn('page_count') - this.bytesIn('freelist_count') <= 0.9 * maxBytes) break;
-        this.drop(id);
-      }
-      this.db.pragma('incremental_vacuum');
+      const id = this.create();
+      this.addBlocks(id, segment.blocks);
+      this.publish(id, segment, placement);
     })();
   }
 
-  /** What `Shelf.readHistory` promises. It goes from the newest segment back, and reads none that it does not need. */
-  read({ kind, serial, span, upTo }: HistoryRequest): Uint8Array[] {
-    const segments = this.db.prepare<[HistoryKind, number], Span & { id: number }>(
-      'SELECT id, earliest AS "from", latest AS "to" FROM segments WHERE kind = ? AND position <= ? ORDER BY id DESC',
-    );
-    const part = this.db.prepare<[number, number], { checksum: number; body: Buffer }>(
-      'SELECT checksum, body FROM history WHERE id = ? << 32 | ?',
-    );
-    const picked: Uint8Array[] = [];
-    let size = 0;
-    // Samples that are not saved yet may lean on the latest keyframe.
-    let wantsKeyframe = kind === 'samples';
-    for (const segment of segments.all(kind, upTo)) {
-      const row = wantsKeyframe || overlaps(segment, span) ? part.get(segment.id, serial) : undefined;
-      if (!row) continue;
-      const bytes = verified(row.body, row.checksum);
-      if (kind === 'samples') {
-        const chunks = readChunks(bytes);
-        const first = chunks.findIndex((chunk) => overlaps(chunk, span));
-        if (first < 0 && !wantsKeyframe) continue;
-        wantsKeyframe = !chunks.some((chunk, i) => chunk.keyframe.length > 0 && (first < 0 || i <= first));
+  /** @returns the id of a new, hidden segment. */
+  create(): number {
+    const sql = `INSERT INTO history_segments VALUES (NULL, '', ${HIDDEN}, 0, 0, 0, 0, 0, 0, 0, 0)`;
+    return Number(this.sql(sql).run().lastInsertRowid);
+  }
+
+  addBlocks(id: number, blocks: readonly Block[]): void {
+    for (const { firstSerial, lastSerial, bytes } of blocks) {
+      const sql = 'INSERT INTO history_blocks VALUES (NULL, ?, ?, ?, ?, ?)';
+      this.sql(sql).run(id, firstSerial, lastSerial, crc32(bytes), bytes);
+    }
+    this.sql('UPDATE history_segments SET bytes = bytes + ? WHERE id = ?').run(bytesIn(blocks), id);
+  }
+
+  publish(id: number, { kind, at, span, items, series }: SegmentSummary, { level, sequence, since }: Placement): void {
+    if (items === 0) return;
+    this.sql(
+      `UPDATE history_segments SET (kind, level, sequence, since, at, earliest, latest, items, series)
+       = (?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE id = ?`,
+    ).run(kind, level, sequence, since, at, span.from, span.to, items, series, id);
+  }
+
+  setLevel(id: number, level: number): void {
+    this.sql('UPDATE history_segments SET level = ? WHERE id = ?').run(level, id);
+  }
+
+  /** Deletes some blocks of a hidden segment. Call it only while none is being written. @returns false if none is left. */
+  sweep(): boolean {
+    const id = this.sql(`SELECT min(id) FROM history_segments WHERE level = ${HIDDEN}`).pluck().get();
+    if (id === null) return false;
+    const sql = 'DELETE FROM history_blocks WHERE id IN (SELECT id FROM history_blocks WHERE segment = ? LIMIT 256)';
+    this.db.transaction(() => {
+      if (this.sql(sql).run(id).changes < 256) this.sql('DELETE FROM history_segments WHERE id = ?').run(id);
+    })();
+    return true;
+  }
+
+  /** In order. It reads one at a time, and keeps no statement open in between. */
+  *blocks(id: number): Generator<Block> {
+    const ids = this.sql('SELECT id FROM history_blocks WHERE segment = ? ORDER BY id').pluck().all(id);
+    for (const blockId of ids) {
+      yield blockOf(this.sql(`SELECT ${BLOCK_COLUMNS} FROM history_blocks WHERE id = ?`).get(blockId) as BlockRow);
+    }
+  }
+
+  /** Takes a series out of every block that holds it. */
+  erase(serial: number): void {
+    this.db.transaction(() => {
+      for (const { id } of this.list()) {
+        for (const row of this.blocksAround(id, serial)) {
+          const { bytes } = filterBlock(blockOf(row), (its) => its !== serial);
+          if (bytes.length === row.body.length) continue;
+          if (bytes.length === 0) this.sql('DELETE FROM history_blocks WHERE id = ?').run(row.id);
+          else
+            this.sql('UPDATE history_blocks SET (checksum, body) = (?, ?) WHERE id = ?').run(
+              crc32(bytes),
+              bytes,
+              row.id,
+            );
+          this.sql('UPDATE history_segments SET bytes = bytes - ? WHERE id = ?').run(
+            row.body.length - bytes.length,
+            id,
+          );
+        }
       }
-      if ((size += bytes.length) > MAX_HISTORY_READ_BYTES) {
+    })();
+  }
+
+  /** What `PartitionStorage.readHistory` promises. It reads no segment that it does not need. */
+  read({ kind, serial, span, wantsKeyframe }: HistoryRequest): Chunk[] {
+    const chunksIn = ({ id }: StoredSegment): Chunk[] => chunksOf(this.blocksAround(id, serial).map(blockOf), serial);
+    const segments = this.list();
+    if (kind === 'rollups') {
+      // A rollup covers its whole minute, also where the span holds only a part of that.
+      const inSpan = segments.filter((segment) => overlaps(segment.span, wholeMinutes(span)));
+      const stored = inSpan.filter((segment) => segment.kind === kind).flatMap(chunksIn);
+      return [...stored, rollUp(inSpan.filter(({ level }) => level === UNROLLED).flatMap(chunksIn))];
+    }
+    const selection = new ChunkSelection(span, wantsKeyframe);
+    for (const segment of segments.reverse()) {
+      if (segment.kind !== kind || !(selection.wantsKeyframe || overlaps(segment.span, span))) continue;
+      for (const chunk of chunksIn(segment).reverse()) selection.offer(chunk);
+      if (selection.bytes > MAX_HISTORY_READ_BYTES) {
         throw new TooMuch(`that range holds over ${MAX_HISTORY_READ_BYTES / 2 ** 20} MiB of history; ask for less`);
       }
-      picked.push(bytes);
     }
-    return picked.reverse();
+    return selection.chunks.reverse();
   }
 
-  /** All of it, oldest first. */
-  *segments(): Generator<Segment> {
-    const segments = this.db.prepare<[], Span & Omit<Segment, 'span' | 'parcel'> & { id: number }>(
-      'SELECT id, kind, position, at, earliest AS "from", latest AS "to" FROM segments ORDER BY id',
-    );
-    const parts = this.db.prepare<{ id: number }, { serial: number; checksum: number; body: Buffer }>(
-      'SELECT id & 0xffffffff AS serial, checksum, body FROM history WHERE id >= @id << 32 AND id < (@id + 1) << 32',
-    );
-    for (const { id, from, to, ...segment } of segments.all()) {
-      const parcel = recordBatchOf(
-        parts.all({ id }).map(({ serial, checksum, body }) => [serial, verified(body, checksum)]),
-      );
-      yield { ...segment, span: { from, to }, parcel };
-    }
+  /** The blocks whose range of serials includes this one. */
+  private blocksAround(id: number, serial: number): BlockRow[] {
+    // The inner query bounds the search, which would otherwise read the index to the end of the segment.
+    return this.sql(
+      `SELECT ${BLOCK_COLUMNS} FROM history_blocks
+       WHERE segment = @id AND first_serial <= @serial AND last_serial BETWEEN @serial AND
+         coalesce((SELECT min(last_serial) FROM history_blocks WHERE segment = @id AND last_serial > @serial), @serial)
+       ORDER BY id`,
+    ).all({ id, serial }) as BlockRow[];
   }
 
-  private segmentsBefore(kind: HistoryKind, at: number): number[] {
-    const sql = 'SELECT id FROM segments WHERE kind = ? AND at < ? ORDER BY id';
-    return this.db.prepare<[HistoryKind, number], number>(sql).pluck().all(kind, at);
+  private sql(text: string): Statement {
+    let statement = this.statements.get(text);
+    if (!statement) this.statements.set(text, (statement = this.db.prepare(text)));
+    return statement;
   }
+}
 
-  private drop(id: number): void {
-    this.db.prepare('DELETE FROM history WHERE id >= ? << 32 AND id < (? + 1) << 32').run(id, id);
-    this.db.prepare('DELETE FROM segments WHERE id = ?').run(id);
-  }
-
-  private bytesIn(pages: 'page_count' | 'freelist_count'): number {
-    const count = (pragma: string): number => this.db.pragma(pragma, { simple: true }) as number;
-    return count(pages) * count('page_size');
-  }
+function blockOf({ firstSerial, lastSerial, checksum, body }: BlockRow): Block {
+  return { firstSerial, lastSerial, bytes: verified(body, checksum) };
 }

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import Database from 'better-sqlite3';
-import { UnusableStore } from '../storage.js';
+import { UnusableStore } from '../errors.js';
 
 export type Connection = Database.Database;
 
@@ -19,10 +19,16 @@ export const LOG: Schema = {
   migrations: [
     `CREATE TABLE log (position INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, entries BLOB NOT NULL);
      CREATE TABLE receipts (key TEXT NOT NULL UNIQUE, at INTEGER NOT NULL, reply TEXT NOT NULL);`,
+    // Only the entries differ, and each says which format it has.
+    '',
   ],
 };
 
-/** The ids of documents and history are `(kind or segment) << 32 | serial`, so a checkpoint's history is appended. */
+/**
+ * The id of a document is `kind << 32 | serial`. The row parts of the last checkpoints are those from `first_part` to
+ * `last_part`. Later ones, and segments after `head_sequence`, belong to a checkpoint that has not been committed.
+ * The tables `segments` and `history` are those of format 1, and are dropped once they have been converted.
+ */
 export const STATE: Schema = {
   file: 'state.db',
   migrations: [
@@ -33,6 +39,18 @@ export const STATE: Schema = {
        id INTEGER PRIMARY KEY, kind TEXT NOT NULL, position INTEGER NOT NULL, at INTEGER NOT NULL,
        earliest INTEGER NOT NULL, latest INTEGER NOT NULL);
      CREATE TABLE history (id INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, body BLOB NOT NULL);`,
+    `ALTER TABLE installation ADD head_sequence INTEGER NOT NULL DEFAULT 0;
+     ALTER TABLE installation ADD first_part INTEGER NOT NULL DEFAULT 1;
+     ALTER TABLE installation ADD last_part INTEGER NOT NULL DEFAULT 0;
+     CREATE TABLE row_parts (id INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, body BLOB NOT NULL);
+     CREATE TABLE history_segments (
+       id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, level INTEGER NOT NULL, sequence INTEGER NOT NULL,
+       since INTEGER NOT NULL, at INTEGER NOT NULL, earliest INTEGER NOT NULL, latest INTEGER NOT NULL,
+       items INTEGER NOT NULL, series INTEGER NOT NULL, bytes INTEGER NOT NULL);
+     CREATE TABLE history_blocks (
+       id INTEGER PRIMARY KEY, segment INTEGER NOT NULL, first_serial INTEGER NOT NULL, last_serial INTEGER NOT NULL,
+       checksum INTEGER NOT NULL, body BLOB NOT NULL);
+     CREATE INDEX history_blocks_by_series ON history_blocks (segment, last_serial, first_serial);`,
   ],
 };
 
@@ -65,6 +83,7 @@ export function migrate(path: string, schema: Schema): void {
   const db = new Database(path);
   try {
     const version = formatVersion(db, schema);
+    if (version === schema.migrations.length) return;
     if (version === 0) db.exec('PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL');
     db.pragma('synchronous = FULL');
     db.transaction(() => {

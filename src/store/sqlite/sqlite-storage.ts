@@ -1,165 +1,158 @@
-import { hostname } from 'node:os';
 import { join } from 'node:path';
-import type { Batch } from '../../codec/batch.js';
-import type { SeriesKey } from '../../codec/series-key.js';
 import type { Entry } from '../../codec/entry.js';
-import {
-  type Answers,
-  type Checkpoint,
-  Overloaded,
-  type Receipt,
-  type Retention,
-  type Shelf,
-  type Store,
-  type StoreHost,
-  type Tenant,
-  type Topology,
-  Unavailable,
+import type { Chunk } from '../../history/chunk.js';
+import type { SealedHead } from '../../history/sealed-head.js';
+import { Overloaded, Unavailable } from '../errors.js';
+import type {
+  Apply,
+  Commit,
+  HistoryRequest,
+  PartitionStorage,
+  Receipt,
+  RowPart,
+  StoredState,
+  StoreHost,
 } from '../storage.js';
+import { Thread } from '../thread.js';
+import { upgradeDirectory } from '../upgrade/directory.js';
 import { DirectoryReader, lockDirectory } from './directory.js';
 import { GroupCommit } from './group-commit.js';
 import type { LogApi } from './log-worker.js';
 import { LOG, STATE } from './schema.js';
 import type { StateApi } from './state-worker.js';
-import { Thread } from '../thread.js';
 
 const PROBE_BYTES = 2 ** 20;
 
-interface Writers {
-  readonly log: Thread<LogApi>;
-  readonly state: Thread<StateApi>;
-  readonly commits: GroupCommit;
-}
-
-/** The embedded store: one partition, in two SQLite files that worker threads write. */
-export class SqliteStore implements Store {
-  private lock: { close(): void } | undefined;
-  private running: Writers | undefined;
-  private hosted: Tenant | undefined;
+/** The storage of a single node: one partition, in two SQLite files that worker threads write. */
+export class SqliteStorage implements PartitionStorage {
+  readonly origin: string;
+  readonly held = true;
+  private readonly lock: { close(): void };
+  private readonly reader: DirectoryReader;
+  private threads: { log: Thread<LogApi>; state: Thread<StateApi> } | undefined;
+  private commits: GroupCommit | undefined;
   /** Set by a failed commit, and cleared when a write of its size works again. */
   private logFailure: { message: string; bytes: number } | undefined;
   private checkpointFailure: string | undefined;
+  /** The latest log time that a write has told. */
+  private nowMs = 0;
 
+  /** Takes the directory for this process. */
   constructor(
     private readonly directory: string,
     private readonly host: StoreHost,
-  ) {}
+  ) {
+    this.lock = lockDirectory(directory);
+    try {
+      this.reader = new DirectoryReader(directory);
+    } catch (error) {
+      this.lock.close();
+      throw error;
+    }
+    this.origin = this.reader.origin;
+  }
 
+  /** Why samples cannot be taken now, if they cannot. */
   get problem(): string | undefined {
     return this.logFailure?.message ?? this.checkpointFailure;
   }
 
-  async open(host: (shelf: Shelf) => Promise<Tenant>): Promise<void> {
-    this.lock = lockDirectory(this.directory);
-    let reader: DirectoryReader | undefined;
-    try {
-      reader = new DirectoryReader(this.directory);
-      this.hosted = await host(this.shelf(reader));
-    } catch (error) {
-      reader?.close();
-      await this.close();
-      throw error;
-    }
+  get listening(): boolean {
+    return !this.problem;
   }
 
-  admit(keys: readonly SeriesKey[]): SeriesKey[] {
-    return this.tenant.admit(keys);
+  sees(): boolean {
+    return true;
   }
 
-  append(batch: Batch, at: number, receipt?: Receipt): Promise<string | undefined> {
-    const { commits } = this.writers;
-    if (this.problem) return Promise.reject(new Unavailable(this.problem));
-    if (commits.waitingBytes > this.host.limits().maxPendingBytes) {
-      return Promise.reject(new Overloaded('more samples are waiting for the disk than limits.maxPendingBytes allows'));
-    }
-    return commits.append({ at, batch }, receipt);
+  load(): Promise<StoredState> {
+    return Promise.resolve(this.reader);
   }
 
-  async ask(question: unknown): Promise<Answers> {
-    return { answers: [await this.tenant.answer(question)], missing: [] };
-  }
-
-  topology(): Promise<Topology> {
-    const id = hostname();
-    const nodes = [{ id, ...this.host.facts() }];
-    return Promise.resolve({ self: id, nodes, partitions: [{ partition: 0, owner: id, lag: 0 }] });
-  }
-
-  async close(): Promise<void> {
-    await this.hosted?.close();
-    if (this.running) {
-      const { log, state, commits } = this.running;
-      await commits.idle();
-      await Promise.allSettled([log.call('close'), state.call('close')]);
-      await Promise.all([log.stop(), state.stop()]);
-    }
-    this.lock?.close();
-    this.hosted = this.running = this.lock = undefined;
-  }
-
-  private get writers(): Writers {
-    if (!this.running) throw new Unavailable('the store is not open');
-    return this.running;
-  }
-
-  private get tenant(): Tenant {
-    if (!this.hosted) throw new Unavailable('the store is not open');
-    return this.hosted;
-  }
-
-  private shelf(reader: DirectoryReader): Shelf {
-    const isListening = (): boolean => !this.problem;
-    return {
-      origin: reader.origin,
-      held: true,
-      get listening() {
-        return isListening();
-      },
-      sees: () => true,
-      load: () => Promise.resolve({ position: reader.position, documents: (kind) => reader.documents(kind) }),
-      follow: (apply) => this.replayAndStart(reader, apply),
-      append: (entry) => this.appendCommand(entry),
-      save: (checkpoint) => this.save(checkpoint, this.host.limits().retention),
-      readHistory: (request) => this.writers.state.call('readHistory', request),
-    };
-  }
-
-  /** Nothing is opened for writing until all has been read and found sound. */
-  private async replayAndStart(
-    reader: DirectoryReader,
-    apply: (entries: readonly Entry[], position: number) => void,
-  ): Promise<void> {
+  /** Nothing is opened for writing until the checkpoint and the log have been read and found sound. */
+  async follow(apply: Apply): Promise<void> {
+    const { directory, host, reader } = this;
+    reader.verifyLog();
+    await upgradeDirectory(directory, host.log);
+    const fail = (cause: string): void => host.fail(cause);
+    const log = new Thread<LogApi>('store/sqlite/log-worker.js', join(directory, LOG.file), fail);
+    this.threads = { log, state: new Thread('store/sqlite/state-worker.js', join(directory, STATE.file), fail) };
     let last = reader.position;
-    for (const [position, entries] of reader.commits()) apply(entries, (last = position));
+    for (const [position, entries] of reader.commits()) await apply(entries, (last = position));
     reader.close();
-    const log = new Thread<LogApi>('store/sqlite/log-worker.js', join(this.directory, LOG.file));
-    const state = new Thread<StateApi>('store/sqlite/state-worker.js', join(this.directory, STATE.file));
-    const commits = new GroupCommit(log, last, apply, ({ message }, bytes) => (this.logFailure = { message, bytes }));
-    this.running = { log, state, commits };
+    this.commits = new GroupCommit(log, last, apply, ({ message }, bytes) => (this.logFailure = { message, bytes }));
     await log.call('release', reader.position);
   }
 
+  /** @returns the earlier reply if the receipt's key was seen before; then nothing is appended. */
+  appendSamples(entry: Entry, receipt?: Receipt): Promise<string | undefined> {
+    const { commits, problem } = this;
+    if (!commits || problem) return Promise.reject(new Unavailable(problem ?? 'the store is not open'));
+    if (commits.waitingBytes > this.host.limits().maxPendingBytes) {
+      return Promise.reject(new Overloaded('more samples are waiting for the disk than limits.maxPendingBytes allows'));
+    }
+    return commits.append(entry, receipt);
+  }
+
   /** Commands keep coming while samples are refused, so they are what finds out that there is room again. */
-  private async appendCommand(entry: Entry): Promise<void> {
-    const { log, commits } = this.writers;
-    await commits.append(entry);
+  async append(entry: Entry): Promise<void> {
+    if (!this.commits) throw new Unavailable('the store is not open');
+    await this.commits.append(entry);
     if (!this.logFailure) return;
-    await log.call('probe', Math.max(PROBE_BYTES, this.logFailure.bytes)).then(
+    await this.open.log.call('probe', Math.max(PROBE_BYTES, this.logFailure.bytes)).then(
       () => (this.logFailure = undefined),
       () => undefined,
     );
   }
 
-  private async save(checkpoint: Checkpoint, retention: Retention): Promise<void> {
-    const { log, state } = this.writers;
+  addHead(head: SealedHead): Promise<void> {
+    this.nowMs = head.at;
+    return this.written(this.open.state.call('addHead', head));
+  }
+
+  addRows({ bytes }: RowPart): Promise<void> {
+    return this.written(this.open.state.call('addRows', bytes));
+  }
+
+  async commit(commit: Commit): Promise<void> {
+    const { log, state } = this.open;
+    this.nowMs = commit.at;
+    const failure = await this.written(state.call('commit', commit, this.host.limits().retention));
+    if (failure) this.host.log.warn(`the history could not be compacted, which will be tried again: ${failure}`);
+    await log.call('release', commit.position);
+  }
+
+  readHistory(request: HistoryRequest): Promise<Chunk[]> {
+    return this.open.state.call('readHistory', request);
+  }
+
+  async close(): Promise<void> {
+    await this.commits?.idle();
+    this.reader.close();
+    if (this.threads) {
+      const { log, state } = this.threads;
+      await Promise.allSettled([log.call('close'), state.call('close')]);
+      await Promise.all([log.stop(), state.stop()]);
+    }
+    this.lock.close();
+    this.threads = this.commits = undefined;
+  }
+
+  private get open(): { log: Thread<LogApi>; state: Thread<StateApi> } {
+    if (!this.threads) throw new Unavailable('the store is not open');
+    return this.threads;
+  }
+
+  /** Samples are refused from a write that fails until one that works, since the log would otherwise grow for ever. */
+  private async written<Result>(write: Promise<Result>): Promise<Result> {
     try {
-      await state.call('prune', retention, checkpoint.at);
-      await state.call('save', checkpoint);
+      const result = await write;
+      this.checkpointFailure = undefined;
+      return result;
     } catch (error) {
       this.checkpointFailure = `cannot write to the data directory: ${(error as Error).message}`;
+      await this.open.state.call('compact', this.host.limits().retention, this.nowMs);
       throw error;
     }
-    this.checkpointFailure = undefined;
-    await log.call('release', checkpoint.position);
   }
 }

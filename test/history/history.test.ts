@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { ByteWriter } from '../../src/codec/bytes.js';
-import { ChunkWriter, forEachSample, readChunks } from '../../src/history/chunk.js';
+import { ChunkReader, ChunkWriter } from '../../src/history/chunk.js';
 import { HOUR, MINUTE } from '../../src/codec/units.js';
 import { embed } from '../support/embedded.js';
-import { logNormal, mean } from '../support/numbers.js';
+import { logNormal, mean, T0 } from '../support/numbers.js';
 import { until } from '../support/waiting.js';
 
 test('a chunk gives back every sample exactly', () => {
@@ -12,15 +12,15 @@ test('a chunk gives back every sample exactly', () => {
     fc.nat(),
     fc.nat().map((n) => n / 1000),
   );
-  const sample = fc.tuple(fc.integer({ min: 0, max: 4e12 }), value, fc.constantFrom(1, 1, 2.5));
+  const sample = fc.tuple(fc.integer({ min: 0, max: 4e12 }), value, fc.constantFrom(1, 1, 2.5), fc.boolean());
   fc.assert(
     fc.property(fc.array(sample, { minLength: 1 }), (samples) => {
-      const chunk = new ChunkWriter(samples[0][0], new Uint8Array(0));
-      for (const fields of samples) chunk.add(...fields);
-      const out = new ByteWriter();
-      chunk.write(out);
-      const read: number[][] = [];
-      forEachSample(readChunks(out.bytes)[0], (...fields) => read.push(fields));
+      const writer = new ChunkWriter(new ByteWriter()).begin(T0);
+      for (const fields of samples) writer.addSample(...fields);
+      const read = [];
+      for (const item = new ChunkReader({ baseMs: T0, bytes: writer.out.bytes }); item.next();) {
+        read.push([item.timeMs, item.valueMs, item.weight, item.isBackfill]);
+      }
       expect(read).toEqual(samples);
     }),
   );
@@ -65,7 +65,7 @@ test('old samples give way to rollups, and old rollups to nothing', async () => 
     { count: 3, value: mean([10, 20, 90]), max: 90, averages: { moving: 40 } },
     { value: 5 },
   ]);
-  await afterwards(HOUR, [{ value: 5 }]);
+  await afterwards(HOUR, []);
 });
 
 test('past maxBytes, the oldest samples go first', async () => {
@@ -83,4 +83,26 @@ test('past maxBytes, the oldest samples go first', async () => {
     (await api.get(`/v1/series/${id}/history?from=${time}&to=${time}&step=0s`)).points.length;
   expect([await rawAt(times[0]), await rawAt(times[19])]).toEqual([0, 9000]);
   expect((await api.get(`/v1/series/${id}/history?step=1h`)).points).toMatchObject([{ count: 180_000 }]);
+});
+
+test('samples from long ago hide none of the history that is there, before or after it is stored', async () => {
+  const api = await embed();
+  await api.send('api', [10, 20]);
+  await api.pass(2 * MINUTE);
+  await api.send('api', [900], { timestamp: 0 });
+  await api.send('api', [800], { timestamp: T0 - 24 * HOUR });
+  await api.send('api', [30]);
+  const path = `/v1/series/${(await api.series('api')).id}/history`;
+  for (let round = 0; round < 2; round++) {
+    expect((await api.get(`${path}?step=0s`)).points).toMatchObject([
+      { value: 900, averages: { mean: null } },
+      { value: 800, averages: { mean: null } },
+      { value: 10, averages: { mean: 10 } },
+      { value: 20, averages: { moving: 15 } },
+      { value: 30, averages: { moving: 20, mean: 352 } },
+    ]);
+    expect((await api.get(`${path}?step=1m`)).points.map(({ count }: any) => count)).toEqual([1, 1, 2, 1]);
+    await api.pass(15 * MINUTE);
+    await api.stop().then(() => api.start());
+  }
 });

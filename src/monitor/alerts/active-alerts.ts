@@ -1,0 +1,143 @@
+import { stableId } from '../../codec/stable-id.js';
+import type { Series } from '../series/series.js';
+import type { Rule } from '../settings.js';
+import type { Timeline } from '../timeline.js';
+import { type Alert, byNewest, type Reason, type Transition } from './alert.js';
+
+/** One rule's pending or firing alert on one row. Its own times are in log time, and those of `alert` in wall time. */
+export interface AlertInstance {
+  alert: Alert;
+  /** When it began to fire; while pending, when the breach began. */
+  sinceMs: number;
+  /** How far the series' clock was ahead of the log's when the breach began. Only format 1 let it get ahead. */
+  leadMs: number;
+}
+
+/** What a rule measured when it found a breach. */
+export type Finding = Pick<Alert, 'signal' | 'value' | 'threshold' | 'normal' | 'historic'>;
+
+const NONE: readonly AlertInstance[] = [];
+
+/** The alerts that are pending or firing, and the transitions that nobody has taken yet. */
+export class ActiveAlerts {
+  private transitions: Transition[] = [];
+  private readonly byRef = new Map<number, AlertInstance[]>();
+  private endings = 0;
+  private readonly postponed = new Map<AlertInstance, () => void>();
+
+  constructor(private readonly timeline: Timeline) {}
+
+  /** Newest first. */
+  all(): Readonly<Alert>[] {
+    return [...this.byRef.values()].flatMap((instances) => instances.map(({ alert }) => alert)).sort(byNewest);
+  }
+
+  of(series: Series): readonly AlertInstance[] {
+    return series.alertCount === 0 ? NONE : (this.byRef.get(series.ref) ?? NONE);
+  }
+
+  find(series: Series, rule: Rule): AlertInstance | undefined {
+    return series.alertCount === 0 ? undefined : this.of(series).find(({ alert }) => alert.rule === rule.name);
+  }
+
+  takeTransitions(): readonly Transition[] {
+    const { transitions } = this;
+    if (transitions.length > 0) this.transitions = [];
+    return transitions;
+  }
+
+  /**
+   * Begins a pending alert.
+   * @param sinceMs the breach's time on the series' clock, and `foundAt` on the log's.
+   * @param episode how many alerts the rule has had on this row, which sets apart the ids of those in one millisecond.
+   */
+  open(series: Series, rule: Rule, finding: Finding, sinceMs: number, foundAt: number, episode: number): AlertInstance {
+    const fingerprint = stableId(rule.name, series.key);
+    const alert: Alert = {
+      id: stableId(fingerprint, sinceMs, foundAt, episode),
+      fingerprint,
+      rule: rule.name,
+      metric: series.metric,
+      labels: series.labels,
+      seriesId: series.id,
+      severity: rule.severity,
+      description: rule.description,
+      runbook: rule.runbook,
+      condition: rule.condition.type,
+      signal: finding.signal,
+      state: 'pending',
+      value: finding.value,
+      current: finding.value,
+      peak: finding.value,
+      threshold: finding.threshold,
+      normal: finding.normal,
+      startsAt: this.timeline.toWall(sinceMs),
+      endsAt: null,
+      reason: null,
+      historic: finding.historic,
+    };
+    const instance = { alert, sinceMs, leadMs: Math.max(0, sinceMs - foundAt) };
+    this.add(series, instance);
+    return instance;
+  }
+
+  add(series: Series, instance: AlertInstance): void {
+    this.byRef.set(series.ref, [...this.of(series), instance]);
+    series.alertCount++;
+  }
+
+  /** Dates a pending alert's breach anew. */
+  restart(instance: AlertInstance, atMs: number): void {
+    instance.sinceMs = atMs;
+    instance.alert.startsAt = this.timeline.toWall(atMs);
+  }
+
+  fire(instance: AlertInstance, atMs: number): void {
+    const { alert } = instance;
+    this.restart(instance, atMs);
+    alert.state = 'firing';
+    alert.value = alert.current;
+    this.announce(instance);
+  }
+
+  announce({ alert }: AlertInstance): void {
+    this.transitions.push({ ...alert });
+  }
+
+  /** Resolves a firing alert and drops a pending one. */
+  close(series: Series, instance: AlertInstance, reason: Reason, atMs: number): void {
+    const others = this.of(series).filter((other) => other !== instance);
+    if (others.length > 0) this.byRef.set(series.ref, others);
+    else this.byRef.delete(series.ref);
+    series.alertCount = others.length;
+    this.endings++;
+    const { alert } = instance;
+    if (alert.state !== 'firing') return;
+    const endsAt = Math.max(this.timeline.toWall(atMs), alert.startsAt);
+    this.transitions.push({ ...alert, state: 'resolved', endsAt, reason });
+  }
+
+  /** Whether this entry has ended so many alerts that further endings have to wait until it is over. */
+  get isFlooded(): boolean {
+    return this.endings >= this.timeline.rules.maxEndings;
+  }
+
+  postponeEnding(instance: AlertInstance, end: () => void): void {
+    this.postponed.set(instance, end);
+  }
+
+  /** @returns whether its ending had been postponed. */
+  cancelEnding(instance: AlertInstance): boolean {
+    return this.postponed.size > 0 && this.postponed.delete(instance);
+  }
+
+  /** Carries out the postponed endings. It yields now and then, since they may be many. */
+  *finishEntry(): Generator<void> {
+    for (const end of this.postponed.values()) {
+      end();
+      if (this.endings % 256 === 0) yield;
+    }
+    this.postponed.clear();
+    this.endings = 0;
+  }
+}

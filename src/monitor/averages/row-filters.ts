@@ -1,0 +1,148 @@
+import type { ByteReader, ByteWriter } from '../../codec/bytes.js';
+import { offsetOf, pageOf } from '../../codec/slabs.js';
+import type { Kernel, LinearKernel } from '../../filters/kernels/kernel.js';
+import { MovingKernel } from '../../filters/kernels/moving.js';
+import type { Row } from '../series/row.js';
+
+/** A filter's kernel as a series uses it: with its state in `size` numbers of a row, from `row.state[at]` on. */
+export interface RowFilter {
+  readonly size: number;
+  /** If it has a ring outside the row, the filter of that ring and where its numbers begin among these. */
+  readonly ring?: { readonly filter: RingFilter; readonly offset: number };
+  push(row: Row, at: number, x: number, clockMs: number): number;
+  snapshot(row: Row, at: number): number[];
+  restore(row: Row, at: number, snapshot: readonly number[]): void;
+}
+
+/** A filter whose whole state is in the row. */
+export class InlineFilter implements RowFilter {
+  readonly size: number;
+
+  constructor(private readonly kernel: Kernel) {
+    this.size = kernel.size;
+  }
+
+  push({ state }: Row, at: number, x: number, clockMs: number): number {
+    return this.kernel.push(state, at, x, clockMs);
+  }
+
+  snapshot({ state }: Row, at: number): number[] {
+    return this.kernel.snapshot(state, at);
+  }
+
+  restore({ state }: Row, at: number, snapshot: readonly number[]): void {
+    this.kernel.restore(state, at, snapshot);
+  }
+}
+
+/** The ring's address comes after the kernel's own numbers. */
+const RING = 4;
+const FIRST_RING_SAMPLES = 4;
+
+/** A moving average. Its ring lies in a slab and grows as it fills, so that a long window costs a quiet series little. */
+export class RingFilter implements RowFilter {
+  readonly size = RING + 1;
+  readonly ring: RowFilter['ring'] = { filter: this, offset: 0 };
+  readonly kernel: MovingKernel;
+
+  constructor(window: number) {
+    this.kernel = new MovingKernel(window);
+  }
+
+  push(row: Row, at: number, x: number): number {
+    const { kernel } = this;
+    const { state } = row;
+    if (kernel.count(state, at) < kernel.window) this.reserve(row, at, kernel.count(state, at) + 1);
+    const ring = state[at + RING];
+    return kernel.push(state, at, row.slabs.floats[pageOf(ring)], offsetOf(ring), x);
+  }
+
+  mean({ slabs, state }: Row, at: number): number {
+    const ring = state[at + RING];
+    return this.kernel.mean(state, at, slabs.floats[pageOf(ring)], offsetOf(ring));
+  }
+
+  /** Reads the part of the ring that the next sample will need. */
+  prefetch({ slabs, state }: Row, at: number): number {
+    const ring = state[at + RING];
+    if (ring === 0) return 0;
+    const floats = slabs.floats[pageOf(ring)];
+    const place = offsetOf(ring) + this.kernel.nextPlace(state, at);
+    return floats[Math.min(place, floats.length - 1)] + floats[Math.min(place + 8, floats.length - 1)];
+  }
+
+  snapshot({ slabs, state }: Row, at: number): number[] {
+    const ring = state[at + RING];
+    return this.kernel.snapshot(state, at, slabs.floats[pageOf(ring)], offsetOf(ring));
+  }
+
+  restore(row: Row, at: number, snapshot: readonly number[]): void {
+    this.reserve(row, at, snapshot.length - 1);
+    const ring = row.state[at + RING];
+    this.kernel.restore(row.state, at, row.slabs.floats[pageOf(ring)], offsetOf(ring), snapshot);
+  }
+
+  writeRing({ slabs, state }: Row, at: number, out: ByteWriter): void {
+    const ring = state[at + RING];
+    out.numbers(slabs.floats[pageOf(ring)], offsetOf(ring), MovingKernel.ringSize(this.kernel.count(state, at)));
+  }
+
+  /** For a row that has just been read, in which the address is one of the process that wrote it. */
+  readRing(row: Row, at: number, source: ByteReader): void {
+    const count = this.kernel.count(row.state, at);
+    this.disownRing(row, at);
+    this.reserve(row, at, count);
+    const ring = row.state[at + RING];
+    source.numbers(row.slabs.floats[pageOf(ring)], offsetOf(ring), MovingKernel.ringSize(count));
+  }
+
+  disownRing({ state }: Row, at: number): void {
+    state[at + RING] = 0;
+  }
+
+  freeRing({ slabs, state }: Row, at: number): void {
+    slabs.free(state[at + RING]);
+  }
+
+  private reserve({ slabs, state }: Row, at: number, samples: number): void {
+    if (MovingKernel.ringSize(samples) <= slabs.sizeOf(state[at + RING])) return;
+    let room = FIRST_RING_SAMPLES;
+    while (room < samples) room *= room === FIRST_RING_SAMPLES ? 8 : 4;
+    state[at + RING] = slabs.grow(state[at + RING], MovingKernel.ringSize(Math.min(room, this.kernel.window)));
+  }
+}
+
+/** A linear filter, perhaps after a smoother, that starts in steady state on its first sample instead of at zero. */
+export class SettledFilter implements RowFilter {
+  readonly size: number;
+  readonly ring: RowFilter['ring'];
+
+  /** Its numbers are whether it has started, the kernel's, and the smoother's. */
+  constructor(
+    private readonly kernel: LinearKernel,
+    private readonly order: number,
+    smoother?: RingFilter,
+  ) {
+    this.ring = smoother && { filter: smoother, offset: 1 + kernel.size };
+    this.size = 1 + kernel.size + (smoother?.size ?? 0);
+  }
+
+  push(row: Row, at: number, x: number): number {
+    const { ring, kernel } = this;
+    const input = ring ? ring.filter.push(row, at + ring.offset, x) : x;
+    if (row.state[at] === 0) kernel.settle(row.state, at + 1, input);
+    row.state[at] = 1;
+    return kernel.push(row.state, at + 1, input, 0);
+  }
+
+  snapshot(row: Row, at: number): number[] {
+    const smoother = this.ring?.filter.snapshot(row, at + this.ring.offset) ?? [];
+    return [row.state[at]].concat(this.kernel.snapshot(row.state, at + 1), smoother);
+  }
+
+  restore(row: Row, at: number, snapshot: readonly number[]): void {
+    row.state[at] = snapshot[0];
+    this.kernel.restore(row.state, at + 1, snapshot.slice(1, 1 + this.order));
+    this.ring?.filter.restore(row, at + this.ring.offset, snapshot.slice(1 + this.order));
+  }
+}

@@ -1,0 +1,20 @@
+import type { RuleKinds } from '../series/layout.js';
+import { AnomalyRule } from './anomaly.js';
+import type { RuleContext } from './bound-rule.js';
+import { NoDataRule } from './no-data.js';
+import { BUILT_IN_SIGNALS, percentOf, ThresholdRule } from './threshold.js';
+
+/** The one place that knows every kind of rule. */
+export function ruleKinds(context: RuleContext): RuleKinds {
+  return {
+    bind(rule, averages, offset) {
+      const { condition } = rule;
+      if (condition.type === 'noData') return new NoDataRule(rule, condition.silenceMs, context, offset);
+      if (condition.type === 'anomaly') return new AnomalyRule(rule, condition, context, offset);
+      const average = averages.find(condition.signal);
+      const hasSignal = average !== undefined || BUILT_IN_SIGNALS.includes(condition.signal);
+      return hasSignal ? new ThresholdRule(rule, condition, average, context, offset) : undefined;
+    },
+    needsPercentiles: ({ condition }) => 'signal' in condition && percentOf(condition.signal) > 0,
+  };
+}

@@ -1,0 +1,64 @@
+import type { Timeline } from '../timeline.js';
+import type { SeriesTable } from './series-table.js';
+import type { Series } from './series.js';
+import { TimerWheel } from './timer-wheel.js';
+
+/** Knows when time alone will next do something to each row: run out a rule's wait, or expire a series. */
+export class Deadlines {
+  /** It runs on uptime, so that an outage moves no timer. */
+  private readonly wheel = new TimerWheel();
+
+  constructor(
+    private readonly table: SeriesTable,
+    private readonly timeline: Timeline,
+  ) {}
+
+  /** Nothing is due before this log time. */
+  get earliestMs(): number {
+    return this.timeline.fromUptime(this.wheel.earliestMs);
+  }
+
+  /** Call when something may have become due sooner than it was. */
+  schedule(row: Series): void {
+    const { timeline } = this;
+    // A later sample can bring the expiry forward, by making the usual gap shorter, but never to before this.
+    const soonestExpiry = timeline.nowMs + row.layout.expireAfterMs;
+    const dueAt = Math.min(rulesDueAt(row), row.role === 'series' ? Math.min(row.expiresAt, soonestExpiry) : Infinity);
+    this.wheel.set(row.ref, timeline.toUptime(dueAt), timeline.toUptime(timeline.nowMs));
+  }
+
+  cancel(row: Series): void {
+    this.wheel.cancel(row.ref);
+  }
+
+  /** Lets the rules of a row act on the time that has passed. */
+  advance(row: Series, nowMs: number): void {
+    const { rules } = row.layout;
+    this.table.dirty.touch(row.ref);
+    for (let i = 0; i < rules.length; i++) rules[i].advance(row, nowMs);
+  }
+
+  /**
+   * The refs of the rows that have something due, which are left without a timer. They are in order of serial, because
+   * the order of timers is not saved, and a replay must give the same transitions in the same order.
+   */
+  *takeDue(): Generator<void, number[]> {
+    const { nowMs } = this.timeline;
+    const due: [serial: number, ref: number][] = [];
+    for (const [count, ref] of this.wheel.takeDue(this.timeline.toUptime(nowMs)).entries()) {
+      const row = this.table.get(ref);
+      if (!row) continue;
+      if (rulesDueAt(row) < nowMs || (row.role === 'series' && row.expiresAt < nowMs)) due.push([row.serial, ref]);
+      else this.schedule(row);
+      if (count % 1024 === 1023) yield;
+    }
+    return due.sort(([a], [b]) => a - b).map(([, ref]) => ref);
+  }
+}
+
+function rulesDueAt(row: Series): number {
+  const { rules } = row.layout;
+  let dueAt = Infinity;
+  for (let i = 0; i < rules.length; i++) dueAt = Math.min(dueAt, rules[i].dueAt(row));
+  return dueAt;
+}

@@ -1,0 +1,79 @@
+import { AverageSet } from '../averages/average-set.js';
+import { PercentileWindow } from '../percentiles/window.js';
+import type { BoundRule } from '../rules/bound-rule.js';
+import type { Rule, SeriesSettings } from '../settings.js';
+import { OWN_FIELDS } from './series.js';
+
+/**
+ * What a row stands for. Beside the series that senders report, two kinds belong to one rule and have no id: the
+ * merged samples of a `by` rule's series, and a stand-in for a metric that a `noData` rule still waits for.
+ */
+export type Role = 'series' | 'merged' | 'awaited';
+
+/** All that decides a layout under given settings. */
+export interface LayoutSpec {
+  readonly role: Role;
+  /** The index of the override in the settings, or -1 for the defaults. */
+  readonly override: number;
+  /** The indexes of the rules that match the series, or of the one rule that the row belongs to. */
+  readonly rules: readonly number[];
+}
+
+/** What a layout needs to know of the kinds of rule. */
+export interface RuleKinds {
+  /** Undefined if the row lacks the rule's signal, as it may when only some metrics have that average. */
+  bind(rule: Rule, averages: AverageSet, offset: number): BoundRule | undefined;
+  needsPercentiles(rule: Rule): boolean;
+}
+
+/**
+ * What lies where in a row: the series' own fields, its averages, its percentile window, a slice for each rule, and the
+ * ref of each merged row that it feeds. All rows with the same settings and rules share one layout.
+ */
+export class Layout {
+  readonly averages: AverageSet;
+  readonly window: PercentileWindow;
+  /** The rules that judge the row itself. */
+  readonly rules: BoundRule[] = [];
+  /** The `by` rules that judge it merged with others. */
+  readonly mergingRules: readonly Rule[];
+  readonly noDataRules: readonly Rule[];
+  readonly mergedAt: number;
+  readonly width: number;
+  /** A `noData` rule that waits as long as `expireAfter`, or longer, gets its turn before the series expires. */
+  readonly expireAfterMs: number;
+  /** How many rows have this layout. */
+  rows = 0;
+
+  /** @param averagesId the number by which history refers to these averages. */
+  constructor(
+    readonly number: number,
+    readonly spec: LayoutSpec,
+    readonly settings: SeriesSettings,
+    readonly averagesId: number,
+    readonly matchingRules: readonly Rule[],
+    kinds: RuleKinds,
+  ) {
+    const isMerging = (rule: Rule): boolean => spec.role === 'series' && rule.by !== undefined;
+    const own = matchingRules.filter((rule) => !isMerging(rule));
+    this.mergingRules = matchingRules.filter(isMerging);
+    this.noDataRules = matchingRules.filter(({ condition }) => condition.type === 'noData');
+
+    this.averages = new AverageSet(settings.averages, OWN_FIELDS);
+    let end = OWN_FIELDS + this.averages.size;
+    const isJudged = own.some((rule) => kinds.needsPercentiles(rule));
+    this.window = new PercentileWindow(settings.percentileWindowMs, end, isJudged);
+    end += this.window.size;
+    for (const rule of own) {
+      const bound = kinds.bind(rule, this.averages, end);
+      if (bound) this.rules.push(bound);
+      end += bound?.size ?? 0;
+    }
+    this.mergedAt = end;
+    this.width = end + this.mergingRules.length;
+
+    const waits = matchingRules.map(({ condition }) => (condition.type === 'noData' ? condition.silenceMs : 0));
+    const waitMs = Math.max(0, ...waits);
+    this.expireAfterMs = settings.expireAfterMs + (waitMs >= settings.expireAfterMs ? waitMs : 0);
+  }
+}

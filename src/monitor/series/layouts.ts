@@ -1,0 +1,105 @@
+import type { Subject } from '../../codec/series-key.js';
+import type { AverageSpecs } from '../averages/average-types.js';
+import { Rulebook } from '../rules/rulebook.js';
+import type { MonitorSettings, Rule } from '../settings.js';
+import { Layout, type LayoutSpec, type RuleKinds } from './layout.js';
+
+export interface LayoutsState {
+  /** The layouts of the present settings, with their numbers. */
+  readonly specs: readonly (readonly [number, LayoutSpec])[];
+  /** Every set of averages that has been configured. History refers to one by its index plus 1. */
+  readonly averageSets: readonly AverageSpecs[];
+}
+
+/** Makes the layouts that the settings call for, each once. */
+export class Layouts {
+  rulebook: Rulebook;
+  averageSets: AverageSpecs[] = [];
+  private current = new Map<string, Layout>();
+  private readonly freeNumbers: number[] = [];
+
+  /** @param byNumber is filled with the layouts that rows may have. */
+  constructor(
+    settings: MonitorSettings,
+    private readonly byNumber: Layout[],
+    private readonly kinds: RuleKinds,
+  ) {
+    this.rulebook = new Rulebook(settings);
+  }
+
+  all(): Iterable<Layout> {
+    return this.current.values();
+  }
+
+  /** How many series each rule judges, by the rule's name. One that judges none is left out. */
+  countJudged(): Map<string, number> {
+    const counts = new Map<string, number>();
+    const layouts = [...this.all()].filter(({ rows }) => rows > 0);
+    // A `by` rule judges nothing where the merged row lacks its signal.
+    const judging = new Set(layouts.flatMap(({ rules }) => rules.map(({ rule }) => rule)));
+    for (const { spec, rows, rules, mergingRules } of layouts) {
+      if (spec.role !== 'series') continue;
+      for (const { name } of [...rules.map(({ rule }) => rule), ...mergingRules.filter((rule) => judging.has(rule))]) {
+        counts.set(name, (counts.get(name) ?? 0) + rows);
+      }
+    }
+    return counts;
+  }
+
+  forSeries(subject: Subject): Layout {
+    const { rulebook } = this;
+    return this.get({
+      role: 'series',
+      override: rulebook.overrideFor(subject.metric),
+      rules: rulebook.rulesFor(subject),
+    });
+  }
+
+  forRule(role: 'merged' | 'awaited', rule: Rule, metric: string): Layout {
+    const { rulebook } = this;
+    return this.get({ role, override: rulebook.overrideFor(metric), rules: [rulebook.indexOf(rule.name)] });
+  }
+
+  /** @returns what to call once no row has a layout of the earlier settings any more. */
+  configure(settings: MonitorSettings): () => void {
+    const earlier = [...this.all()];
+    this.rulebook = new Rulebook(settings);
+    this.current = new Map();
+    return () => {
+      for (const { number } of earlier) this.freeNumbers.push(number);
+    };
+  }
+
+  snapshot(): LayoutsState {
+    return { specs: [...this.all()].map(({ number, spec }) => [number, spec]), averageSets: [...this.averageSets] };
+  }
+
+  restore({ specs, averageSets }: LayoutsState): void {
+    this.averageSets = [...averageSets];
+    for (const [number, spec] of specs) this.create(spec, number);
+    for (let number = 0; number < this.byNumber.length; number++) {
+      if (!(number in this.byNumber)) this.freeNumbers.push(number);
+    }
+  }
+
+  private get(spec: LayoutSpec): Layout {
+    return this.current.get(nameOf(spec)) ?? this.create(spec, this.freeNumbers.pop() ?? this.byNumber.length);
+  }
+
+  private create(spec: LayoutSpec, number: number): Layout {
+    const { rulebook } = this;
+    const settings = rulebook.settingsOf(spec.override);
+    const json = JSON.stringify(settings.averages);
+    const averagesId =
+      this.averageSets.findIndex((known) => JSON.stringify(known) === json) + 1 ||
+      this.averageSets.push(settings.averages);
+    const rules = spec.rules.map((index) => rulebook.settings.rules[index]);
+    const layout = new Layout(number, spec, settings, averagesId, rules, this.kinds);
+    this.current.set(nameOf(spec), (this.byNumber[number] = layout));
+    return layout;
+  }
+}
+
+function nameOf({ role, override, rules }: LayoutSpec): string {
+  return `${role} ${override} ${rules.join()}`;
+}

@@ -1,0 +1,80 @@
+import { MINUTE } from '../../codec/units.js';
+import type { Timeline } from '../timeline.js';
+import { KEYFRAME_AT_FIELD, MINUTE_FIELD, SAMPLES_TO_KEYFRAME_FIELD, type Series } from './series.js';
+
+const KEYFRAME_EVERY_SAMPLES = 16_384;
+
+/** Where a monitor puts the history of its series. All times here are wall time. */
+export interface HistorySink {
+  addSample(serial: number, timeMs: number, valueMs: number, weight: number): void;
+  addBackfill(serial: number, timeMs: number, valueMs: number, weight: number): void;
+  /**
+   * Notes the state of the series' averages, from which a query can run the following samples through them again.
+   * @param offsetMs the log time less the wall time.
+   * @returns how many bytes that took.
+   */
+  addKeyframe(series: Series, timeMs: number, offsetMs: number): number;
+  /** Notes the values of the series' averages as those at the end of this minute. */
+  endMinute(series: Series, minuteMs: number): void;
+  /** Someone deleted the series. */
+  erase(serial: number): void;
+}
+
+/** The wall time of the minute that the series' clock is in, unless it has had no sample in it. */
+export function openMinuteOf({ state, at }: Series): number | undefined {
+  return state[at + MINUTE_FIELD] === 0 ? undefined : state[at + MINUTE_FIELD] - MINUTE;
+}
+
+export function setOpenMinute({ state, at }: Series, minuteMs: number): void {
+  // The field holds the minute's end, so that 0 can stand for none.
+  state[at + MINUTE_FIELD] = minuteMs + MINUTE;
+}
+
+/** Decides when a series' history needs a keyframe, and when one of its minutes ends. */
+export class Recorder {
+  constructor(
+    readonly sink: HistorySink,
+    private readonly timeline: Timeline,
+  ) {}
+
+  /** Call when samples arrive for the series. */
+  noteArrival(series: Series): void {
+    const { nowMs, steppedAt } = this.timeline;
+    const keyframeAt = series.state[series.at + KEYFRAME_AT_FIELD];
+    if (nowMs - keyframeAt >= series.layout.settings.keyframeEveryMs || keyframeAt <= steppedAt) this.restart(series);
+  }
+
+  /** Call before the series takes the sample, since keyframes and the ends of minutes show the averages without it. */
+  record(series: Series, wallMs: number, logMs: number, valueMs: number, weight: number): void {
+    const { state, at } = series;
+    const minuteEndsAt = state[at + MINUTE_FIELD];
+    // A sample of an earlier minute that is yet the newest follows a clock that was set back.
+    const goesBack =
+      wallMs < minuteEndsAt - MINUTE && (logMs > series.clockMs || this.timeline.rules.lateSamplesSetAverages);
+    if (wallMs >= minuteEndsAt || goesBack) {
+      this.endMinute(series);
+      setOpenMinute(series, wallMs - (wallMs % MINUTE));
+    }
+    if (--state[at + SAMPLES_TO_KEYFRAME_FIELD] < 0) this.addKeyframe(series, wallMs);
+    this.sink.addSample(series.serial, wallMs, valueMs, weight);
+  }
+
+  endMinute(series: Series): void {
+    const minuteMs = openMinuteOf(series);
+    if (minuteMs !== undefined) this.sink.endMinute(series, minuteMs);
+    series.state[series.at + MINUTE_FIELD] = 0;
+  }
+
+  /** Gives the next sample a keyframe, as it needs when the averages were changed from outside. */
+  restart({ state, at }: Series): void {
+    state[at + SAMPLES_TO_KEYFRAME_FIELD] = 0;
+  }
+
+  private addKeyframe(series: Series, wallMs: number): void {
+    const { state, at } = series;
+    const bytes = this.sink.addKeyframe(series, wallMs, this.timeline.offsetMs);
+    state[at + KEYFRAME_AT_FIELD] = this.timeline.nowMs;
+    // A long window makes a large keyframe. Spacing those out keeps them to half a byte a sample.
+    state[at + SAMPLES_TO_KEYFRAME_FIELD] = Math.max(KEYFRAME_EVERY_SAMPLES, 2 * bytes);
+  }
+}

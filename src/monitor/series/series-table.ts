@@ -1,0 +1,163 @@
+import type { SeriesKey } from '../../codec/series-key.js';
+import { offsetOf, pageOf, Slabs, withLength } from '../../codec/slabs.js';
+import { stableId } from '../../codec/stable-id.js';
+import type { Timeline } from '../timeline.js';
+import { DirtySet } from './dirty-set.js';
+import { FormerSeries } from './former-series.js';
+import type { Layout } from './layout.js';
+import { SeriesIndex } from './series-index.js';
+import { Series } from './series.js';
+
+/** Each ref has these in the directory. Its id takes two, as 64 bits. */
+const [ADDRESS, LAYOUT, ID_HIGH, ID_LOW, ENTRY_SIZE] = [0, 1, 2, 3, 4];
+
+/** The key in the index of a row that belongs to a rule. A series' own key begins with `[`, so the two cannot meet. */
+export function ownedKey(role: 'merged' | 'awaited', rule: string, key: SeriesKey): string {
+  return `${role} ${JSON.stringify(rule)}\n${key}`;
+}
+
+/** All the rows of a monitor, by ref. */
+export class SeriesTable {
+  readonly index = new SeriesIndex();
+  readonly slabs = new Slabs();
+  readonly dirty = new DirtySet();
+  readonly former = new FormerSeries(this.index, this.dirty);
+  /** By number. */
+  readonly layouts: Layout[] = [];
+  /** The number of series, without the rows that belong to rules. */
+  size = 0;
+  nextSerial = 1;
+  private directory = new Uint32Array(64);
+
+  constructor(readonly timeline: Timeline) {}
+
+  has(ref: number): boolean {
+    return ref >= 0 && ref * ENTRY_SIZE < this.directory.length && this.directory[ref * ENTRY_SIZE + ADDRESS] !== 0;
+  }
+
+  get(ref: number): Series | undefined {
+    return this.has(ref) ? this.seek(new Series(this, this.layoutOf(ref)), ref) : undefined;
+  }
+
+  /** Moves a cursor to a row that exists, which spares the hot path an allocation. */
+  seek(cursor: Series, ref: number): Series {
+    return cursor.point(ref, this.directory[ref * ENTRY_SIZE + ADDRESS], this.layoutOf(ref));
+  }
+
+  /** Every row, of any role. Rows may come and go during the walk. */
+  *rows(): Generator<Series> {
+    for (let ref = 0; ref < this.index.end; ref++) {
+      const row = this.get(ref);
+      if (row) yield row;
+    }
+  }
+
+  /** This reads the whole directory, which takes about a millisecond for a million series. */
+  findById(id: string): Series | undefined {
+    if (!/^[0-9a-f]{16}$/.test(id)) return undefined;
+    const [high, low] = halvesOf(id);
+    const { directory } = this;
+    for (let at = 0, end = Math.min(directory.length, this.index.end * ENTRY_SIZE); at < end; at += ENTRY_SIZE) {
+      if (directory[at + ID_HIGH] !== high || directory[at + ID_LOW] !== low) continue;
+      const row = this.get(at / ENTRY_SIZE);
+      if (row?.role === 'series') return row;
+    }
+    return undefined;
+  }
+
+  keyOf(ref: number): SeriesKey {
+    const key = this.index.keyOf(ref);
+    return key.startsWith('[') ? key : key.slice(key.indexOf('\n') + 1);
+  }
+
+  idOf(ref: number): string {
+    return this.idHalvesOf(ref)
+      .map((half) => half.toString(16).padStart(8, '0'))
+      .join('');
+  }
+
+  idHalvesOf(ref: number): [number, number] {
+    return [this.directory[ref * ENTRY_SIZE + ID_HIGH], this.directory[ref * ENTRY_SIZE + ID_LOW]];
+  }
+
+  /** @param key as the index is to know it. */
+  create(key: string, layout: Layout, serial = this.nextSerial++): Series {
+    this.dirty.touch(this.index.nextRef);
+    const row = this.allocate(this.index.add(key), layout, halvesOf(stableId(key)));
+    row.begin(serial);
+    return row;
+  }
+
+  /** Gives a ref that is in the index a row of zeros. */
+  allocate(ref: number, layout: Layout, [high, low]: readonly [number, number]): Series {
+    const at = ref * ENTRY_SIZE;
+    const directory = (this.directory = withLength(this.directory, at + ENTRY_SIZE));
+    const address = (directory[at + ADDRESS] = this.slabs.allocate(layout.width));
+    directory[at + LAYOUT] = layout.number;
+    directory[at + ID_HIGH] = high;
+    directory[at + ID_LOW] = low;
+    layout.rows++;
+    if (layout.spec.role === 'series') this.size++;
+    return new Series(this, layout).point(ref, address, layout);
+  }
+
+  /** Moves a series into a row of another layout. `carryOver` sees both rows before the old one is freed. */
+  move(earlier: Series, layout: Layout, carryOver: (row: Series) => void): Series {
+    const { ref } = earlier;
+    this.dirty.touch(ref);
+    const address = this.directory[ref * ENTRY_SIZE + ADDRESS];
+    const row = this.allocate(ref, layout, this.idHalvesOf(ref));
+    row.inherit(earlier);
+    carryOver(row);
+    this.free(earlier, address);
+    return row;
+  }
+
+  remove(row: Series): void {
+    const at = row.ref * ENTRY_SIZE;
+    this.dirty.touch(row.ref);
+    this.free(row, this.directory[at + ADDRESS]);
+    this.directory[at + ADDRESS] = 0;
+    this.former.add(row.ref, this.index.keyOf(row.ref));
+    this.index.remove(row.ref);
+  }
+
+  /**
+   * Reads a number from each cache line of these rows. The processor overlaps the misses of so short a loop, where it
+   * would wait for each in turn while updating the rows. A negative ref is skipped.
+   * @returns something of what was read, for the caller to keep so that the compiler cannot drop the reads.
+   */
+  prefetch(refs: Int32Array, start: number, end: number): number {
+    const { directory, layouts, dirty } = this;
+    const pages = this.slabs.ints;
+    let seen = 0;
+    for (let i = start; i < end; i++) {
+      if (refs[i] >= 0) seen ^= directory[refs[i] * ENTRY_SIZE] ^ dirty.prefetch(refs[i]);
+    }
+    for (let i = start; i < end; i++) {
+      const address = refs[i] < 0 ? 0 : directory[refs[i] * ENTRY_SIZE + ADDRESS];
+      if (address === 0) continue;
+      const ints = pages[pageOf(address)];
+      const first = 2 * offsetOf(address);
+      const last = first + 2 * Math.min(layouts[directory[refs[i] * ENTRY_SIZE + LAYOUT]].width, 96) - 1;
+      for (let at = first; at < last; at += 16) seen ^= ints[at];
+      seen ^= ints[last];
+    }
+    return seen;
+  }
+
+  private layoutOf(ref: number): Layout {
+    return this.layouts[this.directory[ref * ENTRY_SIZE + LAYOUT]];
+  }
+
+  private free(row: Series, address: number): void {
+    row.clear();
+    row.layout.rows--;
+    if (row.role === 'series') this.size--;
+    this.slabs.free(address);
+  }
+}
+
+function halvesOf(id: string): [number, number] {
+  return [parseInt(id.slice(0, 8), 16), parseInt(id.slice(8), 16)];
+}

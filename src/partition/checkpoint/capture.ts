@@ -1,0 +1,71 @@
+import type { ByteWriter } from '../../codec/bytes.js';
+import { stateOf, writeRecord } from '../../monitor/checkpoint.js';
+import { type RecordBatch, recordBatchOf, RecordBatchWriter } from '../../store/record-batch.js';
+import type { Commit } from '../../store/storage.js';
+import type { Machine } from '../machine.js';
+import type { MachineState } from './restore.js';
+
+export const PART_BYTES = 2 ** 20;
+const RECORDS_PER_STEP = 128;
+
+/** Where a capture writes its rows. */
+export interface PartSink {
+  /** Empty memory for a part. */
+  allocate(): ByteWriter;
+  add(part: ByteWriter): void;
+}
+
+/**
+ * Takes a checkpoint of the machine as it is at this call, which must be between two entries. The machine may go on
+ * while the generator that is returned runs.
+ */
+export function captureCheckpoint(
+  machine: Machine,
+  position: number,
+  isFull: boolean,
+  parts: PartSink,
+): Generator<void, Commit> {
+  const { monitor, head } = machine;
+  const state: MachineState = { format: 2, monitor: stateOf(monitor), dispatcher: machine.dispatcher.snapshot() };
+  const stateJson = JSON.stringify(state);
+  const [episodes, deliveries] = [machine.episodes.takeChanges(), machine.outbox.records.takeChanges()];
+  head.seal();
+  const outline = {
+    position,
+    isFull,
+    at: monitor.timeline.nowMs,
+    headSequence: head.sequence,
+    erased: head.takeErased(),
+  };
+
+  let part: ByteWriter | undefined;
+  const rows = monitor.table.dirty.capture(isFull, monitor.table.index.end, (ref) => {
+    writeRecord(monitor, ref, (part ??= parts.allocate()));
+    if (part.length < PART_BYTES) return;
+    parts.add(part);
+    part = undefined;
+  });
+
+  function* finish(): Generator<void, Commit> {
+    while (rows.step(RECORDS_PER_STEP)) yield;
+    if (part) parts.add(part);
+    const documents = {
+      state: recordBatchOf([[0, Buffer.from(stateJson)]]),
+      series: recordBatchOf([]),
+      alerts: yield* toRecords(episodes),
+      deliveries: yield* toRecords(deliveries),
+    };
+    return { ...outline, documents };
+  }
+  return finish();
+}
+
+function* toRecords(changes: readonly (readonly [number, unknown])[]): Generator<void, RecordBatch> {
+  const batch = new RecordBatchWriter();
+  for (const [serial, item] of changes) {
+    if (item === undefined) batch.addDeletion(serial);
+    else batch.addJson(serial, item);
+    yield;
+  }
+  return batch.seal();
+}

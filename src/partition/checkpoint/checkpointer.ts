@@ -1,0 +1,155 @@
+import { ByteWriter } from '../../codec/bytes.js';
+import type { Entry } from '../../codec/entry.js';
+import type { Chunk } from '../../history/chunk.js';
+import type { HistoryKind } from '../../history/segment.js';
+import type { Span } from '../../history/span.js';
+import type { PartitionStorage } from '../../store/storage.js';
+import type { Environment } from '../environment.js';
+import type { Machine } from '../machine.js';
+import { Pace } from '../pace.js';
+import { captureCheckpoint, PART_BYTES } from './capture.js';
+import { WriteQueue } from './write-queue.js';
+
+/** Bounds the replay after a crash. Work is counted in samples; an entry, and a series named in full, cost some too. */
+const MAX_REPLAY_WORK = 12_000_000;
+const [WORK_PER_ENTRY, WORK_PER_KEY] = [30, 30];
+/** With this many series the rows are not in the processor's cache, and a sample costs more. */
+const [MANY_SERIES, WORK_PER_UNCACHED_SAMPLE] = [10_000, 3];
+/** With very many series a checkpoint is itself much work, and waits until the replay would be about as long. */
+const REPLAY_WORK_PER_SERIES = 30;
+const MAX_INCREMENTAL_CHECKPOINTS = 60;
+const MAX_SPARE_PARTS = 8;
+
+/** Saves a machine: its history as that fills up, and a checkpoint now and then. */
+export class Checkpointer {
+  readonly writes: WriteQueue;
+  private position: number;
+  private work = 0;
+  private begunAt: number;
+  /** From the start of a checkpoint until it is committed. */
+  private isSaving = false;
+  private capturing: Promise<void> | undefined;
+  private queuedHead: number;
+  /** What the checkpoints since the last full one hold. */
+  private incremental = { checkpoints: 0, rows: 0 };
+  private readonly spareParts: ByteWriter[] = [];
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly storage: PartitionStorage,
+    private savedPosition: number,
+    private readonly environment: Pick<Environment, 'clock' | 'log' | 'checkpointIntervalMs'>,
+  ) {
+    const { clock, log } = environment;
+    this.position = savedPosition;
+    this.begunAt = clock.monotonic();
+    this.queuedHead = machine.head.sequence - machine.head.sealed.length;
+    this.writes = new WriteQueue(
+      () => clock.monotonic(),
+      ({ message }) => log.error(`a checkpoint failed and will be tried again: ${message}`),
+    );
+  }
+
+  noteApplied(entries: readonly Entry[], position: number): void {
+    this.position = position;
+    const perSample = this.machine.monitor.table.size < MANY_SERIES ? 1 : WORK_PER_UNCACHED_SAMPLE;
+    for (const entry of entries) {
+      this.work += WORK_PER_ENTRY;
+      if ('batch' in entry) this.work += perSample * entry.batch.values.length + WORK_PER_KEY * entry.batch.keys.length;
+    }
+    this.storeHeads();
+  }
+
+  /** Makes the next checkpoint due at once. */
+  hurry(): void {
+    this.work = Infinity;
+  }
+
+  /** Call between two positions of the log. */
+  saveIfDue(): void {
+    this.writes.retry(false);
+    if (this.isSaving || this.position === this.savedPosition) return;
+    const { environment, machine } = this;
+    const maxWork = Math.max(MAX_REPLAY_WORK, REPLAY_WORK_PER_SERIES * machine.monitor.table.size);
+    const isOld = environment.clock.monotonic() - this.begunAt >= environment.checkpointIntervalMs();
+    if (isOld || this.work >= maxWork) this.begin();
+  }
+
+  /**
+   * Saves everything up to now.
+   * @param between calls its argument between two positions of the log.
+   */
+  async flush(between: (call: () => void) => Promise<void>): Promise<void> {
+    this.writes.retry(true);
+    await this.settle();
+    await between(() => this.position > this.savedPosition && this.begin());
+    await this.settle();
+  }
+
+  /** Waits for the checkpoint that is under way. @throws if it fails. */
+  async settle(): Promise<void> {
+    await this.capturing;
+    await this.writes.drain();
+  }
+
+  /** A series' history, stored or not, oldest first. It may reach beyond the span. */
+  readHistory(ref: number, kind: HistoryKind, span: Readonly<Span>): Promise<Chunk[]> {
+    return this.writes.read(async () => {
+      const series = this.machine.monitor.table.get(ref);
+      if (!series) return [];
+      const { chunks, wantsKeyframe } = this.machine.head.read(series, kind, span);
+      return [...(await this.storage.readHistory({ kind, serial: series.serial, span, wantsKeyframe })), ...chunks];
+    });
+  }
+
+  private storeHeads(): void {
+    const { head } = this.machine;
+    if (head.sequence === this.queuedHead) return;
+    for (const sealed of head.sealed.filter(({ sequence }) => sequence > this.queuedHead)) {
+      const run = (): Promise<void> => this.storage.addHead(sealed).then(() => head.releaseOldest());
+      this.writes.add({ bytes: 20 * sealed.serials.length + sealed.notes.length, run });
+    }
+    this.queuedHead = head.sequence;
+  }
+
+  private begin(): void {
+    const { machine, storage, writes, spareParts } = this;
+    const isFull = this.chooseFull();
+    [this.isSaving, this.work, this.begunAt] = [true, 0, this.environment.clock.monotonic()];
+    const steps = captureCheckpoint(machine, this.position, isFull, {
+      allocate: () =>
+        spareParts.pop() ?? new ByteWriter(machine.monitor.table.size < 1000 ? 4096 : PART_BYTES + 65_536, true),
+      add: (part) => writes.add({ bytes: part.length, run: () => this.storePart(part, isFull) }),
+    });
+    this.storeHeads();
+    this.capturing = (async () => {
+      let step = steps.next();
+      for (const pace = new Pace(); !step.done; step = steps.next()) {
+        if (pace.due || writes.isFull) await writes.room().then(() => pace.rest());
+      }
+      const commit = step.value;
+      const run = async (): Promise<void> => {
+        await storage.commit(commit);
+        [this.savedPosition, this.isSaving] = [commit.position, false];
+      };
+      writes.add({ bytes: 0, run });
+    })();
+  }
+
+  /** A restart reads every checkpoint since the last full one, so those may hold half as many rows as that. */
+  private chooseFull(): boolean {
+    const { monitor } = this.machine;
+    const [checkpoints, rows] = [this.incremental.checkpoints + 1, this.incremental.rows + monitor.table.dirty.size];
+    const isFull =
+      monitor.needsFullCheckpoint || checkpoints > MAX_INCREMENTAL_CHECKPOINTS || rows > monitor.table.index.end / 2;
+    monitor.needsFullCheckpoint = false;
+    this.incremental = isFull ? { checkpoints: 0, rows: 0 } : { checkpoints, rows };
+    return isFull;
+  }
+
+  private async storePart(part: ByteWriter, isFull: boolean): Promise<void> {
+    await this.storage.addRows({ isFull, bytes: part.bytes });
+    part.clear();
+    if (this.spareParts.length < MAX_SPARE_PARTS) this.spareParts.push(part);
+  }
+}

@@ -1,0 +1,72 @@
+import { Head } from '../../history/head.js';
+import { MonitorLoader, type MonitorState } from '../../monitor/checkpoint.js';
+import { Monitor, type MonitorOptions } from '../../monitor/monitor.js';
+import type { DispatcherState } from '../../notify/dispatcher.js';
+import type { PartitionStorage, Records, StoredState } from '../../store/storage.js';
+import { type MonitorStateV1, MonitorUpgrade } from '../../store/upgrade/monitor.js';
+import { Progress } from '../../store/upgrade/progress.js';
+import { Machine } from '../machine.js';
+import { Pace } from '../pace.js';
+
+/** The one document of kind `state`. */
+export interface MachineState {
+  readonly format: 2;
+  readonly monitor: MonitorState;
+  readonly dispatcher: DispatcherState;
+}
+
+interface MachineStateV1 {
+  readonly format?: undefined;
+  readonly monitor: MonitorStateV1;
+  readonly dispatcher: DispatcherState;
+}
+
+/**
+ * The machine as of the last checkpoint, whichever format wrote that.
+ * @param report is told how far an upgrade has got, if that takes long.
+ */
+export async function restoreMachine(
+  stored: StoredState,
+  { origin, sees }: Pick<PartitionStorage, 'origin' | 'sees'>,
+  report: (message: string) => void,
+): Promise<{ machine: Machine; isUpgraded: boolean }> {
+  const state = [...parse<MachineState | MachineStateV1>(stored.documents('state'))].at(0)?.[1];
+  let now = (): number => (state && !state.format ? state.monitor.nowMs : 0);
+  const options = { sees, history: new Head(stored.headSequence, () => now()) };
+  let monitor: Monitor;
+  if (!state) monitor = new Monitor(options);
+  else if (state.format) monitor = await loadMonitor(options, state.monitor, stored);
+  else monitor = await upgradeMonitor(new MonitorUpgrade(options, state.monitor), stored, new Progress(report));
+  now = () => monitor.timeline.nowMs;
+
+  const machine = new Machine(origin, monitor, options.history, {
+    dispatcher: state?.dispatcher,
+    deliveries: parse(stored.documents('deliveries')),
+    episodes: parse(stored.documents('alerts')),
+  });
+  return { machine, isUpgraded: state !== undefined && !state.format };
+}
+
+async function loadMonitor(options: MonitorOptions, state: MonitorState, stored: StoredState): Promise<Monitor> {
+  const loader = new MonitorLoader(options, state);
+  const pace = new Pace();
+  for await (const part of stored.rowParts()) {
+    loader.addPart(part);
+    if (pace.due) await pace.rest();
+  }
+  return loader.finish();
+}
+
+async function upgradeMonitor(upgrade: MonitorUpgrade, stored: StoredState, progress: Progress): Promise<Monitor> {
+  let done = 0;
+  await new Pace().each(stored.documents('series'), ([serial, bytes]) => {
+    upgrade.addSeries(serial, bytes);
+    if (++done % 1024 === 0) progress.note(() => `upgrading the series to format 2: ${done} are done`);
+  });
+  return upgrade.finish();
+}
+
+function* parse<Item>(records: Records): Generator<[number, Item]> {
+  const decoder = new TextDecoder();
+  for (const [serial, bytes] of records) yield [serial, JSON.parse(decoder.decode(bytes)) as Item];
+}

@@ -1,0 +1,74 @@
+import type { Batch } from '../../codec/batch.js';
+import type { SeriesKey } from '../../codec/series-key.js';
+import type { SeriesIndex } from '../../monitor/series/series-index.js';
+import type { PartitionStorage, Receipt, StoreHost } from '../../store/storage.js';
+import type { AdminCommand } from '../machine.js';
+
+/** Requests and their answers are JSON, since they may cross the network. */
+export type PartitionRequest = { readonly query: unknown } | { readonly command: AdminCommand };
+
+/** What runs on a partition's storage. */
+export interface PartitionHandler {
+  readonly index: SeriesIndex;
+  /** @returns the keys for which there is no room. */
+  admit(keys: readonly SeriesKey[]): SeriesKey[];
+  handle(request: PartitionRequest): Promise<unknown>;
+  /** Saves a last checkpoint if the storage is still held. */
+  close(): Promise<void>;
+}
+
+/** Recovers a partition that has been given to this process. */
+export type OpenPartition = (storage: PartitionStorage) => Promise<PartitionHandler>;
+
+export interface NodeFacts {
+  readonly url: string;
+  /** Equal on nodes that would judge and notify alike. */
+  readonly rules: string;
+}
+
+/** What a router needs of its process. */
+export interface RouterHost extends StoreHost {
+  facts(): NodeFacts;
+}
+
+export interface Answers {
+  readonly answers: unknown[];
+  /** The partitions that did not answer. */
+  readonly missing: number[];
+}
+
+export interface Topology {
+  readonly self: string;
+  readonly nodes: (NodeFacts & { id: string })[];
+  /** The lag is in messages of the log, and null where it cannot be told. */
+  readonly partitions: { partition: number; owner: string | null; lag: number | null }[];
+}
+
+/** Samples on their way into the log. */
+export interface Submission {
+  readonly batch: Batch;
+  /** The index in which the batch's refs were looked up. */
+  readonly index: SeriesIndex;
+  readonly arrivedAt: number;
+  readonly receipt?: Receipt;
+}
+
+/** Decides which partitions this process runs, and takes samples and requests to the right ones, here or elsewhere. */
+export interface Router {
+  /** Why samples cannot be taken now, if they cannot. */
+  readonly problem: string | undefined;
+  /** The series that need no admission, for decoders to look up. */
+  readonly index: SeriesIndex;
+  open(openPartition: OpenPartition): Promise<void>;
+  /** @returns the keys for which there is no room. */
+  admit(keys: readonly SeriesKey[]): SeriesKey[] | Promise<SeriesKey[]>;
+  /**
+   * Resolves when the samples are durable and a query would see them.
+   * @returns the earlier reply if the receipt's key was seen before; then nothing is appended.
+   */
+  append(submission: Submission): Promise<string | undefined>;
+  /** Sends to every partition, or only to the one that has this metric. */
+  send(request: PartitionRequest, metric?: string): Promise<Answers>;
+  topology(): Promise<Topology>;
+  close(): Promise<void>;
+}

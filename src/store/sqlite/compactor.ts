@@ -1,0 +1,155 @@
+import { MINUTE } from '../../codec/units.js';
+import { compact } from '../../history/compaction.js';
+import { keptMs, type Retention, sharesOf, TRIMMED_SHARE } from '../../history/retention.js';
+import { HISTORY_KINDS, type HistoryKind, SegmentReader, SegmentWriter } from '../../history/segment.js';
+import { HIDDEN, type HistoryTables, ROLLED, type StoredSegment, UNROLLED } from './history-tables.js';
+
+/** Samples are rolled up when the oldest has waited this long, or when they are so many in all or for each series. */
+const ROLL_UP = { afterMs: 10 * MINUTE, items: 4_000_000, itemsPerSeries: 64, segments: 128 };
+/** With this many items for each series, samples take no less room when they are merged, and are left as they are. */
+const DENSE_ITEMS_PER_SERIES = 256;
+const MERGED_AT_ONCE = 8;
+const MAX_MERGED_BYTES = { samples: 32 * 2 ** 20, rollups: 256 * 2 ** 20 };
+/** Retention drops whole segments, so none may cover more than this share of the size or time that is kept. */
+const MAX_SHARE = 1 / 24;
+/** Beyond this many deletions at once, their history is left for retention: it is unreachable either way. */
+const MAX_ERASED_SERIES = 100;
+
+/** What the last checkpoint said. */
+export interface CompactionTerms {
+  readonly retention: Retention;
+  readonly nowMs: number;
+  /** Segments after this one may yet be undone by a crash, and are left alone. */
+  readonly sequence: number;
+}
+
+/** Keeps stored history small and its segments few: rolls up samples, merges segments, and enforces retention. */
+export class Compactor {
+  private terms: CompactionTerms | undefined;
+  private readonly erased: number[] = [];
+  private job: Generator<void> | undefined;
+
+  constructor(private readonly tables: HistoryTables) {}
+
+  update(terms: CompactionTerms, erased: readonly number[] = []): void {
+    this.terms = terms;
+    this.erased.push(...erased.slice(0, MAX_ERASED_SERIES));
+  }
+
+  /** Does a few milliseconds of work. @returns false if there is none. */
+  step(): boolean {
+    try {
+      if (this.job?.next().done === false) return true;
+    } catch (error) {
+      this.job = undefined;
+      throw error;
+    }
+    this.job = undefined;
+    if (this.tables.sweep()) return true;
+    const serial = this.erased.pop();
+    if (serial !== undefined) this.tables.erase(serial);
+    if (serial !== undefined || !this.terms) return serial !== undefined;
+    const { terms } = this;
+    const segments = this.tables.list().filter(({ sequence }) => sequence <= terms.sequence);
+    if (this.dropExcess(segments, terms)) return true;
+    const inputs = dueForRollUp(segments, terms) ?? dueForMerge(segments, terms.retention);
+    this.job = inputs && this.rewrite(inputs);
+    return this.job !== undefined;
+  }
+
+  /** Gives up the segment that is being written, and deletes all that is hidden. */
+  stop(): void {
+    this.job = undefined;
+    while (this.tables.sweep());
+  }
+
+  /** By age, and then by size. Samples stay until their rollups have been made. @returns whether any went. */
+  private dropExcess(segments: readonly StoredSegment[], { retention, nowMs }: CompactionTerms): boolean {
+    const rolled = segments.filter(({ level }) => level >= ROLLED);
+    const dropped = rolled.filter(({ kind, at }) => at < nowMs - keptMs(retention, kind));
+    const bytesOf = (kind: HistoryKind): number => sum(ofKind(segments, kind), 'bytes');
+    const bytes = { samples: bytesOf('samples'), rollups: bytesOf('rollups') };
+    if (dropped.length === 0 && bytes.samples + bytes.rollups > retention.maxBytes) {
+      const shares = sharesOf(TRIMMED_SHARE * retention.maxBytes, bytes);
+      for (const segment of rolled) {
+        if (bytes[segment.kind] <= shares[segment.kind]) continue;
+        bytes[segment.kind] -= segment.bytes;
+        dropped.push(segment);
+      }
+    }
+    if (dropped.length > 0)
+      this.tables.db.transaction(() => dropped.forEach(({ id }) => this.tables.setLevel(id, HIDDEN)))();
+    return dropped.length > 0;
+  }
+
+  /** Writes what replaces these segments, hidden, and then swaps the two in one transaction. */
+  private *rewrite(inputs: readonly StoredSegment[]): Generator<void> {
+    const { tables } = this;
+    const [{ kind, level, since }, { at, sequence }] = [inputs[0], inputs[inputs.length - 1]];
+    const isDense = level === UNROLLED && sum(inputs, 'items') >= DENSE_ITEMS_PER_SERIES * sum(inputs, 'series');
+    const samples = kind === 'samples' && !isDense ? new SegmentWriter('samples', at) : undefined;
+    const rollups = kind === 'rollups' || level === UNROLLED ? new SegmentWriter('rollups', at) : undefined;
+    const outputs = [samples, rollups].flatMap((writer) => (writer ? [{ writer, id: tables.create() }] : []));
+    const readers = inputs.map(({ id }) => new SegmentReader(bytesOfBlocks(tables, id)));
+
+    for (const steps = compact(readers, samples, rollups); !steps.next().done;) {
+      for (const { writer, id } of outputs) {
+        const blocks = writer.takeBlocks();
+        if (blocks.length > 0) tables.db.transaction(() => tables.addBlocks(id, blocks))();
+      }
+      yield;
+    }
+    tables.db.transaction(() => {
+      for (const { writer, id } of outputs) {
+        const segment = writer.finish();
+        tables.addBlocks(id, segment.blocks);
+        tables.publish(id, segment, { level: level + 1, sequence, since });
+      }
+      for (const { id } of inputs) tables.setLevel(id, isDense ? ROLLED : HIDDEN);
+    })();
+  }
+}
+
+function dueForRollUp(
+  segments: readonly StoredSegment[],
+  { retention, nowMs }: CompactionTerms,
+): StoredSegment[] | undefined {
+  const waiting = segments.filter(({ level }) => level === UNROLLED);
+  const inputs: StoredSegment[] = [];
+  let [items, bytes, series] = [0, 0, 0];
+  for (const segment of waiting) {
+    inputs.push(segment);
+    [items, bytes, series] = [items + segment.items, bytes + segment.bytes, Math.max(series, segment.series)];
+    const isEnough = items >= Math.max(ROLL_UP.items, ROLL_UP.itemsPerSeries * series);
+    if (isEnough || bytes >= MAX_SHARE * retention.maxBytes || inputs.length === ROLL_UP.segments) return inputs;
+  }
+  const waitMs = Math.min(ROLL_UP.afterMs, MAX_SHARE * Math.min(retention.samplesMs, retention.rollupsMs));
+  return inputs.length > 0 && nowMs - inputs[0].at >= waitMs ? inputs : undefined;
+}
+
+/** The first run of neighbours of one kind and level that is long enough, and neither too large nor too long in time. */
+function dueForMerge(segments: readonly StoredSegment[], retention: Retention): StoredSegment[] | undefined {
+  for (const kind of HISTORY_KINDS) {
+    const all = ofKind(segments, kind);
+    const maxBytes = Math.min(MAX_MERGED_BYTES[kind], MAX_SHARE * retention.maxBytes);
+    for (let end = MERGED_AT_ONCE; end <= all.length; end++) {
+      const run = all.slice(end - MERGED_AT_ONCE, end);
+      const [{ level, since }] = run;
+      const fits = sum(run, 'bytes') <= maxBytes && all[end - 1].at - since <= MAX_SHARE * keptMs(retention, kind);
+      if (fits && level >= ROLLED && run.every((segment) => segment.level === level)) return run;
+    }
+  }
+  return undefined;
+}
+
+function ofKind(segments: readonly StoredSegment[], kind: HistoryKind): StoredSegment[] {
+  return segments.filter((segment) => segment.kind === kind);
+}
+
+function sum(segments: readonly StoredSegment[], field: 'bytes' | 'items' | 'series'): number {
+  return segments.reduce((total, segment) => total + segment[field], 0);
+}
+
+function* bytesOfBlocks(tables: HistoryTables, id: number): Generator<Uint8Array> {
+  for (const { bytes } of tables.blocks(id)) yield bytes;
+}

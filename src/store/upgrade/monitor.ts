@@ -1,0 +1,95 @@
+import { ByteWriter } from '../../codec/bytes.js';
+import { metricOf, subjectOf } from '../../codec/series-key.js';
+import type { Head } from '../../history/head.js';
+import { emptyRollup } from '../../history/rollup.js';
+import type { Alert } from '../../monitor/alerts/alert.js';
+import { Monitor, type MonitorOptions } from '../../monitor/monitor.js';
+import { SketchWriter } from '../../monitor/percentiles/packed-sketch.js';
+import { setOpenMinute } from '../../monitor/series/recording.js';
+import { ownedKey } from '../../monitor/series/series-table.js';
+import type { Series } from '../../monitor/series/series.js';
+import type { MonitorSettings } from '../../monitor/settings.js';
+import { readSeriesV1, type RuleStateV1, type SeriesV1, type SketchV1 } from '../v1/series.js';
+
+/** The monitor's part of a `state` document of format 1. */
+export interface MonitorStateV1 {
+  readonly settings: MonitorSettings;
+  readonly nowMs: number;
+  readonly downtimeMs: number;
+  readonly nextSerial: number;
+}
+
+/** Builds a monitor from a checkpoint of format 1. It gives the same refs every time, since the log may use them. */
+export class MonitorUpgrade {
+  private readonly monitor: Monitor;
+
+  constructor(
+    private readonly options: MonitorOptions & { history: Head },
+    { settings, nowMs, downtimeMs, nextSerial }: MonitorStateV1,
+  ) {
+    this.monitor = new Monitor(options, settings);
+    Object.assign(this.monitor.timeline, { nowMs, downtimeMs });
+    this.monitor.table.nextSerial = nextSerial;
+  }
+
+  /** Takes the series in order of serial. */
+  addSeries(serial: number, bytes: Uint8Array): void {
+    const { layouts, deadlines } = this.monitor;
+    const stored = readSeriesV1(
+      bytes,
+      (key) => Object.keys(layouts.rulebook.settingsFor(metricOf(key)).averages).length,
+    );
+    const row = this.createRow(serial, stored);
+    const { window, minute } = stored;
+    row.restore(stored.fields);
+    row.layout.averages.restore(row, stored.averages);
+    row.layout.window.restore(row, {
+      ...window,
+      open: packSketch(window.open),
+      closed: window.closed.map(({ newestAt, sketch }) => ({ newestAt, sketch: packSketch(sketch) })),
+    });
+    if (minute && minute.count > 0) {
+      this.options.history.addRollup(serial, { ...emptyRollup(minute.timeMs), ...minute });
+      setOpenMinute(row, minute.timeMs);
+    }
+    stored.rules.forEach((state, index) => this.restoreRule(row, index, state));
+    deadlines.schedule(row);
+  }
+
+  finish(): Monitor {
+    const { monitor } = this;
+    for (const series of monitor.series()) monitor.binder.joinMergedRows(series, series);
+    return monitor;
+  }
+
+  private createRow(serial: number, { role, owner, key }: SeriesV1): Series {
+    const { table, layouts, binder, settings } = this.monitor;
+    if (role === 'series') return table.create(key, layouts.forSeries(subjectOf(key)), serial);
+    const newRole = role === 'group' ? 'merged' : 'awaited';
+    const layout = layouts.forRule(newRole, settings.rules[layouts.rulebook.indexOf(owner)], metricOf(key));
+    const row = table.create(ownedKey(newRole, owner, key), layout, serial);
+    if (role === 'awaited') binder.awaited.set(owner, row.ref);
+    return row;
+  }
+
+  private restoreRule(row: Series, index: number, { episodes, leadMs, state, alert }: RuleStateV1): void {
+    const bound = row.layout.rules[index];
+    const isAnomaly = bound.rule.condition.type === 'anomaly';
+    bound.restore(row, episodes, isAnomaly ? [state[0] + 1, ...state.slice(1)] : state);
+    if (alert) this.monitor.alerts.add(row, { alert: alert as Alert, sinceMs: (alert as Alert).startsAt, leadMs });
+  }
+}
+
+function packSketch(sketch: SketchV1): Uint8Array {
+  const out = new ByteWriter(256);
+  const writer = new SketchWriter(out);
+  if ('samples' in sketch) {
+    writer.beginSamples(sketch.samples.length);
+    for (const [value, weight] of sketch.samples) writer.addSample(value, weight);
+  } else {
+    writer.beginBuckets(sketch.least, sketch.most, sketch.zeros);
+    for (const [bucket, weight] of sketch.buckets) writer.addBucket(bucket, weight);
+    writer.endBuckets();
+  }
+  return out.bytes;
+}

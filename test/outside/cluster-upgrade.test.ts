@@ -1,0 +1,61 @@
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { connect } from '@nats-io/transport-node';
+import { Split } from '../../src/partition/split.js';
+import { importInto } from '../../src/store/jetstream/import.js';
+import { partitionOf } from '../../src/store/jetstream/options.js';
+import { DirectoryReader } from '../../src/store/sqlite/directory.js';
+import { Progress } from '../../src/store/upgrade/progress.js';
+import { everything, expectWhole, fixtureConfig, FIXTURES } from '../store/data-fixture.js';
+import { onCleanup, tempDir } from '../support/cleanup.js';
+import { Embedded } from '../support/embedded.js';
+import { serve } from '../support/process.js';
+import { httpReceiver } from '../support/receivers.js';
+import { until } from '../support/waiting.js';
+import { restoreStreams } from './jetstream-dump.js';
+import { clusterOn, natsServer, settled } from './nats.js';
+
+const read = (name: string, file: string) => JSON.parse(readFileSync(join(FIXTURES, name, file), 'utf8'));
+
+async function natsWith(name: string) {
+  const nats = await natsServer();
+  await restoreStreams(nats, read(name, 'streams.json'));
+  return { nats, cluster: clusterOn([nats], { partitions: 2 }) };
+}
+
+test.each(readdirSync(FIXTURES).filter((name) => name.startsWith('jetstream-')))('%s opens whole', async (name) => {
+  const { cluster } = await natsWith(name);
+  await expectWhole(name, { cluster, ready: (api) => settled([api as any]) });
+});
+
+test('a node does not upgrade a cluster in which one of format 1 still runs', async () => {
+  const { nats, cluster } = await natsWith('jetstream-v1');
+  const earlier = await connect({ servers: nats.url });
+  const announcing = setInterval(() => earlier.publish('lagwatch.members', '{}'), 200);
+  onCleanup(() => (clearInterval(announcing), earlier.close()));
+  const node = await serve({ cluster });
+  expect((await node.request('GET', '/readyz')).body.detail).toMatch(/earlier Lagwatch \(format 1\) still run/);
+  clearInterval(announcing);
+  await settled([node]);
+});
+
+test('a directory of format 1 migrates into a cluster whole', async () => {
+  const [directory, expected] = [tempDir(), read('data-v1-clocks', 'expected.json')];
+  cpSync(join(FIXTURES, 'data-v1-clocks'), directory, { recursive: true });
+  const cluster = clusterOn([await natsServer()], { partitions: 3 });
+  const reader = new DirectoryReader(directory);
+  const split = await Split.of(reader, 3, (metric) => partitionOf(metric, 3), String);
+  await importInto({ ...cluster, name: 'lagwatch' }, split, new Progress(String));
+  reader.close();
+
+  const hook = await httpReceiver((response) => response.writeHead(503).end());
+  const api = new Embedded({ ...fixtureConfig(hook.url), cluster });
+  api.clock.advance(expected.now - api.clock.now());
+  await settled([(await api.start()) as any]);
+  const byId = (items: any[]) => items.toSorted((a, b) => a.id.localeCompare(b.id));
+  const sorted = (all: any) => ({
+    ...all,
+    ...Object.fromEntries(['alerts', 'episodes', 'notifications'].map((key) => [key, byId(all[key])])),
+  });
+  await until(async () => expect(sorted(await everything(api))).toMatchObject(sorted(expected.stored)));
+});

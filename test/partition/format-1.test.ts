@@ -1,0 +1,19 @@
+import { readFileSync } from 'node:fs';
+import { CONFIGS, digestOf, playStream } from '../support/format-1-stream.js';
+import { Bench } from '../support/machine.js';
+
+// The engine of version 0.1.0 gave these, one for each seed. It ran with its search for expired series forced after a
+// clock step, since it otherwise put that off until the next restart.
+const digests = JSON.parse(readFileSync(new URL('../fixtures/format-1-digests.json', import.meta.url), 'utf8'));
+
+test('entries of format 1 give what version 0.1.0 made of them, wrong clocks and all', () => {
+  const got = digests.wrongClocks.map((_: string, seed: number) =>
+    digestOf(playStream(new Bench(CONFIGS[0], 1), seed)),
+  );
+  expect(got).toEqual(digests.wrongClocks);
+});
+
+test('with clocks that are right, so do entries of the current format', () => {
+  const play = (seed: number) => playStream(new Bench(CONFIGS[0]), seed, { isWild: false });
+  expect(digests.rightClocks.map((_: string, seed: number) => digestOf(play(seed)))).toEqual(digests.rightClocks);
+});

@@ -1,0 +1,43 @@
+import { DAY, HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
+import { embed } from '../support/embedded.js';
+import { httpReceiver } from '../support/receivers.js';
+import { until } from '../support/waiting.js';
+
+test.each([-2 * HOUR, DAY])('the service notices a clock step of %d ms before the next sample', async (byMs) => {
+  const hook = await httpReceiver();
+  const rules = [
+    { name: 'slow', signal: 'p50', above: 100 },
+    { name: 'silent', noData: '10m' },
+  ];
+  const api = await embed({ rules, channels: { ops: hook.channel }, notifications: { groupInterval: '0s' } });
+  await api.send('early', Array(10).fill(900));
+  await api.send('late', [1]);
+  api.clock.step(byMs);
+  await api.send('early', [1]);
+  await api.send('late', [900, 900]);
+  await api.pass(SECOND);
+  await until(() =>
+    expect(hook.alerts().map(({ status, labels }) => `${labels.metric} ${status}`)).toEqual([
+      'early firing',
+      'late firing',
+    ]),
+  );
+  const before = await api.episodes();
+  await api.stop().then(() => api.start());
+  expect(await api.episodes()).toEqual(before);
+});
+
+test("a sender's slow clock is reported until it is put right, and an import is not", async () => {
+  const api = await embed();
+  for (let request = 0; request < 5; request++) {
+    await api.send('skewed', [1], { timestamp: api.clock.now() - 2 * HOUR });
+    await api.send('imported', [1], { timestamp: api.clock.now() - DAY + request * MINUTE });
+    await api.pass(SECOND);
+  }
+  expect((await api.get('/v1/status')).slowClocks).toEqual([
+    { metric: 'skewed', behindMs: 2 * HOUR, message: expect.stringMatching(/2h old.*clock.*Nobody would be paged/) },
+  ]);
+  expect(api.logs.filter((line) => line.includes('Nobody would be paged'))).toHaveLength(1);
+  await api.pass(2 * MINUTE);
+  expect((await api.get('/v1/status')).slowClocks).toEqual([]);
+});
