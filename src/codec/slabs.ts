@@ -118,6 +118,34 @@ export class Slabs {
   }
 }
 
+/** A list of places in slabs that are about to be needed. */
+export class ReadAhead {
+  private readonly addresses: Int32Array;
+  private count = 0;
+
+  constructor(
+    private readonly slabs: Slabs,
+    capacity: number,
+  ) {
+    this.addresses = new Int32Array(capacity);
+  }
+
+  /** @param word within the block. */
+  add(block: number, word: number): void {
+    if (this.count < this.addresses.length) this.addresses[this.count++] = block + word;
+  }
+
+  /** Reads them all, and empties the list. @returns something of what was read. */
+  read(): number {
+    const { addresses, count } = this;
+    const { ints } = this.slabs;
+    let seen = 0;
+    for (let i = 0; i < count; i++) seen ^= ints[pageOf(addresses[i])][2 * offsetOf(addresses[i])];
+    this.count = 0;
+    return seen;
+  }
+}
+
 type Column = Int32Array | Uint32Array | Float64Array;
 
 /** The array itself if it has this length, or else a copy that is at least twice as long. */

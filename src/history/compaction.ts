@@ -22,8 +22,10 @@ export function* compact(
   for (let serial = lowestSerial(readers); serial < Infinity; serial = lowestSerial(readers)) {
     samples?.beginSeries(serial);
     for (let i = 0; i < readers.length; i++) {
-      for (const reader = readers[i]; reader.serial === serial; reader.next()) {
+      const reader = readers[i];
+      while (reader.serial === serial) {
         work += CHUNK_COST + copyChunk(new ChunkReader(reader.chunk), samples, builder);
+        reader.next();
         if (work < ITEMS_PER_STEP) continue;
         work = 0;
         yield;

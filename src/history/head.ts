@@ -1,5 +1,6 @@
 import { ByteWriter } from '../codec/bytes.js';
 import { type HistorySink, openMinuteOf } from '../monitor/series/recording.js';
+import type { Sample } from '../monitor/series/row.js';
 import type { Series } from '../monitor/series/series.js';
 import { ChunkWriter, KEYFRAME, type NoteKind, ROLLUP } from './chunk.js';
 import { writeAverageValues, writeKeyframe } from './keyframe.js';
@@ -12,7 +13,7 @@ import type { Span } from './span.js';
 const FIRST_ITEMS = 1024;
 const MAX_ITEMS = 2 ** 19;
 const MAX_NOTE_BYTES = 8 * 2 ** 20;
-const MAX_SPARE_BUFFERS = 2;
+const MAX_SPARE_BUFFERS = 1;
 
 /** Memory that a worker thread can read with no copy. */
 class Buffers {
@@ -52,13 +53,13 @@ export class Head implements HistorySink {
     private readonly now: () => number,
   ) {}
 
-  addSample(serial: number, timeMs: number, valueMs: number, weight: number): void {
-    if (weight === 1) this.add(serial, timeMs, valueMs);
-    else this.addSampleNote(serial, timeMs, valueMs, weight, false);
+  addSample(serial: number, sample: Sample): void {
+    if (sample.weight === 1) this.add(serial, sample.wallMs, sample.valueMs);
+    else this.addSampleNote(serial, sample, false);
   }
 
-  addBackfill(serial: number, timeMs: number, valueMs: number, weight: number): void {
-    this.addSampleNote(serial, timeMs, valueMs, weight, true);
+  addBackfill(serial: number, sample: Sample): void {
+    this.addSampleNote(serial, sample, true);
   }
 
   addKeyframe(series: Series, timeMs: number, offsetMs: number): number {
@@ -149,8 +150,8 @@ export class Head implements HistorySink {
     this.beginNote(serial, timeMs, kind).blob(bytes);
   }
 
-  private addSampleNote(serial: number, timeMs: number, valueMs: number, weight: number, isBackfill: boolean): void {
-    const notes = this.beginNote(serial, timeMs, SAMPLE_NOTE);
+  private addSampleNote(serial: number, { wallMs, valueMs, weight }: Sample, isBackfill: boolean): void {
+    const notes = this.beginNote(serial, wallMs, SAMPLE_NOTE);
     notes.decimal(valueMs);
     notes.decimal(weight);
     notes.uint(Number(isBackfill));

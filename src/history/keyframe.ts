@@ -4,7 +4,7 @@ import { ByteReader, type ByteWriter } from '../codec/bytes.js';
 import { Slabs } from '../codec/slabs.js';
 import { AverageSet, type AverageSetSnapshot, type AverageValues } from '../monitor/averages/average-set.js';
 import type { AverageSpecs } from '../monitor/averages/average-types.js';
-import type { Row } from '../monitor/series/row.js';
+import { type Row, Sample } from '../monitor/series/row.js';
 
 /** Which averages are meant: an id that the monitor gave them, or their specs, or for values only their names. */
 type AveragesRef<Spelled> = number | Spelled;
@@ -36,7 +36,7 @@ export class ReplayedAverages implements Row {
   readonly at = 0;
   private readonly set: AverageSet;
   private readonly offsetMs: number;
-  private clockMs: number;
+  private readonly sample = new Sample();
 
   /** @param averageSets the monitor's list of the averages that it has given ids. */
   constructor(
@@ -51,7 +51,7 @@ export class ReplayedAverages implements Row {
       0,
     );
     this.state = new Float64Array(this.set.size);
-    this.clockMs = source.uint();
+    this.sample.clockMs = source.uint();
     this.offsetMs = source.int();
     const mean = readNumbers(source);
     const named = this.set.named.map(() => ({
@@ -63,9 +63,12 @@ export class ReplayedAverages implements Row {
   }
 
   add(timeMs: number, valueMs: number, weight: number, isBackfill: boolean): void {
-    if (isBackfill) return this.set.addToMean(this, valueMs, weight);
-    this.clockMs = Math.max(this.clockMs, timeMs + this.offsetMs);
-    this.set.push(this, valueMs, weight, this.clockMs);
+    const { sample } = this;
+    sample.valueMs = valueMs;
+    sample.weight = weight;
+    if (isBackfill) return this.set.addToMean(this, sample);
+    sample.clockMs = Math.max(sample.clockMs, timeMs + this.offsetMs);
+    this.set.push(this, sample);
   }
 
   values(): AverageValues {

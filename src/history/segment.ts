@@ -137,16 +137,18 @@ export class SegmentReader {
     return { baseMs: this.baseMs, bytes: this.bytes.subarray(this.start, this.source.offset) };
   }
 
-  next(): void {
+  /** @returns false after the last chunk. */
+  next(): boolean {
     if (this.source.done) {
       const block = this.blocks.next();
       this.serial = block.done ? Infinity : 0;
-      if (block.done) return;
+      if (block.done) return false;
       this.source = new ByteReader((this.bytes = block.value));
       this.baseMs = this.source.uint();
     }
     this.serial += this.source.uint();
     this.start = this.source.skip(this.source.uint());
+    return true;
   }
 }
 

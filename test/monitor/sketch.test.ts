@@ -72,7 +72,7 @@ test('a window holds all samples of its length, and none older than a fifth more
       for (const gap of gaps) {
         const now = (times.at(-1) ?? 0) + gap;
         times.push(now);
-        window.add(row, now, 1, now);
+        window.add(row, { valueMs: now, weight: 1, wallMs: now, timeMs: now, clockMs: now });
         const recent = new Sketch();
         window.mergeRecent(row, now, recent);
         expect(recent.count).toBeGreaterThanOrEqual(times.filter((time) => time > now - 1000).length);

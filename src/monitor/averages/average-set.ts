@@ -1,6 +1,7 @@
 import type { ByteReader, ByteWriter } from '../../codec/bytes.js';
+import type { ReadAhead } from '../../codec/slabs.js';
 import { MeanKernel } from '../../filters/kernels/averagers.js';
-import type { Row } from '../series/row.js';
+import type { Row, Sample } from '../series/row.js';
 import type { AverageSpecs } from './average-types.js';
 import { Average, type AverageSnapshot } from './average.js';
 import type { RingFilter } from './row-filters.js';
@@ -57,13 +58,13 @@ export class AverageSet {
   }
 
   /** A weight counts in the overall mean only: the filters see each sample once. */
-  push(row: Row, valueMs: number, weight: number, clockMs: number): void {
-    this.addToMean(row, valueMs, weight);
+  push(row: Row, sample: Sample): void {
+    this.addToMean(row, sample);
     const { named } = this;
-    for (let i = 0; i < named.length; i++) named[i].push(row, valueMs, clockMs);
+    for (let i = 0; i < named.length; i++) named[i].push(row, sample);
   }
 
-  addToMean({ state, at }: Row, valueMs: number, weight: number): void {
+  addToMean({ state, at }: Row, { valueMs, weight }: Sample): void {
     mean.add(state, at + this.offset, valueMs, weight);
   }
 
@@ -82,11 +83,9 @@ export class AverageSet {
     for (let i = 0; i < this.size; i++) row.state[row.at + this.offset + i] = 0;
   }
 
-  prefetchRings(row: Row): number {
+  prefetchRings(row: Row, places: ReadAhead): void {
     const { rings } = this;
-    let seen = 0;
-    for (let i = 0; i < rings.length; i++) seen += rings[i].filter.prefetch(row, row.at + rings[i].offset);
-    return seen;
+    for (let i = 0; i < rings.length; i++) rings[i].filter.prefetch(row, row.at + rings[i].offset, places);
   }
 
   writeRings(row: Row, out: ByteWriter): void {

@@ -1,7 +1,7 @@
 import { Differentiator, FIR, IIR, LeakyIntegrator, type LinearFilter, MovingAverager } from '../../filters/index.js';
 import { DecayKernel, EwmaKernel, HalfLifeKernel } from '../../filters/kernels/averagers.js';
 import { FirKernel, IirKernel } from '../../filters/kernels/linear.js';
-import { InlineFilter, RingFilter, type RowFilter, SettledFilter } from './row-filters.js';
+import { InlineFilter, movingFilter, RingFilter, type RowFilter, SettledFilter } from './row-filters.js';
 
 export type AverageSpec =
   | { type: 'moving'; window: number }
@@ -28,7 +28,7 @@ export function averageType(spec: AverageSpec): AverageType {
   switch (spec.type) {
     case 'moving':
       return {
-        create: () => new RingFilter(spec.window),
+        create: () => movingFilter(spec.window),
         warmUp: spec.window,
         model: () => new MovingAverager(spec.window),
       };

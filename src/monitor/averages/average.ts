@@ -1,6 +1,6 @@
-import type { Row } from '../series/row.js';
+import type { Row, Sample } from '../series/row.js';
 import { type AverageSpec, averageType } from './average-types.js';
-import { RingFilter, type RowFilter } from './row-filters.js';
+import { MovingFilter, type RowFilter } from './row-filters.js';
 
 const [SAMPLES, OUTPUT, FILTER] = [0, 1, 2];
 
@@ -46,9 +46,9 @@ export class Average {
     return this.samples(row) === 0 ? null : this.output(row);
   }
 
-  push(row: Row, valueMs: number, clockMs: number): void {
+  push(row: Row, sample: Sample): void {
     const at = row.at + this.offset;
-    row.state[at + OUTPUT] = this.filter.push(row, at + FILTER, valueMs, clockMs);
+    this.filter.push(row, at + FILTER, sample, at + OUTPUT);
     row.state[at + SAMPLES]++;
   }
 
@@ -59,7 +59,7 @@ export class Average {
     if (this.json === earlier.json) {
       for (let i = 0; i < this.size; i++) row.state[at + i] = earlierRow.state[from + i];
       earlier.ring?.filter.disownRing(earlierRow, earlierRow.at + earlier.ring.offset);
-    } else if (filter instanceof RingFilter && earlier.filter instanceof RingFilter) {
+    } else if (filter instanceof MovingFilter && earlier.filter instanceof MovingFilter) {
       const kept = filter.kernel.resized(earlier.snapshot(earlierRow).filter);
       this.restore(row, { samples: kept.length - 1, output: 0, filter: kept });
       if (kept.length > 1) row.state[at + OUTPUT] = filter.mean(row, at + FILTER);

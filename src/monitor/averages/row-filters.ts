@@ -1,15 +1,16 @@
 import type { ByteReader, ByteWriter } from '../../codec/bytes.js';
-import { offsetOf, pageOf } from '../../codec/slabs.js';
+import { offsetOf, pageOf, type ReadAhead } from '../../codec/slabs.js';
 import type { Kernel, LinearKernel } from '../../filters/kernels/kernel.js';
 import { MovingKernel } from '../../filters/kernels/moving.js';
-import type { Row } from '../series/row.js';
+import type { Row, Sample } from '../series/row.js';
 
 /** A filter's kernel as a series uses it: with its state in `size` numbers of a row, from `row.state[at]` on. */
 export interface RowFilter {
   readonly size: number;
   /** If it has a ring outside the row, the filter of that ring and where its numbers begin among these. */
   readonly ring?: { readonly filter: RingFilter; readonly offset: number };
-  push(row: Row, at: number, x: number, clockMs: number): number;
+  /** Writes the filter's output to `row.state[outputAt]`. */
+  push(row: Row, at: number, sample: Sample, outputAt: number): void;
   snapshot(row: Row, at: number): number[];
   restore(row: Row, at: number, snapshot: readonly number[]): void;
 }
@@ -22,8 +23,8 @@ export class InlineFilter implements RowFilter {
     this.size = kernel.size;
   }
 
-  push({ state }: Row, at: number, x: number, clockMs: number): number {
-    return this.kernel.push(state, at, x, clockMs);
+  push({ state }: Row, at: number, sample: Sample, outputAt: number): void {
+    state[outputAt] = this.kernel.push(state, at, sample.valueMs, sample.clockMs);
   }
 
   snapshot({ state }: Row, at: number): number[] {
@@ -35,26 +36,61 @@ export class InlineFilter implements RowFilter {
   }
 }
 
-/** The ring's address comes after the kernel's own numbers. */
+/** After the kernel's own numbers comes the ring, or its address. */
 const RING = 4;
+const MAX_INLINE_WINDOW = 24;
 const FIRST_RING_SAMPLES = 4;
 
-/** A moving average. Its ring lies in a slab and grows as it fills, so that a long window costs a quiet series little. */
-export class RingFilter implements RowFilter {
-  readonly size = RING + 1;
-  readonly ring: RowFilter['ring'] = { filter: this, offset: 0 };
+export abstract class MovingFilter implements RowFilter {
+  abstract readonly size: number;
   readonly kernel: MovingKernel;
 
   constructor(window: number) {
     this.kernel = new MovingKernel(window);
   }
 
-  push(row: Row, at: number, x: number): number {
+  abstract push(row: Row, at: number, sample: Sample, outputAt: number): void;
+  abstract mean(row: Row, at: number): number;
+  abstract snapshot(row: Row, at: number): number[];
+  abstract restore(row: Row, at: number, snapshot: readonly number[]): void;
+}
+
+export function movingFilter(window: number): MovingFilter {
+  return window <= MAX_INLINE_WINDOW ? new ShortMovingFilter(window) : new RingFilter(window);
+}
+
+/** A moving average with its ring in the row, which spares each sample a cache miss. */
+class ShortMovingFilter extends MovingFilter {
+  readonly size = RING + MovingKernel.ringSize(this.kernel.window);
+
+  push({ state }: Row, at: number, sample: Sample, outputAt: number): void {
+    state[outputAt] = this.kernel.push(state, at, state, at + RING, sample.valueMs);
+  }
+
+  mean({ state }: Row, at: number): number {
+    return this.kernel.mean(state, at, state, at + RING);
+  }
+
+  snapshot({ state }: Row, at: number): number[] {
+    return this.kernel.snapshot(state, at, state, at + RING);
+  }
+
+  restore({ state }: Row, at: number, snapshot: readonly number[]): void {
+    this.kernel.restore(state, at, state, at + RING, snapshot);
+  }
+}
+
+/** A moving average. Its ring lies in a slab and grows as it fills, so that a long window costs a quiet series little. */
+export class RingFilter extends MovingFilter {
+  readonly size = RING + 1;
+  readonly ring: RowFilter['ring'] = { filter: this, offset: 0 };
+
+  push(row: Row, at: number, sample: Sample, outputAt: number): void {
     const { kernel } = this;
     const { state } = row;
     if (kernel.count(state, at) < kernel.window) this.reserve(row, at, kernel.count(state, at) + 1);
     const ring = state[at + RING];
-    return kernel.push(state, at, row.slabs.floats[pageOf(ring)], offsetOf(ring), x);
+    state[outputAt] = kernel.push(state, at, row.slabs.floats[pageOf(ring)], offsetOf(ring), sample.valueMs);
   }
 
   mean({ slabs, state }: Row, at: number): number {
@@ -62,13 +98,13 @@ export class RingFilter implements RowFilter {
     return this.kernel.mean(state, at, slabs.floats[pageOf(ring)], offsetOf(ring));
   }
 
-  /** Reads the part of the ring that the next sample will need. */
-  prefetch({ slabs, state }: Row, at: number): number {
-    const ring = state[at + RING];
-    if (ring === 0) return 0;
-    const floats = slabs.floats[pageOf(ring)];
-    const place = offsetOf(ring) + this.kernel.nextPlace(state, at);
-    return floats[Math.min(place, floats.length - 1)] + floats[Math.min(place + 8, floats.length - 1)];
+  /** Notes the part of the ring that the next sample will need. */
+  prefetch({ state }: Row, at: number, places: ReadAhead): void {
+    const place = this.kernel.nextPlace(state, at);
+    const size = MovingKernel.ringSize(this.kernel.count(state, at) | 0);
+    if (size === 0) return;
+    places.add(state[at + RING] | 0, Math.min(place, size - 1));
+    places.add(state[at + RING] | 0, Math.min(place + 8, size - 1));
   }
 
   snapshot({ slabs, state }: Row, at: number): number[] {
@@ -127,12 +163,14 @@ export class SettledFilter implements RowFilter {
     this.size = 1 + kernel.size + (smoother?.size ?? 0);
   }
 
-  push(row: Row, at: number, x: number): number {
+  push(row: Row, at: number, sample: Sample, outputAt: number): void {
     const { ring, kernel } = this;
-    const input = ring ? ring.filter.push(row, at + ring.offset, x) : x;
-    if (row.state[at] === 0) kernel.settle(row.state, at + 1, input);
-    row.state[at] = 1;
-    return kernel.push(row.state, at + 1, input, 0);
+    const { state } = row;
+    ring?.filter.push(row, at + ring.offset, sample, outputAt);
+    const input = ring ? state[outputAt] : sample.valueMs;
+    if (state[at] === 0) kernel.settle(state, at + 1, input);
+    state[at] = 1;
+    state[outputAt] = kernel.push(state, at + 1, input, 0);
   }
 
   snapshot(row: Row, at: number): number[] {

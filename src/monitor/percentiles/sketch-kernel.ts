@@ -2,8 +2,8 @@
 // first 32 samples are kept as they are, which is exact. After that they are counted in logarithmic buckets, as
 // DDSketch does. These functions work on a sketch at `row.state[at]`, which is empty while its numbers are all zero.
 import type { ByteReader, ByteWriter } from '../../codec/bytes.js';
-import { offsetOf, pageOf } from '../../codec/slabs.js';
-import type { Row } from '../series/row.js';
+import { offsetOf, pageOf, type ReadAhead } from '../../codec/slabs.js';
+import { type Row, Sample } from '../series/row.js';
 import { bucketOf, middleOf } from './log-buckets.js';
 import { readPackedSketch, type SketchReceiver, SketchWriter, WEIGHT_STEPS } from './packed-sketch.js';
 
@@ -39,9 +39,10 @@ export function disownSketch({ state }: Row, at: number): void {
   for (let i = 0; i < SKETCH_SIZE; i++) state[at + i] = 0;
 }
 
-export function addToSketch(row: Row, at: number, value: number, weight: number): void {
+export function addToSketch(row: Row, at: number, sample: Sample): void {
   const { state } = row;
-  if (weight !== 1) weight = Math.round(weight * WEIGHT_STEPS) / WEIGHT_STEPS;
+  const value = sample.valueMs;
+  const weight = sample.weight === 1 ? 1 : Math.round(sample.weight * WEIGHT_STEPS) / WEIGHT_STEPS;
   if (value < state[at + LEAST] || state[at + TOTAL] === 0) state[at + LEAST] = value;
   if (value > state[at + MOST]) state[at + MOST] = value;
   state[at + TOTAL] += weight;
@@ -53,14 +54,22 @@ export function addToSketch(row: Row, at: number, value: number, weight: number)
   else addToBucket(row, at, bucketOf(value), weight);
 }
 
-/** Reads the part of the block that this value will need. */
-export function prefetchSketch({ slabs, state }: Row, at: number, value: number): number {
-  const block = state[at + BLOCK];
-  if (block === 0) return 0;
+const loose = new Sample();
+
+/** As `addToSketch`, for a value that is not a series' sample. */
+export function addValueToSketch(row: Row, at: number, value: number, weight: number): void {
+  loose.valueMs = value;
+  loose.weight = weight;
+  addToSketch(row, at, loose);
+}
+
+/** Notes the part of the block that this sample will need. */
+export function prefetchSketch({ state }: Row, at: number, { valueMs }: Sample, places: ReadAhead): void {
+  const last = (state[at + LENGTH] | 0) - 1;
+  if (last < 0) return;
   const form = state[at + FORM];
-  const last = state[at + LENGTH] - 1;
-  const index = form === EXACT ? last : Math.max(0, Math.min(last, bucketOf(value) - state[at + FIRST]));
-  return slabs.bytes[pageOf(block)][8 * offsetOf(block) + (form === BYTES ? index | 0 : index << 3)];
+  const index = form === EXACT ? last : Math.max(0, Math.min(last, bucketOf(valueMs) - (state[at + FIRST] | 0)));
+  places.add(state[at + BLOCK] | 0, form === BYTES ? index >> 3 : index);
 }
 
 /** @param percent above 0, up to 100. */
@@ -111,7 +120,7 @@ class Merger implements SketchReceiver {
   ) {}
 
   addSample(value: number, weight: number): void {
-    addToSketch(this.row, this.at, value, weight);
+    addValueToSketch(this.row, this.at, value, weight);
   }
 
   beginBuckets(least: number, most: number, zeros: number): void {

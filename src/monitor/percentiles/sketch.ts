@@ -2,7 +2,7 @@ import { type ByteReader, ByteWriter } from '../../codec/bytes.js';
 import { Slabs } from '../../codec/slabs.js';
 import type { Row } from '../series/row.js';
 import {
-  addToSketch,
+  addValueToSketch,
   clearSketch,
   mergeSketch,
   SKETCH_SIZE,
@@ -28,7 +28,7 @@ export class Sketch implements Row {
   }
 
   add(value: number, weight: number): void {
-    addToSketch(this, 0, value, weight);
+    addValueToSketch(this, 0, value, weight);
   }
 
   /** Adds all that another sketch wrote. */

@@ -1,6 +1,6 @@
 import { ByteReader, ByteWriter } from '../../codec/bytes.js';
-import { offsetOf, pageOf } from '../../codec/slabs.js';
-import type { Row } from '../series/row.js';
+import { offsetOf, pageOf, type ReadAhead } from '../../codec/slabs.js';
+import type { Row, Sample } from '../series/row.js';
 import {
   addToSketch,
   clearSketch,
@@ -46,16 +46,16 @@ export class PercentileWindow {
     this.size = WHOLE + (isJudged ? SKETCH_SIZE : 0);
   }
 
-  /** @param clockMs the series' clock, which never goes back. */
-  add(row: Row, value: number, weight: number, clockMs: number): void {
+  /** The sample's `clockMs` never goes back. */
+  add(row: Row, sample: Sample): void {
     const at = row.at + this.offset;
-    if (clockMs !== row.state[at + NEWEST_AT]) this.slide(row, at, clockMs);
-    addToSketch(row, at + OPEN, value, weight);
-    if (this.isJudged && sketchCount(row, at + WHOLE) > 0) addToSketch(row, at + WHOLE, value, weight);
+    if (sample.clockMs !== row.state[at + NEWEST_AT]) this.slide(row, at, sample);
+    addToSketch(row, at + OPEN, sample);
+    if (this.isJudged && sketchCount(row, at + WHOLE) > 0) addToSketch(row, at + WHOLE, sample);
   }
 
-  prefetch(row: Row, value: number): number {
-    return prefetchSketch(row, row.at + this.offset + OPEN, value);
+  prefetch(row: Row, sample: Sample, places: ReadAhead): void {
+    prefetchSketch(row, row.at + this.offset + OPEN, sample, places);
   }
 
   /** Where in `row.state` the sketch of the whole window lies, as of the newest sample. For judged windows only. */
@@ -135,7 +135,7 @@ export class PercentileWindow {
     mergeSketch(target, targetAt, new ByteReader(packedOpen.bytes));
   }
 
-  private slide(row: Row, at: number, clockMs: number): void {
+  private slide(row: Row, at: number, { clockMs }: Sample): void {
     const { state } = row;
     const isClosing = clockMs - state[at + OPENED_AT] >= this.lengthMs / SLICES;
     if (isClosing || state[at + OLDEST_CLOSED_AT] <= clockMs - this.lengthMs) this.repack(row, at, clockMs, isClosing);

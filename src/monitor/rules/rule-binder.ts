@@ -60,6 +60,7 @@ export class RuleBinder {
 
   /** Ends the wait of the `noData` rules that match this series. An old sample does not end a wait that has fired. */
   endWaits(series: Series, isOld: boolean): void {
+    if (this.awaited.size === 0) return;
     const { nowMs, rules } = this.timeline;
     for (const { name } of series.layout.noDataRules) {
       const standIn = this.table.get(this.awaited.get(name) ?? -1);
@@ -150,7 +151,7 @@ export class RuleBinder {
 
   /** Lets a row's `noData` rule count from now, though the row has had no sample. */
   private beginToWait(row: Series): void {
-    row.noteArrival(this.timeline.nowMs);
+    row.noteArrival();
     this.deadlines.schedule(row);
   }
 

@@ -84,7 +84,7 @@ export abstract class SignalRule extends BoundRule {
   /** An imported log says nothing about an alert of the present. */
   private ignoresSample(series: Series, { alert, sinceMs }: AlertInstance): boolean {
     if (!series.isOldSample || alert.historic) return false;
-    return !this.context.timeline.rules.oldSamplesEndAlerts || series.sampledAt < sinceMs;
+    return !this.context.timeline.rules.oldSamplesEndAlerts || series.sample.timeMs < sinceMs;
   }
 
   private recover(series: Series, instance: AlertInstance): void {

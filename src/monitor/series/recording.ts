@@ -1,13 +1,14 @@
 import { MINUTE } from '../../codec/units.js';
 import type { Timeline } from '../timeline.js';
+import type { Sample } from './row.js';
 import { KEYFRAME_AT_FIELD, MINUTE_FIELD, SAMPLES_TO_KEYFRAME_FIELD, type Series } from './series.js';
 
 const KEYFRAME_EVERY_SAMPLES = 16_384;
 
 /** Where a monitor puts the history of its series. All times here are wall time. */
 export interface HistorySink {
-  addSample(serial: number, timeMs: number, valueMs: number, weight: number): void;
-  addBackfill(serial: number, timeMs: number, valueMs: number, weight: number): void;
+  addSample(serial: number, sample: Sample): void;
+  addBackfill(serial: number, sample: Sample): void;
   /**
    * Notes the state of the series' averages, from which a query can run the following samples through them again.
    * @param offsetMs the log time less the wall time.
@@ -44,9 +45,10 @@ export class Recorder {
     if (nowMs - keyframeAt >= series.layout.settings.keyframeEveryMs || keyframeAt <= steppedAt) this.restart(series);
   }
 
-  /** Call before the series takes the sample, since keyframes and the ends of minutes show the averages without it. */
-  record(series: Series, wallMs: number, logMs: number, valueMs: number, weight: number): void {
-    const { state, at } = series;
+  /** Call before the series takes its sample, since keyframes and the ends of minutes show the averages without it. */
+  record(series: Series): void {
+    const { state, at, sample } = series;
+    const { wallMs, timeMs: logMs } = sample;
     const minuteEndsAt = state[at + MINUTE_FIELD];
     // A sample of an earlier minute that is yet the newest follows a clock that was set back.
     const goesBack =
@@ -56,7 +58,7 @@ export class Recorder {
       setOpenMinute(series, wallMs - (wallMs % MINUTE));
     }
     if (--state[at + SAMPLES_TO_KEYFRAME_FIELD] < 0) this.addKeyframe(series, wallMs);
-    this.sink.addSample(series.serial, wallMs, valueMs, weight);
+    this.sink.addSample(series.serial | 0, sample);
   }
 
   endMinute(series: Series): void {

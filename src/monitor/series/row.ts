@@ -6,3 +6,17 @@ export interface Row {
   readonly state: Float64Array;
   readonly at: number;
 }
+
+/**
+ * The sample that is being taken. It is filled in and handed on, not passed as numbers, because V8 allocates memory for
+ * each fraction that is passed to a function.
+ */
+export class Sample {
+  valueMs = NaN;
+  weight = NaN;
+  /** Its timestamp in wall time, and in log time. */
+  wallMs = NaN;
+  timeMs = NaN;
+  /** The clock of the row that takes it, once that has moved on to it. */
+  clockMs = NaN;
+}

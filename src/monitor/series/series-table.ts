@@ -5,6 +5,7 @@ import type { Timeline } from '../timeline.js';
 import { DirtySet } from './dirty-set.js';
 import { FormerSeries } from './former-series.js';
 import type { Layout } from './layout.js';
+import { Sample } from './row.js';
 import { SeriesIndex } from './series-index.js';
 import { Series } from './series.js';
 
@@ -22,6 +23,7 @@ export class SeriesTable {
   readonly slabs = new Slabs();
   readonly dirty = new DirtySet();
   readonly former = new FormerSeries(this.index, this.dirty);
+  readonly sample = new Sample();
   /** By number. */
   readonly layouts: Layout[] = [];
   /** The number of series, without the rows that belong to rules. */
@@ -123,18 +125,17 @@ export class SeriesTable {
   }
 
   /**
-   * Reads a number from each cache line of these rows. The processor overlaps the misses of so short a loop, where it
-   * would wait for each in turn while updating the rows. A negative ref is skipped.
-   * @returns something of what was read, for the caller to keep so that the compiler cannot drop the reads.
+   * Reads a number from each cache line of these rows, and returns something of that. A negative ref is skipped.
+   * See `Prefetcher`.
    */
-  prefetch(refs: Int32Array, start: number, end: number): number {
+  prefetch(refs: Int32Array, count: number): number {
     const { directory, layouts, dirty } = this;
     const pages = this.slabs.ints;
     let seen = 0;
-    for (let i = start; i < end; i++) {
+    for (let i = 0; i < count; i++) {
       if (refs[i] >= 0) seen ^= directory[refs[i] * ENTRY_SIZE] ^ dirty.prefetch(refs[i]);
     }
-    for (let i = start; i < end; i++) {
+    for (let i = 0; i < count; i++) {
       const address = refs[i] < 0 ? 0 : directory[refs[i] * ENTRY_SIZE + ADDRESS];
       if (address === 0) continue;
       const ints = pages[pageOf(address)];

@@ -5,7 +5,7 @@ import type { AverageValues } from '../averages/average-set.js';
 import { Sketch } from '../percentiles/sketch.js';
 import { OLD_AFTER_MS, type Timeline } from '../timeline.js';
 import type { Layout, Role } from './layout.js';
-import type { Row } from './row.js';
+import type { Row, Sample } from './row.js';
 import type { SeriesTable } from './series-table.js';
 
 // The first numbers of every row. Times are in log time, but for HEARD_AT and GAP_MEASURED_AT, which are in uptime.
@@ -34,8 +34,8 @@ export class Series implements Row, Subject {
   state: Float64Array;
   at = 0;
   ref = -1;
-  /** The timestamp of the sample that is being judged, in log time. */
-  sampledAt = 0;
+  /** The sample that is being taken or judged. */
+  readonly sample: Sample;
   private readonly timeline: Timeline;
   private parsed: Subject | undefined = undefined;
 
@@ -44,6 +44,7 @@ export class Series implements Row, Subject {
     public layout: Layout,
   ) {
     this.slabs = table.slabs;
+    this.sample = table.sample;
     this.timeline = table.timeline;
     this.state = this.slabs.floats[0];
   }
@@ -124,7 +125,7 @@ export class Series implements Row, Subject {
   }
 
   get isOldSample(): boolean {
-    return this.arrivedAt - this.sampledAt > OLD_AFTER_MS;
+    return this.arrivedAt - this.sample.timeMs > OLD_AFTER_MS;
   }
 
   get staleAt(): number {
@@ -186,9 +187,10 @@ export class Series implements Row, Subject {
     return sketch;
   }
 
-  /** Notes that samples arrive. */
-  noteArrival(nowMs: number): void {
+  /** Notes that samples arrive now. */
+  noteArrival(): void {
     const { state, at } = this;
+    const { nowMs } = this.timeline;
     const heardAt = this.timeline.toUptime(nowMs);
     if (this.arrivedAt === 0) {
       state[at + GAP_MEASURED_AT] = heardAt;
@@ -203,20 +205,21 @@ export class Series implements Row, Subject {
     state[at + ARRIVED_AT] = nowMs;
   }
 
-  add(timeMs: number, valueMs: number, weight: number): void {
-    const { state, at, layout } = this;
-    this.sampledAt = timeMs;
-    if (timeMs > state[at + CLOCK]) state[at + CLOCK] = timeMs;
-    this.widenRange(valueMs);
-    state[at + LAST] = valueMs;
-    layout.averages.push(this, valueMs, weight, state[at + CLOCK]);
-    layout.window.add(this, valueMs, weight, state[at + CLOCK]);
+  /** Takes `sample`. */
+  add(): void {
+    const { state, at, layout, sample } = this;
+    if (sample.timeMs > state[at + CLOCK]) state[at + CLOCK] = sample.timeMs;
+    sample.clockMs = state[at + CLOCK];
+    this.widenRange();
+    state[at + LAST] = sample.valueMs;
+    layout.averages.push(this, sample);
+    layout.window.add(this, sample);
   }
 
-  /** Backfill counts only in what covers all time: the count, the range and the overall mean. */
-  addBackfill(valueMs: number, weight: number): void {
-    this.widenRange(valueMs);
-    this.layout.averages.addToMean(this, valueMs, weight);
+  /** Takes `sample` as backfill, which counts only in what covers all time: the count, the range and the overall mean. */
+  addBackfill(): void {
+    this.widenRange();
+    this.layout.averages.addToMean(this, this.sample);
   }
 
   /** Forgets the samples, but not when the last one arrived, and frees all memory outside the row. */
@@ -246,8 +249,9 @@ export class Series implements Row, Subject {
     this.state.set([last, min, max, clockMs, arrivedAt, heardAt, gapMeasuredAt, usualGapMs, missedMs], this.at + LAST);
   }
 
-  private widenRange(valueMs: number): void {
+  private widenRange(): void {
     const { state, at } = this;
+    const { valueMs } = this.sample;
     if (valueMs < state[at + MIN]) state[at + MIN] = valueMs;
     if (valueMs > state[at + MAX]) state[at + MAX] = valueMs;
   }

@@ -3,7 +3,7 @@ import { SECOND } from '../../codec/units.js';
 
 const RETRY_MS = SECOND;
 /** With more than this waiting for the disk, whoever makes more waits. */
-const MAX_WAITING_BYTES = 32 * 2 ** 20;
+const MAX_WAITING_BYTES = 24 * 2 ** 20;
 
 interface Write {
   readonly bytes: number;
