@@ -104,14 +104,17 @@ export class Machine {
       case 'configure':
         yield* this.monitor.obey({ type: 'configure', settings: command.settings.monitor }, at, rules);
         this.collectTransitions();
-        return this.dispatcher.configure(command.settings.dispatch);
+        this.dispatcher.configure(command.settings.dispatch);
+        break;
       case 'silence':
-        return this.dispatcher.addSilence(command.silence);
+        this.dispatcher.addSilence(command.silence);
+        break;
       case 'unsilence':
-        return this.dispatcher.endSilence(command.id);
+        this.dispatcher.endSilence(command.id);
+        break;
       case 'progress':
         this.outbox.record(command.id, command.progress);
-        return;
+        break;
       default:
         yield* this.monitor.obey(command, at, rules);
     }
