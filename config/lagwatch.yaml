@@ -13,12 +13,20 @@ averages:
   ewma: { type: ewma, beta: 0.9 } # each sample keeps 90% of the past
 
 rules:
+  # The starter rules, which `lagwatch init` writes and explains. They need no threshold.
+  - name: failing
+    objective: { target: 99% }
+    except: &noise { route: [/health*, /livez, /readyz, /ping, /metrics], status: '4*' }
+  - { name: unusual, anomaly: {}, alertBy: [], except: *noise }
+  - { name: silent, noData: auto, by: [], except: *noise }
+
+  # A fixed threshold, for the README's first minute. Real traffic would cross it all day.
   - name: slow
-    metric: '*' # a glob
+    metric: example # a glob
     signal: moving # an average's name, mean, last, p50, p90, p95 or p99
     above: 100ms
     clearAt: 80ms # lower than the threshold, so that an alert does not flap around it
-    minSamples: 5 # one slow first sample is no reason to wake anyone
+    minSamples: 5
 
 # With no channel, alerts show in the log, in the dashboard and at /v1/alerts.
 # channels:

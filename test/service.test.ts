@@ -84,7 +84,7 @@ test('npm start runs the shipped config, whose rule shows in REST and the log; r
   const npm = new Program('npm', ['start'], { cwd: ROOT, env, detached: true });
   onCleanup(() => process.kill(-npm.child.pid!, 'SIGKILL'));
   const client = new Client(await npm.listening());
-  await client.send('api', [300, 300, 300, 300, 300]);
+  await client.send('example', [300, 300, 300, 300, 300]);
   expect(await client.alerts()).toHaveLength(1);
   await until(() => npm.stderr.includes('firing'));
   expect(

@@ -6,7 +6,6 @@ import { seriesView } from '../monitor/views.js';
 import { Observer } from './analysis/observer.js';
 import { type Analysis, plotReport, textReport, UNTIMED_GAP_MS } from './analysis/report.js';
 import { analysisSettings, type RuleOptions } from './analysis/settings.js';
-import { suggestThreshold } from './analysis/suggestion.js';
 import { UsageError } from './errors.js';
 import { Input } from './input.js';
 
@@ -37,9 +36,9 @@ export async function analyze(path: string, options: AnalyzeOptions): Promise<vo
   const result = run.finish(observer.latestMs);
   const moment = monitor.timeline.momentAt(observer.latestMs);
   const series = [...observer.profiles]
-    .flatMap(([ref, { values, moving, points }]) => {
+    .flatMap(([ref, { values, search, points }]) => {
       const row = monitor.table.get(ref);
-      return row ? { view: seriesView(row, moment, values), suggestion: suggestThreshold(moving), points } : [];
+      return row ? { view: seriesView(row, moment, values), suggestion: search.suggest(), points } : [];
     })
     .sort((a, b) => b.view.count - a.view.count);
   const judged = monitor.layouts.countJudged();

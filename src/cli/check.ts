@@ -6,6 +6,7 @@ import { monitorSettings } from '../config/settings.js';
 import { publicUrlOf } from '../http/listener.js';
 import { createChannel } from '../notify/channels/index.js';
 import { testNotifications } from '../notify/test-notification.js';
+import { oneLine } from '../notify/wording.js';
 import { type ConfigOptions, configSource } from './config-options.js';
 import { UsageError } from './errors.js';
 import { describeRule } from './rule-wording.js';
@@ -19,6 +20,14 @@ export async function check({ send, ...options }: ConfigOptions & { readonly sen
   const rules = settings.rules.map((rule) => `${rule.name}: ${describeRule(rule, settings)}`);
   console.log(`  rules:    ${rules.join('\n            ') || 'none'}`);
   console.log(`  channels: ${Object.keys(config.channels).join(', ') || 'none'}`);
+  for (const { name, condition, by } of settings.rules) {
+    if (condition.type !== 'noData' || by) continue;
+    console.error(
+      oneLine(
+        `Warning: the rule "${name}" has noData without by, so it pages for any one series that stops, such as a stray 404 or errors that end. Add "by: []" to watch the whole metric.`,
+      ),
+    );
+  }
   if (send !== undefined) await sendTest(config, send);
 }
 

@@ -17,16 +17,20 @@ export const count = (amount: number, noun: string): string =>
 /** The file that a command reads, or `-` for stdin, and what the person is told about it on stderr. */
 export class Input {
   readonly rows: Rows;
+  /** Set for a second reading, about which all has been said. */
+  isQuiet = false;
   private readonly name: string;
   private readonly size: number;
   private described = false;
 
+  /** @param path where to read it, if that is a copy. */
   constructor(
-    private readonly path: string,
+    given: string,
     options: FileOptions,
     timeOfUntimed: (position: number) => number,
+    private readonly path = given,
   ) {
-    this.name = path === '-' ? 'stdin' : path;
+    this.name = given === '-' ? 'stdin' : given;
     const status = path === '-' ? undefined : statSync(path, { throwIfNoEntry: false });
     if (path !== '-' && (!status || status.isDirectory()))
       throw new UsageError(`${path}: ${status ? 'this is a folder' : 'there is no such file'}`);
@@ -54,6 +58,7 @@ export class Input {
         throw new Error(oneLine(`${this.name}: ${error.message}`), { cause: error });
       throw error;
     }
+    if (this.isQuiet) return;
     this.describe(reader);
     this.account();
     if (this.rows.samples === 0 && !source) throw new Error(`${this.name}: there are no samples in it`);

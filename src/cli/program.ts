@@ -43,6 +43,17 @@ export function program(): Command {
     .option(...dataDir)
     .action(async (options: object) => (await import('./serve.js')).serve(options));
 
+  withFileOptions(
+    command(
+      'init [log]',
+      'write lagwatch.yaml with the starter rules, fitted to a log if one is given',
+      'init access.log',
+    ),
+  )
+    .option('--print', 'write it to stdout instead')
+    .option('--force', 'replace a lagwatch.yaml that is there')
+    .action(async (log: string | undefined, options: object) => (await import('./init.js')).init(log, options));
+
   command('demo', 'watch a few simulated servers, one of which turns slow', 'demo')
     .option('--port <port>', 'default: 8470, or any free one if that is taken')
     .action(async (options: object) => (await import('./demo.js')).demo(options));

@@ -1,4 +1,4 @@
-import { loadConfig } from '../config/load.js';
+import { configFileOf, loadConfig } from '../config/load.js';
 import { systemClock } from '../notify/clock.js';
 import { Service } from '../service.js';
 import { advise } from './advice.js';
@@ -14,6 +14,9 @@ export async function serve(options: ConfigOptions): Promise<void> {
   // The service logs a reload that fails, and goes on as it was.
   process.on('SIGHUP', () => void started.then(() => service.reload()).catch(() => undefined));
   await started;
+  if (configFileOf(configSource(options)) === undefined) {
+    log.warn('there is no config file, so any series over 100 ms fires; "lagwatch init" writes rules for real traffic');
+  }
   const stopping = new AbortController();
   void advise(service, stopping.signal);
   await Promise.race([stop, service.failed]);

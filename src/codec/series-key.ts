@@ -27,14 +27,25 @@ export function labelOf(labels: Labels, name: string): string {
   return Object.hasOwn(labels, name) ? labels[name] : '';
 }
 
+/** `{route=/pay}`, or nothing for no labels. */
+export function describeLabels(labels: Labels): string {
+  const pairs = Object.entries(labels).map(([name, value]) => `${name}=${value}`);
+  return pairs.length === 0 ? '' : `{${pairs.join(', ')}}`;
+}
+
 /** `checkout {route=/pay}` */
 export function describeSubject({ metric, labels }: Subject): string {
-  const pairs = Object.entries(labels).map(([name, value]) => `${name}=${value}`);
-  return pairs.length === 0 ? metric : `${metric} {${pairs.join(', ')}}`;
+  const described = describeLabels(labels);
+  return described === '' ? metric : `${metric} ${described}`;
 }
 
 /** The metric of a key, without the cost of parsing its labels. */
 export function metricOf(key: SeriesKey): string {
   const plain = key.slice(2, key.indexOf('"', 2));
   return plain.includes('\\') ? subjectOf(key).metric : plain;
+}
+
+/** Whether the samples of a series with these labels are requests that failed. */
+export function isFailure(labels: Labels): boolean {
+  return /^(?:5xx|5\d\d|error|timeout|stuck)$/.test(labelOf(labels, 'status'));
 }

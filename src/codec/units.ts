@@ -53,6 +53,11 @@ export function formatLatency(ms: number, digits = 3): string {
   return Math.abs(ms) < SECOND ? `${significant(ms, digits)} ms` : `${significant(ms / SECOND, digits)} s`;
 }
 
+/** A share from 0 to 1 for people: `0.1%`, `14.4%`. */
+export function formatShare(share: number, digits = 3): string {
+  return `${significant(100 * share, digits)}%`;
+}
+
 /** A length of time for people, in its two largest units: `45s`, `2m 5s`, `3d 4h`. */
 export function formatDuration(ms: number): string {
   if (ms < SECOND) return `${Math.round(ms)}ms`;

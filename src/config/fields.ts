@@ -62,12 +62,32 @@ const MAX_DURATION_MS = 100 * 365 * 86_400_000;
 /** In whole milliseconds. */
 export function duration(leastMs = 0): z.ZodType<number> {
   const expected = `a duration with its unit, such as 30s, 5m or 7d${leastMs > 1 ? `, of at least ${formatDuration(leastMs)}` : ''}`;
-  const read = (input: unknown): number | undefined => {
-    const ms = toNumber(input) === 0 ? 0 : parseDuration(String(input));
-    return ms !== undefined && ms >= leastMs && ms <= MAX_DURATION_MS ? Math.round(ms) : undefined;
-  };
-  return scalar(expected, read, z.string(), z.number());
+  return scalar(expected, (input) => readDuration(input, leastMs), z.string(), z.number());
 }
+
+function readDuration(input: unknown, leastMs: number): number | undefined {
+  const ms = toNumber(input) === 0 ? 0 : parseDuration(String(input));
+  return ms !== undefined && ms >= leastMs && ms <= MAX_DURATION_MS ? Math.round(ms) : undefined;
+}
+
+export const idleTime = scalar(
+  'a duration with its unit, such as 30s, 5m or 7d, or auto',
+  (input) => (input === 'auto' ? input : readDuration(input, 1)),
+  z.string(),
+  z.number(),
+);
+
+/** `99.9%` or `0.999`, as the latter. A bare number over 1 can only be a percentage. */
+export const share = scalar(
+  'a share such as 99% or 0.999, from 50% up to but not including 100%',
+  (input) => {
+    const number = toNumber(String(input).replace(/%\s*$/, ''));
+    const value = String(input).includes('%') || number > 1 ? Number((number / 100).toPrecision(12)) : number;
+    return value >= 0.5 && value < 1 ? value : undefined;
+  },
+  z.string(),
+  z.number(),
+);
 
 /** In milliseconds, which is also what a bare number means. It may be negative, as a slope can be. */
 export const latency = scalar(

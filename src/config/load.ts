@@ -5,9 +5,9 @@ import { checkReferences } from './references.js';
 import { type Config, configSchema, SCOPES } from './schema.js';
 import { ConfigError, readYamlFile } from './yaml-file.js';
 
-const DEFAULT_FILES = ['lagwatch.yaml', 'lagwatch.yml'];
+export const DEFAULT_FILES = ['lagwatch.yaml', 'lagwatch.yml'];
 /** What runs when there is no config at all, so that a first try ends in an alert. */
-const STARTER = { rules: [{ name: 'slow', signal: 'moving', above: '100ms', minSamples: 5 }] };
+const BUILT_IN = { rules: [{ name: 'slow', signal: 'moving', above: '100ms', minSamples: 5 }] };
 
 export interface ConfigSource {
   /** A YAML file. Default: `LAGWATCH_CONFIG`, else `lagwatch.yaml` or `.yml` if there is one. */
@@ -43,7 +43,7 @@ export function loadConfig(source: ConfigSource): Config {
   const file = configFileOf(source);
   const yaml = file === undefined ? undefined : readYamlFile(file);
   const issues: Issue[] = [];
-  const given = yaml ? (yaml.content ?? {}) : (source.content ?? STARTER);
+  const given = yaml ? (yaml.content ?? {}) : (source.content ?? BUILT_IN);
   let content = expand(source.rulesOnly ? withoutService(given) : given, [], env, issues);
 
   const origins = new Map<string, string>();

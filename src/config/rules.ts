@@ -1,8 +1,12 @@
 import { z } from 'zod';
 import { normaliseLabelName } from '../ingest/naming.js';
+import type { LabelGlobs } from '../codec/selector.js';
+import { DAY, HOUR, MINUTE } from '../codec/units.js';
 import type { Labels } from '../codec/series-key.js';
 import type { ConditionSpec, Rule } from '../monitor/settings.js';
-import { duration, integer, latency, list, number, section, text, url } from './fields.js';
+import { duration, idleTime, integer, latency, list, number, section, share, text, url } from './fields.js';
+
+const OBJECTIVE_KEEPS_FIRING_MS = 15 * MINUTE;
 
 /** Label names are normalised as those of samples are, so that either spelling matches. */
 export const labelGlobs = z
@@ -11,22 +15,51 @@ export const labelGlobs = z
     Object.fromEntries(Object.entries(labels).map(([name, glob]) => [normaliseLabelName(name), glob])),
   );
 
+const globs = z
+  .union([z.string(), z.number(), z.boolean(), z.array(text).min(1).max(1000)], {
+    error: 'expected a glob or a list of globs',
+  })
+  .transform((given) => (Array.isArray(given) ? given : String(given)));
+
+const labelGlobLists = z
+  .record(z.string(), globs)
+  .transform((labels): LabelGlobs =>
+    Object.fromEntries(Object.entries(labels).map(([name, its]) => [normaliseLabelName(name), its])),
+  );
+
+const labelNames = list(z.string().transform(normaliseLabelName));
+
 const sensitivity = number('a number from 0.25 (fewer alerts) to 4 (more)', (value) => value >= 0.25 && value <= 4);
 
 export const ruleFields = {
   name: z.string().min(1).max(200),
   metric: text.default('*').describe('A glob.'),
-  labels: labelGlobs.default({}).describe('A glob for each label.'),
-  by: list(z.string().transform(normaliseLabelName)).optional().describe('One alert per metric and these labels.'),
+  labels: labelGlobLists.default({}).describe('A glob, or a list of globs, for each label.'),
+  except: labelGlobLists.optional().describe('A series that matches any of these is left out.'),
+  by: labelNames.optional().describe('Judge the merged samples of each metric and these labels.'),
+  alertBy: labelNames.optional().describe('Judge series apart, with one alert for each metric and these labels.'),
   signal: z.string().optional().describe("An average's name, mean, last, p50, p90, p95 or p99. Default: moving."),
   above: latency.optional(),
   below: latency.optional(),
   clearAt: latency.optional().describe('Where a firing alert resolves. Default: the threshold.'),
-  noData: duration(1).optional().describe('Fire after this long without a sample.'),
+  noData: idleTime.optional().describe('Fire after this long without a sample; auto learns how long.'),
+  objective: section({
+    under: latency
+      .refine((ms) => ms > 0, 'must be more than 0')
+      .optional()
+      .describe('A slower sample is bad. Without it, only failures are.'),
+    target: share.describe('How many samples are to be good, such as 99%.'),
+    period: duration(HOUR)
+      .default(30 * DAY)
+      .describe('What the budget covers.'),
+  })
+    .optional()
+    .describe('Fire when bad samples use up the budget far too fast.'),
   anomaly: section({ sensitivity: sensitivity.default(1) })
     .optional()
     .describe('Fire on a slowdown from what is normal.'),
   for: duration().default(0).describe('How long the breach must last.'),
+  keepFiringFor: duration().optional().describe('How long the breach must be over before the alert resolves.'),
   minSamples: integer(1, 1e9).optional().describe("Default: the signal's warm-up."),
   severity: z.string().min(1).max(50).default('critical'),
   onStale: z.enum(['resolve', 'keep']).default('resolve'),
@@ -38,12 +71,13 @@ export const ruleFields = {
 type Fields = z.output<z.ZodObject<typeof ruleFields>>;
 export type RoutedRule = Rule & { readonly notify?: readonly string[] };
 
-const KINDS = ['above', 'below', 'noData', 'anomaly'] as const;
+const KINDS = ['above', 'below', 'noData', 'anomaly', 'objective'] as const;
 const UNUSED_BY = {
   above: [],
   below: [],
   noData: ['signal', 'clearAt', 'minSamples', 'for'],
   anomaly: ['signal', 'clearAt'],
+  objective: ['signal', 'clearAt'],
 } as const;
 
 function toCondition(fields: Fields, complain: (message: string, ...path: string[]) => never): ConditionSpec {
@@ -54,6 +88,10 @@ function toCondition(fields: Fields, complain: (message: string, ...path: string
   if (stray) return complain(`does not go with ${type}`, stray);
   if (type === 'noData') return { type, silenceMs: fields.noData ?? 0 };
   if (type === 'anomaly') return { type, sensitivity: fields.anomaly?.sensitivity ?? 1 };
+  if (type === 'objective') {
+    const { target = 0, under: underMs, period: periodMs = 0 } = fields.objective ?? {};
+    return { type, target, underMs, periodMs };
+  }
 
   const thresholdMs = fields[type] ?? 0;
   const clearAtMs = fields.clearAt ?? thresholdMs;
@@ -64,18 +102,25 @@ function toCondition(fields: Fields, complain: (message: string, ...path: string
 }
 
 export function toRule(fields: Fields, context: z.RefinementCtx): RoutedRule {
-  const { name, metric, labels, by, minSamples, severity, onStale, notify, description, runbook } = fields;
+  const { name, metric, labels, except, alertBy, minSamples, severity, onStale, notify, description, runbook } = fields;
   const condition = toCondition(fields, (message, ...path) => {
     context.addIssue({ code: 'custom', message, path });
     return z.NEVER;
   });
+  const isObjective = fields.objective !== undefined;
+  const by = fields.by ?? (isObjective ? [] : undefined);
+  const lost = by && alertBy?.find((label) => !by.includes(label));
+  if (lost) context.addIssue({ code: 'custom', message: `"${lost}" has to be in by as well`, path: ['alertBy'] });
   return {
     name,
     metric,
     labels,
+    except,
     by,
+    alertBy,
     condition,
     forMs: fields.for,
+    keepFiringForMs: fields.keepFiringFor ?? (isObjective ? OBJECTIVE_KEEPS_FIRING_MS : undefined),
     minSamples,
     severity,
     onStale,

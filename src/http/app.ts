@@ -16,6 +16,7 @@ import { backtestRoutes } from './routes/backtest.js';
 import { clusterRoutes } from './routes/cluster.js';
 import { historyRoutes } from './routes/history.js';
 import { operationRoutes } from './routes/operations.js';
+import { ruleRoutes } from './routes/rules.js';
 import { sampleRoutes } from './routes/samples.js';
 import { seriesRoutes } from './routes/series.js';
 import { silenceRoutes } from './routes/silences.js';
@@ -51,6 +52,7 @@ export async function buildApp(backend: Backend): Promise<FastifyInstance> {
     seriesRoutes,
     historyRoutes,
     alertRoutes,
+    ruleRoutes,
     backtestRoutes,
     silenceRoutes,
     operationRoutes,

@@ -5,6 +5,7 @@ import { z } from 'zod';
 const time = z.string().meta({ format: 'date-time' });
 const known = z.number().nullable();
 const labels = z.record(z.string(), z.string());
+const labelGlobs = z.record(z.string(), z.union([z.string(), z.array(z.string()).readonly()]));
 const averages = z.record(z.string(), known).describe('`mean` and each configured average.');
 const percentiles = z.object({ p50: known, p90: known, p95: known, p99: known });
 const unit = z.literal('ms');
@@ -77,16 +78,34 @@ export const alertSchema = z.object({
   seriesId: z.string().nullable(),
   severity: z.string(),
   state: z.enum(['pending', 'firing', 'resolved']),
-  condition: z.enum(['above', 'below', 'noData', 'anomaly']),
+  condition: z.enum(['above', 'below', 'noData', 'anomaly', 'objective']),
   signal: z.string(),
+  unit: z.enum(['ms', 'ratio']).describe("Of the values and the threshold. An objective's are shares from 0 to 1."),
   value: z.number().describe('The signal when the alert began to fire.'),
   current: z.number().describe('The signal now, or when the alert resolved.'),
   peak: z.number(),
   threshold: z.number(),
-  normal: known.describe('What an anomaly rule took to be normal.'),
+  normal: known.describe('What the rule has learned is normal: a latency, or the longest gap between samples.'),
+  tailShare: z
+    .number()
+    .optional()
+    .describe('The share of samples over the threshold, for an anomaly in the tail alone.'),
+  budget: z
+    .object({ target: z.number(), underMs: known, periodMs: z.number(), lastsMs: known })
+    .optional()
+    .describe('The objective, and how long its budget lasts at the present rate.'),
+  series: z
+    .array(z.object({ id: z.string().nullable(), labels }))
+    .readonly()
+    .optional()
+    .describe('With `alertBy`: up to 10 of its series, the worst first.'),
+  seriesCount: z.number().optional(),
+  beganAt: time.optional().describe('When the slowdown began, or the last sample came.'),
   startsAt: time,
   endsAt: time.nullable(),
-  reason: z.enum(['recovered', 'accepted', 'stale', 'expired', 'deleted', 'reset', 'rule-removed']).nullable(),
+  reason: z
+    .enum(['recovered', 'accepted', 'stale', 'expired', 'deleted', 'reset', 'rule-removed', 'superseded'])
+    .nullable(),
   description: z.string().nullable(),
   runbook: z.string().nullable(),
   silenced: z.boolean().optional(),
@@ -95,15 +114,19 @@ export const alertSchema = z.object({
 export const loadedRuleSchema = z.object({
   name: z.string(),
   metric: z.string(),
-  labels,
+  labels: labelGlobs,
+  except: labelGlobs.optional(),
   by: z.array(z.string()).readonly().optional(),
+  alertBy: z.array(z.string()).readonly().optional(),
   signal: z.string().optional(),
   above: z.number().optional(),
   below: z.number().optional(),
   clearAt: z.number().optional(),
-  noData: z.number().optional(),
+  noData: z.union([z.number(), z.literal('auto')]).optional(),
+  objective: z.object({ under: known, target: z.number(), period: z.number() }).optional(),
   anomaly: z.object({ sensitivity: z.number() }).optional(),
   for: z.number(),
+  keepFiringFor: z.number().optional(),
   minSamples: z.number().optional(),
   severity: z.string(),
   onStale: z.enum(['resolve', 'keep']),
@@ -111,6 +134,25 @@ export const loadedRuleSchema = z.object({
   description: z.string().optional(),
   runbook: z.string().optional(),
   matchedSeries: z.number().describe('0 means that the rule judges nothing.'),
+  learning: z
+    .object({ readyAt: time })
+    .nullable()
+    .optional()
+    .describe('Set while it cannot fire at all, since it is still learning.'),
+  learningSeries: z.number().optional().describe('How many of its series it is still learning.'),
+});
+
+export const objectiveSchema = z.object({
+  rule: z.string(),
+  metric: z.string(),
+  labels,
+  target: z.number(),
+  under: known,
+  period: z.number(),
+  good: z.number(),
+  total: z.number(),
+  budgetLeft: z.number().describe('A share of the budget; below 0 once the objective is missed.'),
+  burnRates: z.object({ '5m': z.number(), '30m': z.number(), '1h': z.number(), '6h': z.number() }),
 });
 
 export const notificationSchema = z.object({

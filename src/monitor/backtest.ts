@@ -23,26 +23,40 @@ export interface BacktestResult {
 export class Backtest {
   readonly monitor: Monitor;
   private readonly result: BacktestResult = { alerts: [], episodes: 0, firingMs: 0, samples: 0 };
+  /** For each shared alert that has told of a new fault, when it last did. */
+  private readonly lastJoins = new Map<string, number>();
+  private isConfigured = false;
 
-  /** @param awaitsMetrics whether a `noData` rule fires for a metric that has no sample at all. */
+  /**
+   * @param awaitsMetrics whether a `noData` rule fires for a metric that has no sample at all.
+   * @param fromMs earlier samples only warm up the averages and rules.
+   */
   constructor(
     private readonly settings: MonitorSettings,
     private readonly timeRules: TimeRules,
     awaitsMetrics: boolean,
+    private readonly fromMs = 0,
   ) {
     this.monitor = new Monitor({ sees: () => awaitsMetrics });
   }
 
+  /** How many samples it has had, without those that only warm it up. */
+  get samples(): number {
+    return this.result.samples;
+  }
+
   feed(batch: Batch, observe?: SampleObserver): void {
-    if (this.result.samples === 0 && batch.times.length > 0) {
+    if (!this.isConfigured && batch.times.length > 0) {
+      this.isConfigured = true;
       this.run(this.monitor.obey({ type: 'configure', settings: this.settings }, batch.times[0], this.timeRules));
     }
-    this.result.samples += batch.times.length;
+    for (const timeMs of batch.times) if (timeMs >= this.fromMs) this.result.samples++;
     this.run(this.monitor.applyAtTimestamps(batch, this.timeRules, observe));
   }
 
   /** @param endMs how far time runs on after the last sample. */
   finish(endMs: number): BacktestResult {
+    this.run(this.monitor.passTimeUntil(endMs));
     this.run(this.monitor.obey({ type: 'tick' }, endMs, this.timeRules));
     for (const alert of this.monitor.alerts.all()) if (alert.state === 'firing') this.count(alert, endMs);
     this.result.alerts.sort(byStart);
@@ -51,14 +65,23 @@ export class Backtest {
 
   private run(steps: Iterator<void>): void {
     while (!steps.next().done);
-    for (const alert of this.monitor.alerts.takeTransitions())
-      if (alert.endsAt !== null) this.count(alert, alert.endsAt);
+    for (const alert of this.monitor.alerts.takeTransitions()) {
+      const { id, endsAt, joinedAt } = alert;
+      if (endsAt !== null) this.count(alert, endsAt);
+      if (joinedAt === undefined) continue;
+      // People would have been told again, so what follows is listed as an episode of its own.
+      this.count({ ...alert, state: 'resolved', endsAt: joinedAt, reason: 'superseded' }, joinedAt);
+      this.lastJoins.set(id, joinedAt);
+    }
   }
 
   private count(alert: Transition, endMs: number): void {
-    const durationMs = Math.max(0, endMs - alert.startsAt);
-    this.result.firingMs += durationMs;
-    if (this.result.episodes++ < MAX_LISTED_EPISODES) this.result.alerts.push({ ...alertView(alert), durationMs });
+    const startsAt = this.lastJoins.get(alert.id) ?? alert.startsAt;
+    this.lastJoins.delete(alert.id);
+    if (endMs < this.fromMs) return;
+    this.result.firingMs += Math.max(0, endMs - Math.max(startsAt, this.fromMs));
+    if (this.result.episodes++ >= MAX_LISTED_EPISODES) return;
+    this.result.alerts.push({ ...alertView({ ...alert, startsAt }), durationMs: Math.max(0, endMs - startsAt) });
   }
 }
 

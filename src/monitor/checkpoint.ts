@@ -1,6 +1,7 @@
 // A checkpoint of a monitor is a little JSON, and a record for each row. Records are written back to back into parts.
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import type { AlertInstance } from './alerts/active-alerts.js';
+import type { SharedAlertState } from './alerts/shared-alerts.js';
 import { Monitor, type MonitorOptions } from './monitor.js';
 import type { FormerSeriesState } from './series/former-series.js';
 import type { LayoutsState } from './series/layouts.js';
@@ -13,6 +14,7 @@ export interface MonitorState {
   readonly timeline: TimelineState;
   readonly layouts: LayoutsState;
   readonly former: FormerSeriesState;
+  readonly sharedAlerts: readonly (readonly [string, SharedAlertState])[];
   readonly nextSerial: number;
   /** One more than the highest ref. */
   readonly end: number;
@@ -21,12 +23,13 @@ export interface MonitorState {
 /** A record says that its ref is free, is that of a former series, or has a row of the layout with the code less 2. */
 const [FREE, FORMER, FIRST_LAYOUT] = [0, 1, 2];
 
-export function stateOf({ settings, timeline, layouts, table }: Monitor): MonitorState {
+export function stateOf({ settings, timeline, layouts, table, alerts }: Monitor): MonitorState {
   return {
     settings,
     timeline: timeline.snapshot(),
     layouts: layouts.snapshot(),
     former: table.former.state,
+    sharedAlerts: alerts.shared.snapshot(),
     nextSerial: table.nextSerial,
     end: table.index.end,
   };
@@ -65,6 +68,7 @@ export class MonitorLoader {
     Object.assign(monitor.timeline, state.timeline);
     monitor.layouts.restore(state.layouts);
     monitor.table.former.state = state.former;
+    monitor.alerts.shared.restore(state.sharedAlerts);
     monitor.table.nextSerial = state.nextSerial;
     monitor.table.index.end = state.end;
     this.seen = new Int32Array(state.end);

@@ -84,8 +84,25 @@ export class Monitor {
   /** Judges samples from the past, as if each had arrived at its timestamp. The batch names every series in full. */
   *applyAtTimestamps(batch: Batch, rules: TimeRules, observe?: SampleObserver): Generator<void> {
     this.timeline.rules = rules;
-    this.samples.applyAtTimestamps(batch, observe);
+    for (const timeMs of this.samples.applyAtTimestamps(
+      batch,
+      observe,
+      this.sharesAlerts ? () => this.dueAt : undefined,
+    )) {
+      yield* this.passTimeUntil(timeMs);
+    }
     yield* this.alerts.finishEntry();
+  }
+
+  /**
+   * For a monitor of the past: ticks at each deadline before this time, as a live one would. Only a shared alert needs
+   * that. Any other row can catch up by itself at its next sample.
+   */
+  *passTimeUntil(timeMs: number): Generator<void> {
+    while (this.sharesAlerts && this.dueAt < timeMs) {
+      this.timeline.nowMs = this.dueAt + 1;
+      yield* this.tick();
+    }
   }
 
   *obey(command: MonitorCommand, wallMs: number, rules: TimeRules): Generator<void> {
@@ -112,6 +129,10 @@ export class Monitor {
         this[command.type](this.table.findById(command.id));
     }
     yield* this.alerts.finishEntry();
+  }
+
+  private get sharesAlerts(): boolean {
+    return this.layouts.rulebook.sharesAlerts;
   }
 
   private *tick(): Generator<void> {

@@ -57,14 +57,23 @@ export class SamplePath {
     }
   }
 
-  /** Judges samples from the past, as if each had arrived at its timestamp. */
-  applyAtTimestamps(batch: Batch, observe?: SampleObserver): void {
+  /**
+   * Judges samples from the past, as if each had arrived at its timestamp.
+   * @param dueAt if given, this yields before the first sample that is later than what it returns, with that time.
+   */
+  *applyAtTimestamps(batch: Batch, observe?: SampleObserver, dueAt?: () => number): Generator<number> {
     const run = begin(batch, Infinity, 0);
     const { times, series } = batch;
     for (let row = 0; row < times.length; row++) {
+      if (dueAt && times[row] > dueAt()) {
+        yield times[row];
+        run.keyRefs.fill(NO_REF);
+      }
       // A sample that comes late arrives with the newest of its series.
-      const ref = run.keyRefs[series[row]];
+      const ref =
+        run.keyRefs[series[row]] >= 0 ? run.keyRefs[series[row]] : this.table.index.find(batch.keys[series[row]]);
       const arrivedAt = this.table.has(ref) ? this.seek(ref).arrivedAt : 0;
+      run.keyRefs[series[row]] = ref;
       this.timeline.nowMs = Math.max(1, times[row], arrivedAt);
       this.take(run, row, row + 1);
       observe?.(this.seek(run.keyRefs[series[row]]), times[row]);
@@ -83,6 +92,7 @@ export class SamplePath {
       sample.timeMs = sample.wallMs + offsetMs > 0 ? sample.wallMs + offsetMs : 0;
       sample.valueMs = values[row];
       sample.weight = weights[row];
+      sample.hasFailed = layout.spec.isFailure === true;
       if (this.isBackfill(series)) {
         recorder?.sink.addBackfill(series.serial, sample);
         series.addBackfill();
@@ -122,7 +132,8 @@ export class SamplePath {
       if (this.isBackfill(merged)) continue;
       this.table.dirty.touch(merged.ref);
       if (merged.arrivedAt !== this.timeline.nowMs) this.arrive(merged);
-      this.addAndJudge(merged);
+      const isMisleading = series.sample.hasFailed && merged.layout.rules.at(0)?.takesFailure?.(merged) === false;
+      if (!isMisleading || this.timeline.rules.format === 1) this.addAndJudge(merged);
     }
   }
 

@@ -1,5 +1,5 @@
 import type { AverageSpecs } from './averages/average-types.js';
-import type { Selector } from '../codec/selector.js';
+import type { LabelGlobs, Selector } from '../codec/selector.js';
 
 /** Fires while a signal is beyond a fixed level. */
 export interface ThresholdSpec {
@@ -12,7 +12,8 @@ export interface ThresholdSpec {
 /** Fires when no sample has arrived for a while. */
 export interface NoDataSpec {
   readonly type: 'noData';
-  readonly silenceMs: number;
+  /** With `auto`, far longer than its own gaps make likely. */
+  readonly silenceMs: number | 'auto';
 }
 
 /** Fires when a series is much slower than is normal for it. */
@@ -22,19 +23,39 @@ export interface AnomalySpec {
   readonly sensitivity: number;
 }
 
-export type ConditionSpec = ThresholdSpec | NoDataSpec | AnomalySpec;
+/** Fires when samples that fail, or are slow, use up the share that is allowed far too fast. */
+export interface ObjectiveSpec {
+  readonly type: 'objective';
+  /** The share of samples that are to be good, below 1. */
+  readonly target: number;
+  /** Without it only failures are bad. */
+  readonly underMs?: number;
+  readonly periodMs: number;
+}
 
-export interface Rule extends Required<Selector> {
+export type ConditionSpec = ThresholdSpec | NoDataSpec | AnomalySpec | ObjectiveSpec;
+
+export interface Rule extends Selector {
   readonly name: string;
+  readonly metric: string;
+  readonly labels: LabelGlobs;
   readonly condition: ConditionSpec;
   /** Judge the merged samples of all series that share a metric and these labels. */
   readonly by?: readonly string[];
+  /** The series of a metric that share these labels are judged apart, and have one alert. */
+  readonly alertBy?: readonly string[];
   readonly forMs: number;
+  readonly keepFiringForMs?: number;
   readonly minSamples?: number;
   readonly severity: string;
   readonly onStale: 'resolve' | 'keep';
   readonly description?: string;
   readonly runbook?: string;
+}
+
+/** The time of a `noData` rule that states one. */
+export function fixedIdleMs({ condition }: Rule): number | undefined {
+  return condition.type === 'noData' && condition.silenceMs !== 'auto' ? condition.silenceMs : undefined;
 }
 
 export interface SeriesSettings {

@@ -1,4 +1,4 @@
-import type { Transition } from './alerts/alert.js';
+import { type Transition, unitOf } from './alerts/alert.js';
 import type { AverageValues } from './averages/average-set.js';
 import type { Moment } from './timeline.js';
 import type { Labels } from '../codec/series-key.js';
@@ -51,16 +51,24 @@ type Kept = 'id' | 'rule' | 'metric' | 'labels' | 'seriesId' | 'severity' | 'sta
 
 /** The public shape of an alert. */
 export interface AlertView extends Pick<Transition, Kept | 'value' | 'current' | 'peak' | 'threshold'> {
+  unit: 'ms' | 'ratio';
   normal: number | null;
+  tailShare?: number;
+  budget?: Transition['budget'];
+  series?: Transition['series'];
+  seriesCount?: number;
+  beganAt?: string;
   startsAt: string;
   endsAt: string | null;
   description: string | null;
   runbook: string | null;
 }
 
-export function alertView({ fingerprint, historic, ...alert }: Transition): AlertView {
+export function alertView({ fingerprint, historic, joinedAt, beganAt, ...alert }: Transition): AlertView {
   return {
     ...alert,
+    ...(beganAt !== undefined && { beganAt: formatTime(beganAt) }),
+    unit: unitOf(alert),
     normal: alert.normal ?? null,
     startsAt: formatTime(alert.startsAt),
     endsAt: alert.endsAt === null ? null : formatTime(alert.endsAt),

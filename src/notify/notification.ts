@@ -17,9 +17,9 @@ export interface Notification {
   readonly firing: number;
 }
 
-/** The last word on each series. */
+/** The last word on each series. An alert whose severity changed is two, since receivers know it by its labels. */
 export function latestAlerts({ alerts }: Notification): Transition[] {
-  return [...new Map(alerts.map((alert) => [alert.fingerprint, alert])).values()];
+  return [...new Map(alerts.map((alert) => [alert.fingerprint + alert.severity, alert])).values()];
 }
 
 export function statusOf(notification: Notification): 'firing' | 'resolved' {

@@ -1,10 +1,11 @@
 import type { Transition } from '../monitor/alerts/alert.js';
-import { matchesGlob, type Selector, selects } from '../codec/selector.js';
+import { matchesGlob, selects } from '../codec/selector.js';
+import type { Labels } from '../codec/series-key.js';
 
 /** Holds back notifications of matching alerts. The alerts themselves go on. */
 export interface Silence {
   readonly id: string;
-  readonly match: Selector & { readonly rule?: string };
+  readonly match: { readonly metric?: string; readonly labels?: Labels; readonly rule?: string };
   readonly comment: string;
   readonly startsAt: number;
   readonly endsAt: number;

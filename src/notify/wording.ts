@@ -1,65 +1,29 @@
-import type { Reason, Transition } from '../monitor/alerts/alert.js';
+import type { Transition } from '../monitor/alerts/alert.js';
 import { describeSubject } from '../codec/series-key.js';
-import { formatDuration, formatLatency, formatTime } from '../codec/units.js';
+import { formatDuration, formatTime } from '../codec/units.js';
+import { finding } from './finding.js';
 import { latestAlerts, type Notification } from './notification.js';
-
-const ENDINGS: Record<Exclude<Reason, 'recovered'>, string> = {
-  accepted: 'it did not recover, but has stayed at this level for so long that this is now taken as normal',
-  stale: 'samples stopped arriving, so the series is stale and its state is unknown',
-  expired: 'samples stopped arriving, and the series has expired',
-  deleted: 'the series was deleted',
-  reset: 'the series was reset',
-  'rule-removed': 'its rule was removed or no longer applies',
-};
 
 /** `2026-12-21 10:00:00 UTC` */
 export function readableTime(ms: number): string {
   return `${formatTime(ms).slice(0, 19).replace('T', ' ')} UTC`;
 }
 
-/** Two latencies, with as many digits as it takes to tell them apart. */
-function distinctly(valueMs: number, thresholdMs: number): [string, string] {
-  let digits = 4;
-  while (
-    digits < 10 &&
-    valueMs !== thresholdMs &&
-    formatLatency(valueMs, digits) === formatLatency(thresholdMs, digits)
-  )
-    digits++;
-  return [formatLatency(valueMs, digits), formatLatency(thresholdMs, digits)];
-}
-
-/** What is the matter, without naming the series: `moving is 121 ms, above 100 ms`. */
-export function finding(alert: Transition): string {
-  if (alert.reason && alert.reason !== 'recovered') return ENDINGS[alert.reason];
-  const recovered = alert.state === 'resolved';
-  if (alert.condition === 'noData') {
-    return recovered
-      ? `samples are arriving again after ${formatDuration(alert.current)}`
-      : `no samples for over ${formatDuration(alert.threshold)}`;
-  }
-  if (alert.condition === 'anomaly') {
-    const levels = `${formatLatency(alert.current)} now, normally ${formatLatency(alert.normal ?? 0)}`;
-    return recovered ? `recovered, ${levels} (worst ${formatLatency(alert.peak)})` : `unusually slow, ${levels}`;
-  }
-  const [value, threshold] = distinctly(alert.current, alert.threshold);
-  return recovered
-    ? `recovered, ${alert.signal} is ${value} (threshold ${threshold}, worst ${formatLatency(alert.peak, 4)})`
-    : `${alert.signal} is ${value}, ${alert.condition} ${threshold}`;
-}
-
 export function summary(alert: Transition): string {
   return `${describeSubject(alert)}: ${finding(alert)}`;
 }
 
-export function period({ startsAt, endsAt }: Transition): string {
+export function period({ startsAt, endsAt, beganAt, condition }: Transition): string {
   const start = readableTime(startsAt);
-  return endsAt === null ? `Firing since ${start}` : `Fired at ${start}, for ${formatDuration(endsAt - startsAt)}`;
+  if (endsAt !== null) return `Fired at ${start}, for ${formatDuration(endsAt - startsAt)}`;
+  if (beganAt === undefined) return `Firing since ${start}`;
+  return `${condition === 'noData' ? 'The last sample came at' : 'Slow since about'} ${readableTime(beganAt)}`;
 }
 
 /** The address of the alert's page in the dashboard. */
-export function linkTo({ seriesId }: Transition, publicUrl: string): string {
-  return seriesId ? `${publicUrl}/#/series/${seriesId}` : `${publicUrl}/#/alerts`;
+export function linkTo({ seriesId, series }: Transition, publicUrl: string): string {
+  const id = seriesId ?? series?.at(0)?.id;
+  return id ? `${publicUrl}/#/series/${id}` : `${publicUrl}/#/alerts`;
 }
 
 /** A notification as people read it. Each channel dresses this in its own markup. */

@@ -4,7 +4,7 @@ import type { Head } from '../history/head.js';
 import type { Transition } from '../monitor/alerts/alert.js';
 import type { Monitor } from '../monitor/monitor.js';
 import type { MonitorSettings } from '../monitor/settings.js';
-import { TIME_RULES, type TimeRules, TRUSTING_TIME_RULES } from '../monitor/timeline.js';
+import { FORMAT_1_TIME_RULES, TIME_RULES, type TimeRules } from '../monitor/timeline.js';
 import { Dispatcher, type DispatcherState, type DispatchSettings } from '../notify/dispatcher.js';
 import { type Delivery, Outbox, type Progress, type WaitingDelivery } from '../notify/outbox.js';
 import type { Silence } from '../notify/silence.js';
@@ -79,7 +79,7 @@ export class Machine {
     const { monitor } = this;
     const { timeline } = monitor;
     const { offsetMs } = timeline;
-    const rules = entry.format === 1 ? TRUSTING_TIME_RULES : TIME_RULES;
+    const rules = entry.format === 1 ? FORMAT_1_TIME_RULES : TIME_RULES;
     const steps =
       'batch' in entry
         ? monitor.apply(entry.batch, entry.at, rules)

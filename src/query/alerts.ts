@@ -32,7 +32,7 @@ export function listAlerts({ machine }: PartitionView, request: AlertRequest): P
   const isWanted = (alert: Transition): boolean =>
     (rule ?? alert.rule) === alert.rule &&
     (state ?? alert.state) === alert.state &&
-    (seriesId ?? alert.seriesId) === alert.seriesId &&
+    (seriesId === undefined || alert.seriesId === seriesId || (alert.series ?? []).some(({ id }) => id === seriesId)) &&
     alert.startsAt <= to &&
     (alert.endsAt ?? Infinity) >= from &&
     selects(request, alert);
@@ -92,9 +92,4 @@ function descending(serial: number): string {
 
 export function listSilences({ machine, nowMs }: PartitionView): readonly Silence[] {
   return machine.dispatcher.silences.filter((silence) => silence.endsAt > nowMs);
-}
-
-/** How many series each rule judges. */
-export function countMatches({ machine }: PartitionView): [rule: string, series: number][] {
-  return [...machine.monitor.layouts.countJudged()];
 }

@@ -11,6 +11,7 @@ import { TooMuch } from '../store/errors.js';
 import { MAX_POINTS } from './history.js';
 import type { PartitionView } from '../partition/environment.js';
 import { Pace } from '../partition/pace.js';
+import { chooseLeadMs, warmUpFor } from './warm-up.js';
 
 const MAX_SERIES = 10_000;
 const MAX_SAMPLES = 20_000_000;
@@ -36,15 +37,21 @@ interface Member {
 
 export async function backtest(partition: PartitionView, query: BacktestQuery): Promise<BacktestAnswer> {
   const { settings, from, to } = query;
-  const span = { from, to };
   const endMs = Math.min(to, partition.nowMs);
   const pace = new Pace();
   const groups = await judgedTogether(partition, query, pace);
-  const run = new Backtest(settings, TIME_RULES, false);
+  const run = new Backtest(settings, TIME_RULES, false, from);
   const signal = new Map<number, number>();
-  const observe = query.signalStepMs ? signalRecorder(signal, query.signalStepMs) : undefined;
-  let samples = 0;
+  const observe = query.signalStepMs ? signalRecorder(signal, query.signalStepMs, from) : undefined;
+  const warmUp = warmUpFor(settings, groups.flat().length);
   for (const members of groups) {
+    const leadMs = await chooseLeadMs(
+      partition,
+      members.map(({ ref }) => ref),
+      { from, to },
+      warmUp,
+    );
+    const span = { from: Math.max(0, from - leadMs), to };
     const stored: StoredSeries[] = [];
     let bytes = 0;
     for (const { ref, key } of members) {
@@ -54,8 +61,8 @@ export async function backtest(partition: PartitionView, query: BacktestQuery): 
       stored.push({ key, chunks });
     }
     for (const batch of interleave(stored, span)) {
-      if ((samples += batch.values.length) > MAX_SAMPLES) throw tooManySamples();
       run.feed(batch, observe);
+      if (run.samples > MAX_SAMPLES) throw tooManySamples();
       if (pace.due) await pace.rest();
     }
   }
@@ -66,10 +73,10 @@ function tooManySamples(): TooMuch {
   return new TooMuch(`that is over ${MAX_SAMPLES} samples; narrow the rule or the range`);
 }
 
-function signalRecorder(points: Map<number, number>, stepMs: number): SampleObserver {
+function signalRecorder(points: Map<number, number>, stepMs: number, fromMs: number): SampleObserver {
   return (series, timeMs) => {
     const bound = series.layout.rules.at(0);
-    if (!bound) return;
+    if (!bound || timeMs < fromMs) return;
     const value = bound.value(series);
     const startMs = timeMs - (timeMs % stepMs);
     const worst = bound.rule.condition.type === 'below' ? Math.min : Math.max;
@@ -78,7 +85,7 @@ function signalRecorder(points: Map<number, number>, stepMs: number): SampleObse
   };
 }
 
-/** The series that the rule matches: each on its own, or together where a `by` rule merges them. */
+/** The series that the rule matches: each on its own, or together where `by` or `alertBy` joins them. */
 async function judgedTogether(
   { machine }: PartitionView,
   { settings, seriesId }: BacktestQuery,
@@ -90,7 +97,8 @@ async function judgedTogether(
   await pace.each(machine.monitor.series(), (series) => {
     if ((seriesId !== undefined && series.id !== seriesId) || !selects(rule, series)) return;
     if (++count > MAX_SERIES) throw new TooMuch(`the rule matches over ${MAX_SERIES} series; narrow it`);
-    const key = rule.by ? seriesKey(mergedSubject(series, rule.by)) : series.key;
+    const together = rule.alertBy ?? rule.by;
+    const key = together ? seriesKey(mergedSubject(series, together)) : series.key;
     const member = { ref: series.ref, key: series.key };
     if (!groups.get(key)?.push(member)) groups.set(key, [member]);
   });

@@ -3,11 +3,14 @@ import type { Subject } from '../codec/series-key.js';
 import type { Series } from '../monitor/series/series.js';
 import { PERCENTILES, Sketch } from '../monitor/percentiles/sketch.js';
 import { Pace } from '../partition/pace.js';
+import { objectivesOf, type ObjectiveView } from './rules.js';
 
 const CHUNK_LENGTH = 64 * 1024;
 const AVERAGE = 'lagwatch_latency_average_seconds';
 const SUMMARY = 'lagwatch_latency_seconds';
 const FIRING = 'lagwatch_alert_firing';
+const BUDGET = 'lagwatch_objective_budget_remaining_ratio';
+const BURN_RATE = 'lagwatch_objective_burn_rate';
 const QUANTILES = Object.values(PERCENTILES).map((percent) => ({ percent, label: `quantile="${percent / 100}"` }));
 
 function escapeValue(value: string): string {
@@ -54,12 +57,34 @@ function* linesOfSeries(
   }
 }
 
+function* objectiveLines(monitors: readonly Monitor[], wallMs: number): Generator<string> {
+  const objectives: ObjectiveView[] = [];
+  for (const monitor of monitors) {
+    for (const objective of objectivesOf(monitor, wallMs)) {
+      if (objective) objectives.push(objective);
+      yield '';
+    }
+  }
+  const named = objectives.map(({ rule, metric, labels: { window, ...others }, ...standing }) => {
+    // A series' own label of that name would clash with the one that burn rates have.
+    const labels = typeof window === 'string' ? { ...others, label_window: window } : others;
+    return { ...standing, name: `rule="${escapeValue(rule)}",${labelsOf({ metric, labels })}` };
+  });
+  yield `# HELP ${BUDGET} The share of an objective's budget that is left.\n# TYPE ${BUDGET} gauge\n`;
+  for (const { name, budgetLeft } of named) yield `${BUDGET}{${name}} ${budgetLeft}\n`;
+  yield `# HELP ${BURN_RATE} How many times faster than allowed the budget is used.\n# TYPE ${BURN_RATE} gauge\n`;
+  for (const { name, burnRates } of named) {
+    for (const [window, rate] of Object.entries(burnRates)) yield `${BURN_RATE}{${name},window="${window}"} ${rate}\n`;
+  }
+}
+
 function* lines(monitors: readonly Monitor[], wallMs: number): Generator<string> {
   const sketch = new Sketch();
   yield `# HELP ${AVERAGE} The averages of a series' response times.\n# TYPE ${AVERAGE} gauge\n`;
   yield* linesOfSeries(monitors, wallMs, averageLines);
   yield `# HELP ${SUMMARY} Response times; the quantiles are over the percentile window.\n# TYPE ${SUMMARY} summary\n`;
   yield* linesOfSeries(monitors, wallMs, (series, nowMs) => summaryLines(series, series.recent(nowMs, sketch.clear())));
+  yield* objectiveLines(monitors, wallMs);
   yield `# HELP ${FIRING} 1 for each alert that is firing.\n# TYPE ${FIRING} gauge\n`;
   for (const alert of monitors.flatMap((monitor) => monitor.alerts.all())) {
     if (alert.state !== 'firing') continue;

@@ -1,7 +1,8 @@
-import { countMatches, listAlerts, listNotifications, listSilences } from './alerts.js';
+import { listAlerts, listNotifications, listSilences } from './alerts.js';
 import { backtest } from './backtest.js';
 import { getHistory } from './history.js';
 import type { PartitionView } from '../partition/environment.js';
+import { countMatches, listLearning, listObjectives } from './rules.js';
 import { getSeries, listMetrics, listSeries } from './series.js';
 
 /** All that can be asked of a partition. Null is the answer about something that lives in another, or nowhere. */
@@ -13,6 +14,8 @@ const queries = {
   listMetrics,
   listAlerts,
   countMatches,
+  listLearning,
+  listObjectives,
   listNotifications,
   listSilences,
 };

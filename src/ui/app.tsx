@@ -7,6 +7,7 @@ import './overview/overview.css';
 import './series/series.css';
 import './series/trial.css';
 import { render, type VNode } from 'preact';
+import { LearningRules } from './alerts/learning.js';
 import { AlertsPage } from './alerts/page.js';
 import { type Access, get, type Status, token } from './api.js';
 import { Banners } from './banners.js';
@@ -71,6 +72,7 @@ function App(): VNode {
         {access && status && (
           <Session.Provider value={{ nowMs: Date.parse(status.now), theme, access }}>
             <Banners status={status} />
+            {page !== 'series' && <LearningRules />}
             {page === 'series' ? (
               <SeriesPage key={id} id={encodeURIComponent(id)} />
             ) : page === 'alerts' ? (

@@ -1,4 +1,4 @@
-import { formatDuration, formatLatency, MINUTE, SECOND } from '../codec/units.js';
+import { formatDuration, formatLatency, formatShare, MINUTE, SECOND } from '../codec/units.js';
 import type { Alert } from './api.js';
 
 /** With a no-break space, so that a number and its unit stay on one line. */
@@ -25,10 +25,30 @@ export function moment(time: string | number): string {
 }
 
 /** What is wrong, or for an alert that is over, how bad it got. */
-export function finding({ state, condition, signal, current, peak, threshold, normal }: Alert): string {
+export function finding({
+  state,
+  condition,
+  signal,
+  current,
+  peak,
+  threshold,
+  normal,
+  tailShare,
+  budget,
+}: Alert): string {
   const isOver = state === 'resolved';
   if (condition === 'noData')
     return `no samples for ${isOver ? formatDuration(peak) : `over ${formatDuration(threshold)}`}`;
+  if (budget) {
+    const bad = `${isOver ? 'failed' : 'fail'}${budget.underMs ? ` or ${isOver ? 'took' : 'take'} over ${latency(budget.underMs)}` : ''}`;
+    const lasts =
+      isOver || budget.lastsMs === null
+        ? ''
+        : `; the budget ${budget.lastsMs < MINUTE ? 'is spent' : `lasts ${formatDuration(budget.lastsMs)}`}`;
+    return `${isOver ? `up to ${formatShare(peak)}` : formatShare(current)} of requests ${bad}, ${formatShare(1 - budget.target)} allowed${lasts}`;
+  }
+  if (tailShare !== undefined)
+    return `${formatShare(tailShare, 1)} of requests over ${latency(threshold)}, normally ${latency(normal)}`;
   const level = `${isOver ? 'reached' : 'is'} ${latency(isOver ? peak : current)}`;
   if (condition === 'anomaly') return `latency ${level}, normally ${latency(normal)}`;
   return `${signal} ${level}, threshold ${latency(threshold)}`;

@@ -15,7 +15,9 @@ test('shows the last rows with breaches, a summary, the alerts and a threshold w
   expect(stdout).toMatch(/^20 +165.00 +38.85 +65.00 +47.39\n21 +256.00 +49.19 +121.00 +70.81 +◀ breach$/m);
   expect(stdout).toMatch(/^stdin +24 +79.54 +10.00 +38.00/m);
   expect(stdout).toMatch(/1 alert would have fired.*\n.*\nabove +stdin +sample 21 +still firing +121 ms/);
-  expect(stdout).toMatch(/Suggested threshold: above 110ms, since the moving average is usually 35.8 ms/);
+  expect(stdout).toMatch(
+    /Suggested threshold: above 92ms, since the moving average is usually 35.8 ms.* would have paged 1 time/,
+  );
   expect(stderr).toMatch(/read as a list of numbers: .* in ms.*\nstdin: 24 samples, 0 lines skipped\n$/);
 });
 

@@ -1,93 +1,145 @@
-import { BatchBuilder } from '../../src/codec/batch.js';
-import { monitorSettings } from '../../src/config/settings.js';
-import { Monitor } from '../../src/monitor/monitor.js';
-import { TIME_RULES } from '../../src/monitor/timeline.js';
-import { HOUR } from '../../src/codec/units.js';
+import { DAY, HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
 import { summary } from '../../src/notify/wording.js';
-import { Bench, configOf, finish } from '../support/machine.js';
-import { logNormal, T0 } from '../support/numbers.js';
+import { Bench } from '../support/machine.js';
+import { logNormal, seeded } from '../support/numbers.js';
+import { Traffic } from '../support/traffic.js';
 
-/** A series at a steady rate. Each run gives the positions in it at which slowdowns began, and whether one is on. */
-function series(gapMs: number, { seed = 1, sigma = 0.5, sensitivity = 1 } = {}) {
+/** Log-normal samples at a steady rate. `run` multiplies them by a factor, which may depend on the time. */
+function series(gapMs: number, { seed = 1, sigma = 0.5, rule = {} } = {}) {
   const next = logNormal(seed, 30, sigma);
-  const config = configOf({ series: { staleAfter: '1d' }, rules: [{ name: 'odd', anomaly: { sensitivity } }] });
-  const monitor = new Monitor({ sees: () => true }, monitorSettings(config));
-  let clockMs = T0;
-  return (count: number, factor: number | ((i: number) => number) = 1) => {
-    const [builder, startMs] = [new BatchBuilder(), clockMs];
-    const key = builder.addKey('["api"]');
-    for (let i = 1; i <= count; i++) {
-      builder.add(key, (clockMs += gapMs), next() * (typeof factor === 'number' ? factor : factor(i)), 1);
-    }
-    finish(monitor.applyAtTimestamps(builder.take(), TIME_RULES));
-    const transitions = monitor.alerts.takeTransitions();
-    const starts = transitions
-      .filter(({ state }) => state === 'firing')
-      .map(({ startsAt }) => (startsAt - startMs) / gapMs);
-    return { starts, slow: monitor.alerts.all().length > 0, ending: transitions.at(-1)?.reason };
-  };
+  const traffic = new Traffic([{ name: 'unusual', anomaly: {}, ...rule }], gapMs);
+  const run = (lengthMs: number, factor: number | ((elapsedMs: number) => number) = 1) =>
+    traffic.run(lengthMs, (ms) => next() * (typeof factor === 'number' ? factor : factor(ms)));
+  return Object.assign(run, { traffic });
 }
 
-test.each([1, 1000])('a million steady samples %d ms apart fire at most once, and a doubling within 50', (gapMs) => {
-  const run = series(gapMs);
-  expect(run(1_000_000).starts.length).toBeLessThanOrEqual(1);
-  expect(run(50, 2).slow).toBe(true);
-});
+const between = (fromMs: number, toMs: number, factor: number) => (ms: number) =>
+  ms > fromMs && ms <= toMs ? factor : 1;
 
-test('a doubling is caught within 50 samples for 98 seeds in 100, or more', () => {
-  const runs = Array.from({ length: 100 }, (_, seed) => series(10, { seed }));
-  expect(runs.filter((run) => run(1000) && run(50, 2).slow).length).toBeGreaterThanOrEqual(98);
-});
-
-test('a busy series ignores lone outliers and speed-ups', () => {
-  const run = series(1);
-  run(500);
-  expect(run(20_000, (i) => (i % 100 === 0 ? 1e6 : 1)).starts).toEqual([]);
-  expect(run(20_000, 0.1).starts).toEqual([]);
-});
-
-test('ten slow minutes at 1,000 samples a second are one alert, and teach nothing', () => {
-  const run = series(1);
-  run(60_000);
-  expect(run(600_000, 3)).toMatchObject({ starts: [expect.any(Number)], slow: true });
-  expect(run(200)).toMatchObject({ slow: false, ending: 'recovered' });
-  expect(run(50, 2).slow).toBe(true);
-});
-
-test('a gradual slowdown does not slip through', () => {
-  const run = series(10);
-  run(400_000);
-  expect(run(60_000, (i) => 1 + i / 30_000).slow).toBe(true);
+test('a fivefold slowdown at one request a second pages within 200 s, wherever in a bucket it begins', () => {
+  for (let seed = 0; seed < 30; seed++) {
+    const run = series(SECOND, { seed });
+    expect(run(HOUR + seed * SECOND).starts).toEqual([]);
+    expect(run(200 * SECOND, 5).starts).toHaveLength(1);
+  }
 });
 
 test.each([
-  [1000, 3600],
-  [HOUR, 100],
-])('at a gap of %d ms, a lasting level is accepted after %d samples, and watched again', (gapMs, samples) => {
-  const run = series(gapMs, { sigma: 0.1 });
-  run(300);
-  expect(run(samples - 5, 4).slow).toBe(true);
-  expect(run(100, 4)).toEqual({ starts: [], slow: false, ending: 'accepted' });
-  expect(run(30, 16).slow).toBe(true);
+  ['a pause of 300 ms on a busy series', 10, 300, 100],
+  ['a blip of two minutes', SECOND, 2 * MINUTE, 10],
+  ['a speed-up', SECOND, HOUR, 0.1],
+])('%s pages nobody', (_, gapMs, lengthMs, factor) => {
+  const run = series(gapMs);
+  run(20 * MINUTE);
+  expect(run(lengthMs + 10 * MINUTE, between(0, lengthMs, factor)).starts).toEqual([]);
+});
+
+test('a twentieth of the requests being very slow pages, and says so', () => {
+  const [run, random] = [series(SECOND), seeded(5)];
+  run(3 * HOUR);
+  const { transitions } = run(15 * MINUTE, () => (random() < 0.05 ? 20 : 1));
+  expect(transitions.map(summary)).toEqual([
+    expect.stringMatching(/some requests are unusually slow: \d% take over \d+ ms/),
+  ]);
+});
+
+test('a slowdown is one alert, teaches nothing, and resolves within a quarter of an hour or so of a plain recovery', () => {
+  const run = series(SECOND);
+  run(2 * HOUR);
+  expect(run(3 * HOUR, 4).transitions).toMatchObject([{ state: 'firing', normal: expect.closeTo(30, -1) }]);
+  expect(run(20 * MINUTE).transitions).toMatchObject([{ state: 'resolved', reason: 'recovered' }]);
+  expect(run(5 * MINUTE, 4).starts).toHaveLength(1);
+});
+
+test('a creep over six hours pages', () => {
+  const run = series(5 * SECOND);
+  run(2 * DAY);
+  expect(run(6 * HOUR, (ms) => 5 ** (ms / (6 * HOUR))).starts).toHaveLength(1);
+});
+
+describe('an hour that is three times slower every day', () => {
+  const pagesByDay = (calmDays: number) => {
+    const run = series(10 * SECOND);
+    run(calmDays * DAY);
+    return Array.from({ length: 9 }, () => run(DAY, between(4 * HOUR, 5 * HOUR, 3)).starts.length);
+  };
+  test('is normal after two days if it was there from the start', () => {
+    expect(pagesByDay(0)).toEqual([1, 1, 0, 0, 0, 0, 0, 0, 0]);
+  });
+  test('pages for a week if the hour used to be calm', () => {
+    expect(pagesByDay(6)).toEqual([1, 1, 1, 1, 1, 1, 1, 0, 0]);
+  });
+});
+
+test('a step is accepted after a day, and once it is undone the next one pages again', () => {
+  const run = series(10 * SECOND);
+  run(2 * DAY);
+  expect(run(3 * DAY, 3).transitions).toMatchObject([{ state: 'firing' }, { reason: 'accepted' }]);
+  expect(run(3 * HOUR).starts).toEqual([]);
+  expect(run(10 * MINUTE, 3).starts).toHaveLength(1);
+});
+
+test('a steady series of five-minute rows pages at two rows of 1.7 times normal, and not at one', () => {
+  const startsAfter = (rows: number) => {
+    const run = series(5 * MINUTE, { sigma: 0.05 });
+    run(2 * DAY);
+    return run(HOUR, between(0, rows * 5 * MINUTE, 1.75)).starts;
+  };
+  expect([startsAfter(1), startsAfter(2)]).toEqual([[], [10 * MINUTE]]);
 });
 
 test('sensitivity moves the limit', () => {
   const fires = (sensitivity: number, factor: number) => {
-    const run = series(1000, { sigma: 0.05, sensitivity });
-    return run(500) && run(100, factor).slow;
+    const run = series(SECOND, { sigma: 0.05, rule: { anomaly: { sensitivity } } });
+    run(HOUR);
+    return run(20 * MINUTE, factor).starts.length > 0;
   };
-  expect([fires(1, 1.5), fires(2, 1.5), fires(1, 2.5), fires(0.5, 2.5), fires(0.25, 20)]).toEqual([
-    false,
-    true,
-    true,
-    false,
-    true,
-  ]);
+  const outcomes = [fires(1, 1.45), fires(2, 1.45), fires(1, 2.2), fires(0.5, 2.2), fires(0.25, 20)];
+  expect(outcomes).toEqual([false, true, true, false, true]);
 });
 
-test('one slow hour fires, and the message states normal and now', () => {
+test.each([0, 40])('a constant %d raises nothing, stores no NaN, and a later slowdown fires', (value) => {
+  const traffic = new Traffic([{ name: 'unusual', anomaly: {} }], SECOND);
+  expect(traffic.run(3 * HOUR, () => value).starts).toEqual([]);
+  const [{ state, at, layout }] = traffic.monitor.series();
+  expect(state.slice(at, at + layout.width).some(Number.isNaN)).toBe(false);
+  expect(traffic.run(5 * MINUTE, () => 400).starts).toHaveLength(1);
+});
+
+test('after an alert has ended as stale, a healthy sample pages nobody', () => {
+  const run = series(SECOND);
+  run(HOUR);
+  run(10 * MINUTE, 5);
+  expect(run.traffic.run(HOUR, () => undefined).transitions).toMatchObject([{ reason: 'stale' }]);
+  expect(run(10 * MINUTE).starts).toEqual([]);
+});
+
+test('requests that fail fast do not pass for a recovery of merged series', () => {
+  const traffic = new Traffic([{ name: 'unusual', anomaly: {}, by: [] }], SECOND);
+  traffic.run(HOUR, () => 30);
+  traffic.run(10 * MINUTE, () => 300);
+  expect(traffic.run(HOUR, () => ({ value: 2, labels: { status: '5xx' } })).transitions).toEqual([]);
+  expect(traffic.isFiring).toBe(true);
+});
+
+test('one slow hour of hourly rows fires, over a restart, and the message states normal and now', () => {
   const b = new Bench({ rules: [{ name: 'unusual', anomaly: {} }] });
   for (let hour = 0; hour < 48; hour++) b.wait(HOUR).send(40);
-  b.restart().wait(HOUR).send(640);
-  expect(b.transitions.map(summary)).toEqual(['api: unusually slow, 160 ms now, normally 40 ms']);
+  b.restart().wait(HOUR).send(160);
+  expect(b.transitions.map(summary)).toEqual(['api: unusually slow, 160 ms now, normally 40 ms (4 times as long)']);
+});
+
+test('an alert that format 1 raised goes on under the new rule, and ends when the series is well', () => {
+  const b = new Bench({ rules: [{ name: 'unusual', anomaly: {} }] }, 1);
+  const send = (seconds: number, value: number) => {
+    for (let i = 0; i < seconds; i++) b.wait(SECOND).send(value);
+  };
+  send(100, 20);
+  send(50, 200);
+  const [{ id }] = b.transitions;
+  b.restart().format = undefined;
+  send(600, 200);
+  expect(b.alerts()).toMatchObject([{ id, state: 'firing', current: expect.closeTo(200) }]);
+  send(1500, 20);
+  expect(b.transitions).toMatchObject([{ id }, { id, reason: 'recovered' }]);
 });

@@ -87,7 +87,7 @@ describe('a step of the wall clock', () => {
     const config = { ...configOfEveryRule, channels, notifications: { repeatInterval: '1m' } };
     const outline = (b: Bench) => ({
       views: b.views().map(({ updatedAt, latestTimestamp, ...view }) => view),
-      transitions: b.transitions.map(({ startsAt, endsAt, ...transition }) => transition),
+      transitions: b.transitions.map(({ startsAt, endsAt, beganAt, ...transition }) => transition),
       notifications: b.notifications.map(({ kind, alerts }) => [kind, alerts.map(({ id }: any) => id).sort()]),
     });
     const property = fc.property(momentsArbitrary, (moments) => {

@@ -7,8 +7,8 @@ import { MAIN, Program, ROOT, run } from '../support/process.js';
 import { httpReceiver } from '../support/receivers.js';
 import { freePort } from '../support/waiting.js';
 
-/** Installing has its own tests, as have Docker and `--follow`; the service is started here, once. */
-const RUN_ELSEWHERE = /^(?:npm |docker |lagwatch serve$)|--follow/;
+/** Installing has its own tests, as have Docker and `init` and `--follow`; the service is started here, once. */
+const RUN_ELSEWHERE = /^(?:npm |docker |lagwatch serve$|lagwatch init)|--follow/;
 
 /** A built checkout with the README's config, an access log, and `npm start` running on a free port. */
 async function desk() {
@@ -47,9 +47,9 @@ async function desk() {
   return { api, slack, follow };
 }
 
-test("the README's commands give a first alert, an analysis and a test message", async () => {
+test("the README's commands give a first alert and a test message", async () => {
   const { api, slack, follow } = await desk();
-  expect(await follow('README.md')).toMatch(/"state":"firing","value":259.4,[^]*1 alert would have fired/);
+  expect(await follow('README.md')).toMatch(/"state":"firing".*"value":259.4,/);
   expect(slack.requests).toMatchObject([{ body: { text: expect.stringContaining('[TEST]') } }]);
   expect(await api.get('/')).toContain('Lagwatch');
   expect(textOf('README.md')).toContain(`lagwatch-${JSON.parse(textOf('package.json')).version}.tgz`);

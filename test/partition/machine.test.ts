@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { Bench, type Sample } from '../support/machine.js';
-import { configOfEveryRule, momentsArbitrary, reach, samplesAt } from '../support/streams.js';
+import { configOfNewerRules, momentsArbitrary, reach, samplesAt } from '../support/streams.js';
 
 const json = (value: unknown) => JSON.parse(JSON.stringify(value));
 const outcome = (b: Bench) => json({ views: b.views(), alerts: b.alerts(), transitions: b.transitions });
@@ -9,7 +9,7 @@ test('any split into batches, with a checkpoint and restore anywhere, gives the 
   let transitions = 0;
   fc.assert(
     fc.property(momentsArbitrary, fc.infiniteStream(fc.nat(5)), (moments, choices) => {
-      const [whole, split] = [new Bench(configOfEveryRule), new Bench(configOfEveryRule)];
+      const [whole, split] = [new Bench(configOfNewerRules), new Bench(configOfNewerRules)];
       for (const moment of moments) {
         const samples = samplesAt(moment, reach(whole, moment));
         whole.send(...samples);
@@ -36,7 +36,7 @@ test('any split into batches, with a checkpoint and restore anywhere, gives the 
 
 test('a checkpoint that is taken while samples go on, plus a replay, makes the same notifications under the same ids', () => {
   const config = {
-    ...configOfEveryRule,
+    ...configOfNewerRules,
     channels: { ops: { type: 'webhook', url: 'http://localhost' } },
     notifications: { repeatInterval: '1m' },
   };

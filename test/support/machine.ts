@@ -46,7 +46,7 @@ export class Bench {
   /** @param format 1 marks every entry as one of that format. */
   constructor(
     config: object,
-    private readonly format?: 1,
+    public format?: 1,
   ) {
     this.configure(config);
   }
@@ -84,6 +84,13 @@ export class Bench {
 
   pass(ms: number) {
     return this.wait(ms).command({ type: 'tick' });
+  }
+
+  /** Time passes with a tick at each deadline, as in the service. */
+  idle(ms: number) {
+    const end = this.now + ms;
+    while (this.machine.dueAt < end) this.pass(Math.max(0, this.machine.dueAt + 1 - this.now));
+    return this.pass(end - this.now);
   }
 
   /** The wall clock is set to another time. */

@@ -16,6 +16,17 @@ export const configOfEveryRule = {
   ],
 };
 
+/** Those, and the kinds and keys that format 1 does not have. */
+export const configOfNewerRules = {
+  ...configOfEveryRule,
+  rules: [
+    ...configOfEveryRule.rules,
+    { name: 'unhappy', objective: { under: 50, target: '95%' }, keepFiringFor: '10s' },
+    { name: 'shared', signal: 'last', above: 150, alertBy: [], keepFiringFor: '2s' },
+    { name: 'idle', noData: '20s', alertBy: [], keepFiringFor: '5s' },
+  ],
+};
+
 /** Stamped ahead, late, old enough to page nobody, and a day old. */
 export const WILD_LATENESS_MS = [-7 * MINUTE, -500, 10 * MINUTE, 2 * HOUR, DAY];
 

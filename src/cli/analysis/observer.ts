@@ -4,6 +4,7 @@ import type { ActiveAlerts } from '../../monitor/alerts/active-alerts.js';
 import type { AverageValues } from '../../monitor/averages/average-set.js';
 import { Sketch } from '../../monitor/percentiles/sketch.js';
 import type { Series } from '../../monitor/series/series.js';
+import { ThresholdSearch } from './suggestion.js';
 
 const MAX_SERIES = 100_000;
 const MAX_POINTS = 1000;
@@ -18,9 +19,9 @@ export interface ShownRow {
 }
 
 export interface Profile {
-  /** Every sample, and every value of the moving average once its window is full. */
+  /** Every sample. */
   readonly values: Sketch;
-  readonly moving: Sketch;
+  readonly search: ThresholdSearch;
   /** For the plot: every `stride`th sample, with the highest value since the point before. */
   points: { timeMs: number; highest: number; averages: AverageValues }[];
   stride: number;
@@ -52,7 +53,7 @@ export class Observer {
     const profile = this.profiles.get(series.ref) ?? this.begin(series);
     const moving = series.layout.averages.find('moving');
     profile.values.add(series.last, 1);
-    if (moving && moving.samples(series) >= moving.warmUp) profile.moving.add(Math.max(0, moving.output(series)), 1);
+    if (moving) profile.search.observe(series, moving);
     if (timeMs > this.latestMs) this.latestMs = timeMs;
     if (this.plots) plot(profile, series);
     if (++this.position <= this.rowsFrom) return;
@@ -75,7 +76,7 @@ export class Observer {
       throw new Error(`the file has over ${MAX_SERIES} series; does a label hold an id?`);
     const profile = {
       values: new Sketch(this.slabs),
-      moving: new Sketch(this.slabs),
+      search: new ThresholdSearch(this.slabs),
       points: [],
       stride: 1,
       highest: 0,

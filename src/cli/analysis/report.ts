@@ -1,6 +1,6 @@
 import type { BacktestResult } from '../../monitor/backtest.js';
 import { describeSubject } from '../../codec/series-key.js';
-import { formatDuration, formatLatency, formatTime, ROUND_STEPS } from '../../codec/units.js';
+import { formatDuration, formatLatency, formatShare, formatTime, ROUND_STEPS } from '../../codec/units.js';
 import type { SeriesView } from '../../monitor/views.js';
 import { oneLine } from '../../notify/wording.js';
 import { count } from '../input.js';
@@ -59,34 +59,47 @@ function summary({ series }: Analysis): string {
         cell,
       ),
       figure(suggestion?.above),
+      figure(suggestion?.pages),
     ]);
   const more = series.length > body.length ? `\nand ${series.length - body.length} more; --json lists all` : '';
-  return table([['series', 'count', 'mean', 'min', 'p50', 'p95', 'p99', 'max', 'suggested'], ...body]) + more;
+  return (
+    table([['series', 'count', 'mean', 'min', 'p50', 'p95', 'p99', 'max', 'suggested', 'its pages'], ...body]) + more
+  );
 }
 
-function alerts({ result: { alerts: all, episodes, firingMs }, timed, hasRules }: Analysis): string {
-  if (!hasRules) return 'No rule was tried; add --above or --config.';
-  if (episodes === 0) return 'No alert would have fired.';
-  const length = (ms: number): string =>
-    timed ? formatDuration(ms) : count(Math.round(ms / UNTIMED_GAP_MS), 'sample');
+function lengthOf(ms: number, timed: boolean): string {
+  return timed ? formatDuration(ms) : count(Math.round(ms / UNTIMED_GAP_MS), 'sample');
+}
+
+export function alertTable({ alerts: all, episodes }: BacktestResult, timed: boolean): string {
   const body = all
     .slice(0, MAX_ALERTS_SHOWN)
     .map((alert) => [
       alert.rule,
-      describeSubject(alert),
+      describeSubject({ metric: alert.metric, labels: alert.series?.at(0)?.labels ?? alert.labels }) +
+        ((alert.seriesCount ?? 0) > 1 ? ` and ${(alert.seriesCount ?? 0) - 1} more` : ''),
       when(Date.parse(alert.startsAt), timed),
-      alert.reason ? `${alert.reason} after ${length(alert.durationMs)}` : 'still firing',
-      ...[alert.value, alert.threshold, alert.peak].map((ms) => formatLatency(ms, 4)),
+      alert.reason ? `${alert.reason} after ${lengthOf(alert.durationMs, timed)}` : 'still firing',
+      ...[alert.value, alert.threshold, alert.peak].map((value) =>
+        alert.unit === 'ratio' ? formatShare(value) : formatLatency(value, 4),
+      ),
     ]);
   const more = episodes > body.length ? `\nand ${episodes - body.length} more` : '';
-  const header = ['rule', 'series', 'from', 'end', 'value', 'threshold', 'peak'];
-  return `${count(episodes, 'alert')} would have fired, for ${length(firingMs)} in all\n${table([header, ...body], 4)}${more}`;
+  return table([['rule', 'series', 'from', 'end', 'value', 'threshold', 'peak'], ...body], 4) + more;
+}
+
+function alerts({ result, timed, hasRules }: Analysis): string {
+  if (!hasRules) return 'No rule was tried; add --above or --config.';
+  if (result.episodes === 0) return 'No alert would have fired.';
+  return `${count(result.episodes, 'alert')} would have fired, for ${lengthOf(result.firingMs, timed)} in all\n${alertTable(result, timed)}`;
 }
 
 function advice({ series: [{ view, suggestion }, ...others] }: Analysis): string {
   if (!suggestion) return 'There are too few samples to suggest a threshold for this window.';
   const subject = others.length > 0 ? ` for ${describeSubject(view)}` : '';
-  return oneLine(`Suggested threshold${subject}: above ${suggestion.above}ms, since ${suggestion.reason}.`);
+  return oneLine(
+    `Suggested threshold${subject}: above ${suggestion.above}ms, since ${suggestion.reason}. On this file it would have paged ${count(suggestion.pages, 'time')}.`,
+  );
 }
 
 export function textReport(analysis: Analysis): string {
@@ -97,7 +110,9 @@ export function plotReport({ series, result, timed }: Analysis): string {
   const charts = series.slice(0, MAX_SERIES_PLOTTED).map(({ view, points }): Chart => {
     const x = (timeMs: number): number => (timed ? timeMs : timeMs / UNTIMED_GAP_MS);
     const [first, last] = [points[0].timeMs, points[points.length - 1].timeMs];
-    const episodes = result.alerts.filter((alert) => alert.seriesId === view.id);
+    const episodes = result.alerts.filter(
+      (alert) => alert.seriesId === view.id || alert.series?.some(({ id }) => id === view.id),
+    );
     const line = (name: string, y: (point: Profile['points'][number]) => number | null): Chart['lines'][number] => ({
       name,
       points: points.map((point) => [x(point.timeMs), y(point) ?? NaN]),

@@ -1,12 +1,8 @@
 import { z } from 'zod';
-import type { RoutedRule } from '../../config/rules.js';
-import type { ConditionSpec } from '../../monitor/settings.js';
 import type { Backend } from '../backend.js';
-import { instant, missingPartitions, pageFields, readLabels, readPage, readSpan, writePage } from '../query.js';
-import { alertSchema, loadedRuleSchema, notificationSchema, paging } from '../schemas.js';
+import { instant, pageFields, readLabels, readPage, readSpan, writePage } from '../query.js';
+import { alertSchema, notificationSchema, paging } from '../schemas.js';
 import type { Api } from './api.js';
-
-type LoadedRule = z.infer<typeof loadedRuleSchema>;
 
 const tags = ['alerts'];
 const config = { access: 'read' } as const;
@@ -25,23 +21,7 @@ const filters = {
   to: instant.optional(),
 };
 
-function conditionView(condition: ConditionSpec): Partial<LoadedRule> {
-  if (condition.type === 'noData') return { noData: condition.silenceMs };
-  if (condition.type === 'anomaly') return { anomaly: { sensitivity: condition.sensitivity } };
-  return { signal: condition.signal, [condition.type]: condition.thresholdMs, clearAt: condition.clearAtMs };
-}
-
-function ruleView(
-  { condition, forMs, notify, ...rule }: RoutedRule,
-  channels: string[],
-  matchedSeries: number,
-): LoadedRule {
-  return { ...rule, ...conditionView(condition), for: forMs, notify: notify ?? channels, matchedSeries };
-}
-
-export function alertRoutes(app: Api, backend: Backend): void {
-  const { querier, clock } = backend;
-
+export function alertRoutes(app: Api, { querier, clock }: Backend): void {
   for (const { url, scope, limit, summary } of LISTINGS) {
     const querystring = z.looseObject({ ...filters, ...pageFields(limit) });
     const response = { 200: z.object({ alerts: z.array(alertSchema), ...paging }) };
@@ -57,28 +37,6 @@ export function alertRoutes(app: Api, backend: Backend): void {
       return { alerts, ...page };
     });
   }
-
-  app.get(
-    '/v1/rules',
-    {
-      config,
-      schema: {
-        summary: 'The rules that are loaded; thresholds and durations in ms',
-        tags,
-        response: { 200: z.object({ rules: z.array(loadedRuleSchema), missingPartitions: paging.missingPartitions }) },
-      },
-    },
-    async () => {
-      const { rules, channels } = backend.config();
-      const { answers, missing } = await querier.ask('countMatches', undefined);
-      const counts = answers.map((pairs) => new Map(pairs));
-      const matched = (name: string): number => counts.reduce((sum, count) => sum + (count.get(name) ?? 0), 0);
-      return {
-        rules: rules.map((rule) => ruleView(rule, Object.keys(channels), matched(rule.name))),
-        ...missingPartitions(missing),
-      };
-    },
-  );
 
   app.get(
     '/v1/notifications',

@@ -22,7 +22,7 @@ const body = section({
     .optional()
     .describe('As in the config: added to the loaded ones, or replacing them by name.'),
   series: z.string().optional().describe("A series' id, to try the rule on that one alone."),
-  from: instant.optional().describe('The averages start empty here.'),
+  from: instant.optional().describe('What is stored before this warms up the averages and the rule.'),
   to: instant.optional(),
   signalStep: duration(1).optional().describe("With `series`: also give the rule's signal, at its worst in each step."),
 }).refine(({ series, signalStep }) => series ?? !signalStep, 'signalStep goes with series');

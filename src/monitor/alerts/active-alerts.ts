@@ -3,10 +3,15 @@ import type { Series } from '../series/series.js';
 import type { Rule } from '../settings.js';
 import type { Timeline } from '../timeline.js';
 import { type Alert, byNewest, type Reason, type Transition } from './alert.js';
+import { type Member, SharedAlerts } from './shared-alerts.js';
 
 /** One rule's pending or firing alert on one row. Its own times are in log time, and those of `alert` in wall time. */
-export interface AlertInstance {
+export interface AlertInstance extends Member {
   alert: Alert;
+  /** That of its rule. */
+  alertBy?: readonly string[];
+  /** While it fires only because of `keepFiringFor`: since when its condition has been clear. */
+  clearSinceMs?: number;
   /** When it began to fire; while pending, when the breach began. */
   sinceMs: number;
   /** How far the series' clock was ahead of the log's when the breach began. Only format 1 let it get ahead. */
@@ -14,12 +19,16 @@ export interface AlertInstance {
 }
 
 /** What a rule measured when it found a breach. */
-export type Finding = Pick<Alert, 'signal' | 'value' | 'threshold' | 'normal' | 'historic'>;
+export type Finding = Pick<
+  Alert,
+  'signal' | 'value' | 'threshold' | 'normal' | 'tailShare' | 'budget' | 'beganAt' | 'historic'
+>;
 
 const NONE: readonly AlertInstance[] = [];
 
 /** The alerts that are pending or firing, and the transitions that nobody has taken yet. */
 export class ActiveAlerts {
+  readonly shared = new SharedAlerts();
   private transitions: Transition[] = [];
   private readonly byRef = new Map<number, AlertInstance[]>();
   private endings = 0;
@@ -29,7 +38,8 @@ export class ActiveAlerts {
 
   /** Newest first. */
   all(): Readonly<Alert>[] {
-    return [...this.byRef.values()].flatMap((instances) => instances.map(({ alert }) => alert)).sort(byNewest);
+    const own = [...this.byRef.values()].flat().filter(({ sharedKey }) => sharedKey === undefined);
+    return [...own.map(({ alert }) => alert), ...this.shared.all()].sort(byNewest);
   }
 
   of(series: Series): readonly AlertInstance[] {
@@ -64,19 +74,15 @@ export class ActiveAlerts {
       description: rule.description,
       runbook: rule.runbook,
       condition: rule.condition.type,
-      signal: finding.signal,
+      ...finding,
       state: 'pending',
-      value: finding.value,
       current: finding.value,
       peak: finding.value,
-      threshold: finding.threshold,
-      normal: finding.normal,
       startsAt: this.timeline.toWall(sinceMs),
       endsAt: null,
       reason: null,
-      historic: finding.historic,
     };
-    const instance = { alert, sinceMs, leadMs: Math.max(0, sinceMs - foundAt) };
+    const instance = { alert, sinceMs, alertBy: rule.alertBy, leadMs: Math.max(0, sinceMs - foundAt) };
     this.add(series, instance);
     return instance;
   }
@@ -84,6 +90,7 @@ export class ActiveAlerts {
   add(series: Series, instance: AlertInstance): void {
     this.byRef.set(series.ref, [...this.of(series), instance]);
     series.alertCount++;
+    this.shared.restoreMember(instance);
   }
 
   /** Dates a pending alert's breach anew. */
@@ -100,8 +107,26 @@ export class ActiveAlerts {
     this.announce(instance);
   }
 
-  announce({ alert }: AlertInstance): void {
-    this.transitions.push({ ...alert });
+  /** @param atMs in log time, if that is not when it began to fire. */
+  announce(instance: AlertInstance, atMs = instance.sinceMs): void {
+    const { alert, alertBy } = instance;
+    if (instance.sharedKey !== undefined) this.announceEnd(instance, 'superseded', atMs);
+    const transition = alertBy ? this.shared.join(instance, alertBy, atMs) : { ...alert };
+    if (transition) this.transitions.push(transition);
+  }
+
+  /**
+   * Gives an alert the severity and `alertBy` of its edited rule. Receivers know an alert by its labels, of which the
+   * severity is one, so the old one is resolved and a new one takes its place.
+   */
+  relabel(instance: AlertInstance, { severity, alertBy }: Rule): void {
+    const { alert } = instance;
+    const { nowMs } = this.timeline;
+    if (severity === alert.severity && JSON.stringify(alertBy) === JSON.stringify(instance.alertBy)) return;
+    if (alert.state === 'firing') this.announceEnd(instance, 'superseded', nowMs);
+    instance.alert = { ...alert, id: stableId(alert.id, severity, nowMs), severity };
+    instance.alertBy = alertBy;
+    if (alert.state === 'firing') this.announce(instance, nowMs);
   }
 
   /** Resolves a firing alert and drops a pending one. */
@@ -111,10 +136,7 @@ export class ActiveAlerts {
     else this.byRef.delete(series.ref);
     series.alertCount = others.length;
     this.endings++;
-    const { alert } = instance;
-    if (alert.state !== 'firing') return;
-    const endsAt = Math.max(this.timeline.toWall(atMs), alert.startsAt);
-    this.transitions.push({ ...alert, state: 'resolved', endsAt, reason });
+    if (instance.alert.state === 'firing') this.announceEnd(instance, reason, atMs);
   }
 
   /** Whether this entry has ended so many alerts that further endings have to wait until it is over. */
@@ -139,5 +161,17 @@ export class ActiveAlerts {
     }
     this.postponed.clear();
     this.endings = 0;
+  }
+
+  private announceEnd(instance: AlertInstance, reason: Reason, atMs: number): void {
+    const { alert } = instance;
+    const ending: Transition = {
+      ...alert,
+      state: 'resolved',
+      endsAt: Math.max(this.timeline.toWall(atMs), alert.startsAt),
+      reason,
+    };
+    const transition = instance.sharedKey === undefined ? ending : this.shared.leave(instance, ending);
+    if (transition) this.transitions.push(transition);
   }
 }

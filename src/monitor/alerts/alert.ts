@@ -2,9 +2,30 @@ import type { Labels } from '../../codec/series-key.js';
 import type { ConditionSpec } from '../settings.js';
 
 /** Why an alert ended. Only `recovered` says that the server is well again. */
-export type Reason = 'recovered' | 'accepted' | 'stale' | 'expired' | 'deleted' | 'reset' | 'rule-removed';
+export const REASONS = [
+  'recovered',
+  'accepted',
+  'stale',
+  'expired',
+  'deleted',
+  'reset',
+  'rule-removed',
+  'superseded',
+] as const;
+export type Reason = (typeof REASONS)[number];
 
-/** One episode of one rule on one series. Values are milliseconds, and times are milliseconds since the epoch. */
+/** An objective, and how long its budget lasts at the present rate. That is null while it is not being overspent. */
+export interface Budget {
+  readonly target: number;
+  readonly underMs: number | null;
+  readonly periodMs: number;
+  readonly lastsMs: number | null;
+}
+
+/**
+ * One episode of one rule on one series. Values are milliseconds, or for an objective shares from 0 to 1. Times are
+ * milliseconds since the epoch.
+ */
 export interface Alert {
   readonly id: string;
   /** The same for every episode of this rule on this series. */
@@ -25,8 +46,18 @@ export interface Alert {
   current: number;
   peak: number;
   threshold: number;
-  /** What an anomaly rule took to be normal. */
+  /** What the rule has learned is normal: a latency, or the longest gap between samples. */
   normal?: number;
+  /** The share of samples beyond the threshold, where an anomaly is in the tail alone. */
+  tailShare?: number;
+  budget?: Budget;
+  /** When the trouble began, where the rule can tell that it was before the alert. */
+  beganAt?: number;
+  /** With `alertBy`: the worst few of its series, and how many it has. */
+  series?: readonly { readonly id: string | null; readonly labels: Labels }[];
+  seriesCount?: number;
+  /** Set on the transition by which an alert that fires already tells of a new fault, that of its first series. */
+  joinedAt?: number;
   /** When it began to fire; while pending, when the breach began. */
   startsAt: number;
   endsAt: number | null;
@@ -35,8 +66,12 @@ export interface Alert {
   historic: boolean;
 }
 
-/** A copy of an alert as it began to fire, stopped being historic, or resolved. */
+/** A copy of an alert as it began to fire, stopped being historic, gained a new fault, or resolved. */
 export type Transition = Readonly<Alert>;
+
+export function unitOf({ condition }: Pick<Alert, 'condition'>): 'ms' | 'ratio' {
+  return condition === 'objective' ? 'ratio' : 'ms';
+}
 
 /** Newest first, and the same on every replay. */
 export function byNewest(a: Transition, b: Transition): number {

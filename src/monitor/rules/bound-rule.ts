@@ -1,5 +1,6 @@
-import type { ActiveAlerts, Finding } from '../alerts/active-alerts.js';
+import type { ActiveAlerts, AlertInstance, Finding } from '../alerts/active-alerts.js';
 import type { Reason } from '../alerts/alert.js';
+import type { Deadlines } from '../series/deadlines.js';
 import type { SeriesTable } from '../series/series-table.js';
 import type { Series } from '../series/series.js';
 import type { Rule } from '../settings.js';
@@ -8,6 +9,7 @@ import type { Timeline } from '../timeline.js';
 /** What a rule needs of the monitor. */
 export interface RuleContext {
   readonly alerts: ActiveAlerts;
+  readonly deadlines: Deadlines;
   readonly table: SeriesTable;
   readonly timeline: Timeline;
 }
@@ -19,6 +21,8 @@ export interface RuleContext {
 export abstract class BoundRule {
   /** The slice is the number of alerts so far, and then the kind's own state, which begins as zeros. */
   readonly size: number;
+  /** How much of the slice, from its start, every sample touches. */
+  readonly hotSize: number;
   protected readonly alerts: ActiveAlerts;
 
   constructor(
@@ -26,8 +30,10 @@ export abstract class BoundRule {
     protected readonly context: RuleContext,
     private readonly offset: number,
     stateSize: number,
+    hotStateSize = stateSize,
   ) {
     this.size = 1 + stateSize;
+    this.hotSize = 1 + hotStateSize;
     this.alerts = context.alerts;
   }
 
@@ -49,6 +55,12 @@ export abstract class BoundRule {
   /** What the rule compares with its limit, as of the last sample. */
   abstract value(series: Series): number;
 
+  /** For a kind that has to learn first: while it still does, the log time at which it expects to be ready. */
+  readyAt?(series: Series): number | undefined;
+
+  /** For a kind that a failed request could mislead: whether its merged row is to take `series.sample`, which is one. */
+  takesFailure?(series: Series): boolean;
+
   /** Carries on where an earlier version of the rule left off, in the series' earlier row. */
   inherit(series: Series, earlier: BoundRule, earlierRow: Series): void {
     const [at, from] = [series.at + this.offset, earlierRow.at + earlier.offset];
@@ -58,6 +70,7 @@ export abstract class BoundRule {
     const { description, runbook, condition } = this.rule;
     const level = 'thresholdMs' in condition && { threshold: condition.thresholdMs };
     instance.alert = { ...instance.alert, description, runbook, ...level };
+    if (this.context.timeline.rules.format > 1) this.alerts.relabel(instance, this.rule);
   }
 
   /** @param state the kind's own numbers. Any that are missing at the end stay zero. */
@@ -68,6 +81,11 @@ export abstract class BoundRule {
   /** Where the kind's own state begins in `series.state`. */
   protected stateAt(series: Series): number {
     return series.at + this.offset + 1;
+  }
+
+  /** When `keepFiringFor` runs out; never, while the alert's condition holds. */
+  protected clearsAt(instance: AlertInstance | undefined): number {
+    return (instance?.clearSinceMs ?? Infinity) + (this.rule.keepFiringForMs ?? 0);
   }
 
   protected clear(series: Series): void {

@@ -1,7 +1,9 @@
 import type { RuleKinds } from '../series/layout.js';
 import { AnomalyRule } from './anomaly.js';
 import type { RuleContext } from './bound-rule.js';
+import { AutoNoDataRule } from './no-data-auto.js';
 import { NoDataRule } from './no-data.js';
+import { ObjectiveRule } from './objective.js';
 import { BUILT_IN_SIGNALS, percentOf, ThresholdRule } from './threshold.js';
 
 /** The one place that knows every kind of rule. */
@@ -9,12 +11,19 @@ export function ruleKinds(context: RuleContext): RuleKinds {
   return {
     bind(rule, averages, offset) {
       const { condition } = rule;
-      if (condition.type === 'noData') return new NoDataRule(rule, condition.silenceMs, context, offset);
+      if (condition.type === 'noData') {
+        const { silenceMs } = condition;
+        return silenceMs === 'auto'
+          ? new AutoNoDataRule(rule, context, offset)
+          : new NoDataRule(rule, silenceMs, context, offset);
+      }
+      if (condition.type === 'objective') return new ObjectiveRule(rule, condition, context, offset);
       if (condition.type === 'anomaly') return new AnomalyRule(rule, condition, context, offset);
       const average = averages.find(condition.signal);
       const hasSignal = average !== undefined || BUILT_IN_SIGNALS.includes(condition.signal);
       return hasSignal ? new ThresholdRule(rule, condition, average, context, offset) : undefined;
     },
+    needsStatistics: ({ condition }) => 'signal' in condition,
     needsPercentiles: ({ condition }) => 'signal' in condition && percentOf(condition.signal) > 0,
   };
 }

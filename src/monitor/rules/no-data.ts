@@ -1,10 +1,64 @@
+import type { Finding } from '../alerts/active-alerts.js';
 import type { Reason } from '../alerts/alert.js';
 import type { Series } from '../series/series.js';
 import type { Rule } from '../settings.js';
 import { BoundRule, type RuleContext } from './bound-rule.js';
 
-/** Fires when a series has been idle for a given time, and resolves at its next sample. It runs on time of arrival. */
-export class NoDataRule extends BoundRule {
+/** Fires when a series has been idle for too long, and resolves at its next sample. It runs on time of arrival. */
+export abstract class IdleRule extends BoundRule {
+  /** How long the series may be idle after its last sample. */
+  abstract override value(series: Series): number;
+
+  dueAt(series: Series): number {
+    const instance = this.alerts.find(series, this.rule);
+    if (series.arrivedAt === 0 || (instance && instance.clearSinceMs === undefined)) return Infinity;
+    return Math.min(series.idleAt(this.value(series)), series.idleAt(this.clearsAt(instance) - series.arrivedAt));
+  }
+
+  advance(series: Series, nowMs: number): void {
+    for (let dueAt = this.dueAt(series); dueAt < nowMs; dueAt = this.dueAt(series)) {
+      const instance = this.alerts.find(series, this.rule);
+      const idleMs = this.value(series);
+      if (!instance) this.breach(series, { ...this.finding(series), value: idleMs, threshold: idleMs }, dueAt, dueAt);
+      else if (dueAt < series.idleAt(idleMs)) this.alerts.close(series, instance, 'recovered', dueAt);
+      else instance.clearSinceMs = undefined;
+    }
+  }
+
+  judge(series: Series): void {
+    const instance = this.alerts.find(series, this.rule);
+    if (!instance || (series.isOldSample && !this.context.timeline.rules.oldSamplesEndAlerts)) return;
+    if (!this.rule.keepFiringForMs) return this.end(series, 'recovered', series.arrivedAt);
+    this.noteIdleTime(series, series.arrivedAt);
+    instance.clearSinceMs ??= series.arrivedAt;
+    if (this.clearsAt(instance) <= series.arrivedAt) this.end(series, 'recovered', series.arrivedAt);
+  }
+
+  end(series: Series, reason: Reason, nowMs: number): void {
+    const instance = this.alerts.find(series, this.rule);
+    if (!instance) return;
+    this.noteIdleTime(series, nowMs);
+    this.alerts.close(series, instance, reason, nowMs);
+  }
+
+  reset(): void {
+    // A series that forgets its samples is as idle as before.
+  }
+
+  protected finding(series: Series): Omit<Finding, 'value' | 'threshold'> {
+    const beganAt = series.role === 'awaited' ? undefined : this.context.timeline.toWall(series.arrivedAt);
+    return { signal: 'silence', historic: false, beganAt };
+  }
+
+  private noteIdleTime(series: Series, nowMs: number): void {
+    const instance = this.alerts.find(series, this.rule);
+    if (!instance || instance.clearSinceMs !== undefined) return;
+    instance.alert.current = instance.alert.peak = instance.alert.value + nowMs - instance.sinceMs;
+  }
+}
+
+/** `noData` with a fixed time. */
+export class NoDataRule extends IdleRule {
   constructor(
     rule: Rule,
     private readonly idleMs: number,
@@ -16,37 +70,5 @@ export class NoDataRule extends BoundRule {
 
   value(): number {
     return this.idleMs;
-  }
-
-  dueAt(series: Series): number {
-    return series.arrivedAt === 0 || this.alerts.find(series, this.rule) ? Infinity : series.idleAt(this.idleMs);
-  }
-
-  advance(series: Series, nowMs: number): void {
-    const dueAt = this.dueAt(series);
-    if (dueAt >= nowMs) return;
-    this.breach(
-      series,
-      { signal: 'silence', value: this.idleMs, threshold: this.idleMs, historic: false },
-      dueAt,
-      dueAt,
-    );
-  }
-
-  judge(series: Series): void {
-    if (series.alertCount === 0 || (series.isOldSample && !this.context.timeline.rules.oldSamplesEndAlerts)) return;
-    this.end(series, 'recovered', series.arrivedAt);
-  }
-
-  end(series: Series, reason: Reason, nowMs: number): void {
-    const instance = this.alerts.find(series, this.rule);
-    if (!instance) return;
-    const { alert, sinceMs } = instance;
-    alert.current = alert.peak = alert.value + nowMs - sinceMs;
-    this.alerts.close(series, instance, reason, nowMs);
-  }
-
-  reset(): void {
-    // A series that forgets its samples is as idle as before.
   }
 }

@@ -1,3 +1,4 @@
+import { subjectOfSelector } from '../../codec/selector.js';
 import { seriesKey, type SeriesKey, type Subject, subjectOf } from '../../codec/series-key.js';
 import type { Reason } from '../alerts/alert.js';
 import type { Deadlines } from '../series/deadlines.js';
@@ -6,7 +7,7 @@ import type { Layouts } from '../series/layouts.js';
 import type { Recorder } from '../series/recording.js';
 import { ownedKey, type SeriesTable } from '../series/series-table.js';
 import type { Series } from '../series/series.js';
-import type { MonitorSettings, Rule } from '../settings.js';
+import { fixedIdleMs, type MonitorSettings, type Rule } from '../settings.js';
 import { OLD_AFTER_MS, type Timeline } from '../timeline.js';
 import { judgesTheSame, mergedSubject } from './rulebook.js';
 
@@ -72,7 +73,7 @@ export class RuleBinder {
 
   /** A `noData` rule whose last series is gone waits for its metric again. */
   awaitLostMetrics(): void {
-    const unwatched = new Set(this.layouts.rulebook.settings.rules.filter(isNoData));
+    const unwatched = new Set(this.layouts.rulebook.settings.rules.filter(awaitsItsMetric));
     for (const { rows, noDataRules } of this.layouts.all()) {
       if (rows > 0) for (const rule of noDataRules) unwatched.delete(rule);
     }
@@ -87,7 +88,7 @@ export class RuleBinder {
       if (row.role !== 'series') this.rebindOwned(row);
       if (row.ref % 256 === 0) yield;
     }
-    for (const rule of settings.rules.filter(isNoData)) this.awaitFirstSample(rule);
+    for (const rule of settings.rules.filter(awaitsItsMetric)) this.awaitFirstSample(rule);
     for (const row of table.rows()) {
       if (row.role === 'series') this.rebindSeries(row);
       if (row.ref % 256 === 0) yield;
@@ -122,7 +123,11 @@ export class RuleBinder {
     const [before] = row.layout.matchingRules;
     const index = rulebook.indexOf(before.name);
     const rule = index < 0 ? undefined : rulebook.settings.rules[index];
-    if (rule && judgesTheSame(before, rule) && (row.role === 'merged' || seriesKey(rule) === row.key)) {
+    if (
+      rule &&
+      judgesTheSame(before, rule) &&
+      (row.role === 'merged' || seriesKey(subjectOfSelector(rule)) === row.key)
+    ) {
       const role = row.role === 'merged' ? 'merged' : 'awaited';
       this.rebind(row, this.layouts.forRule(role, rule, row.metric)).members = 0;
     } else {
@@ -144,7 +149,7 @@ export class RuleBinder {
 
   private awaitFirstSample(rule: Rule): void {
     if (!this.sees(rule.metric)) return;
-    const standIn = this.ownedRow('awaited', rule, rule);
+    const standIn = this.ownedRow('awaited', rule, subjectOfSelector(rule));
     this.awaited.set(rule.name, standIn.ref);
     if (standIn.arrivedAt === 0) this.beginToWait(standIn);
   }
@@ -162,6 +167,7 @@ export class RuleBinder {
   }
 }
 
-function isNoData({ condition }: Rule): boolean {
-  return condition.type === 'noData';
+/** A rule that learns how long it may wait cannot know that for a metric which has never reported. */
+function awaitsItsMetric(rule: Rule): boolean {
+  return fixedIdleMs(rule) !== undefined;
 }

@@ -6,10 +6,13 @@ const MAX_CACHED_METRICS = 10_000;
 
 /** Says which settings and rules apply to a series. It is asked once a series, never once a sample. */
 export class Rulebook {
+  /** Whether any rule has `alertBy`. */
+  readonly sharesAlerts: boolean;
   private readonly rulesByMetric = new Map<string, readonly number[]>();
   private readonly indexes: ReadonlyMap<string, number>;
 
   constructor(readonly settings: MonitorSettings) {
+    this.sharesAlerts = settings.rules.some(({ alertBy }) => alertBy);
     this.indexes = new Map(settings.rules.map(({ name }, index) => [name, index]));
   }
 
@@ -41,7 +44,7 @@ export class Rulebook {
       indexes = [...rules.keys()].filter((index) => matchesGlob(rules[index].metric, metric));
       this.rulesByMetric.set(metric, indexes);
     }
-    return indexes.filter((index) => selects({ labels: rules[index].labels }, subject));
+    return indexes.filter((index) => selects({ labels: rules[index].labels, except: rules[index].except }, subject));
   }
 }
 
@@ -53,7 +56,12 @@ export function mergedSubject({ metric, labels }: Subject, by: readonly string[]
 
 /** Whether an edited rule still judges the same thing. If so its alerts live on, and the new limits judge them. */
 export function judgesTheSame(a: Rule, b: Rule): boolean {
-  const signalOf = ({ condition }: Rule): string => ('signal' in condition ? condition.signal : '');
-  const isSameKind = a.condition.type === b.condition.type && signalOf(a) === signalOf(b);
+  const isSameKind = a.condition.type === b.condition.type && measureOf(a) === measureOf(b);
   return a.name === b.name && isSameKind && (a.by === b.by || JSON.stringify(a.by) === JSON.stringify(b.by));
+}
+
+function measureOf({ condition }: Rule): unknown {
+  if (condition.type === 'objective') return condition.underMs;
+  if (condition.type === 'noData') return condition.silenceMs === 'auto';
+  return 'signal' in condition && condition.signal;
 }

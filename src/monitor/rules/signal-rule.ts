@@ -13,7 +13,10 @@ export abstract class SignalRule extends BoundRule {
   protected abstract isBreached(series: Series, isFiring: boolean): boolean;
 
   /** The limit that the signal has passed. */
-  protected abstract limit(series: Series): Pick<Finding, 'signal' | 'threshold' | 'normal'>;
+  protected abstract limit(series: Series): Omit<Finding, 'value' | 'historic'>;
+
+  /** What an alert says, beside its value, that changes while it fires. */
+  protected details?(series: Series): Partial<Finding>;
 
   /** Why the breach ended that `isBreached` no longer finds. */
   protected endingReason?(): Reason;
@@ -25,7 +28,10 @@ export abstract class SignalRule extends BoundRule {
     const instance = this.alerts.find(series, this.rule);
     if (!instance) return Infinity;
     const staleAt = this.rule.onStale === 'keep' ? Infinity : series.staleAt;
-    return Math.min(staleAt, series.idleAt(this.firesAt(instance) - clockOf(series, instance)));
+    return Math.min(
+      staleAt,
+      series.idleAt(Math.min(this.firesAt(instance), this.clearsAt(instance)) - clockOf(series, instance)),
+    );
   }
 
   advance(series: Series, nowMs: number): void {
@@ -34,6 +40,8 @@ export abstract class SignalRule extends BoundRule {
       if (dueAt === series.staleAt && this.rule.onStale === 'resolve') {
         this.end(series, 'stale', dueAt);
         this.noteStale?.(series);
+      } else if (instance?.alert.state === 'firing') {
+        this.end(series, 'recovered', dueAt);
       } else if (instance) {
         this.fireBetweenSamples(instance, clockOf(series, instance) + dueAt - series.arrivedAt, dueAt);
       }
@@ -42,7 +50,10 @@ export abstract class SignalRule extends BoundRule {
 
   judge(series: Series): void {
     const instance = this.alerts.find(series, this.rule);
-    if (instance) this.judgeActive(series, instance);
+    // The sample's timestamp may show that `keepFiringFor` ran out before it.
+    const isOver = instance !== undefined && this.clearsAt(instance) + series.missedMs < series.clockMs;
+    if (isOver) this.alerts.close(series, instance, 'recovered', this.clearsAt(instance));
+    if (instance && !isOver) this.judgeActive(series, instance);
     else if (this.isBreached(series, false)) this.beginAlert(series);
   }
 
@@ -74,11 +85,13 @@ export abstract class SignalRule extends BoundRule {
     if (this.ignoresSample(series, instance)) return;
     alert.current = this.value(series);
     alert.peak = (alert.condition === 'below' ? Math.min : Math.max)(alert.peak, alert.current);
+    if (this.details) Object.assign(alert, this.details(series));
     if (!isBreached) return this.recover(series, instance);
+    instance.clearSinceMs = undefined;
     const hasCaughtUp = alert.historic && !series.isOldSample;
     if (hasCaughtUp) alert.historic = false;
     if (this.firesAt(instance) <= clockMs) alerts.fire(instance, this.firesAt(instance));
-    else if (hasCaughtUp && alert.state === 'firing') alerts.announce(instance);
+    else if (hasCaughtUp && alert.state === 'firing') alerts.announce(instance, clockMs);
   }
 
   /** An imported log says nothing about an alert of the present. */
@@ -91,6 +104,10 @@ export abstract class SignalRule extends BoundRule {
     const { alerts } = this;
     const { ref, clockMs } = series;
     const reason = this.endingReason?.() ?? 'recovered';
+    if (reason === 'recovered' && instance.alert.state === 'firing' && this.rule.keepFiringForMs) {
+      instance.clearSinceMs ??= clockMs;
+      if (clockMs < this.clearsAt(instance)) return;
+    }
     if (!alerts.isFlooded) return alerts.close(series, instance, reason, clockMs);
     alerts.postponeEnding(instance, () => {
       const row = this.context.table.get(ref);

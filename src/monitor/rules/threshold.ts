@@ -44,6 +44,11 @@ export class ThresholdRule extends SignalRule {
     return this.spec.signal === 'last' ? series.last : (series.mean ?? 0);
   }
 
+  /** Requests that fail fast must not pass for a recovery. */
+  override takesFailure(series: Series): boolean {
+    return series.alertCount === 0 || this.spec.type === 'below' || series.sample.valueMs > this.spec.thresholdMs;
+  }
+
   protected isBreached(series: Series, isFiring: boolean): boolean {
     const level = isFiring ? this.spec.clearAtMs : this.spec.thresholdMs;
     const isBreached =

@@ -1,7 +1,7 @@
 import { AverageSet } from '../averages/average-set.js';
 import { PercentileWindow } from '../percentiles/window.js';
 import type { BoundRule } from '../rules/bound-rule.js';
-import type { Rule, SeriesSettings } from '../settings.js';
+import { fixedIdleMs, type Rule, type SeriesSettings } from '../settings.js';
 import { OWN_FIELDS } from './series.js';
 
 /**
@@ -17,18 +17,22 @@ export interface LayoutSpec {
   readonly override: number;
   /** The indexes of the rules that match the series, or of the one rule that the row belongs to. */
   readonly rules: readonly number[];
+  /** Whether its samples are requests that failed. */
+  readonly isFailure?: boolean;
 }
 
 /** What a layout needs to know of the kinds of rule. */
 export interface RuleKinds {
   /** Undefined if the row lacks the rule's signal, as it may when only some metrics have that average. */
   bind(rule: Rule, averages: AverageSet, offset: number): BoundRule | undefined;
+  /** Whether it reads the averages or percentiles of its row. */
+  needsStatistics(rule: Rule): boolean;
   needsPercentiles(rule: Rule): boolean;
 }
 
 /**
- * What lies where in a row: the series' own fields, its averages, its percentile window, a slice for each rule, and the
- * ref of each merged row that it feeds. All rows with the same settings and rules share one layout.
+ * What lies where in a row: the series' own fields, its averages, its percentile window, the ref of each merged row
+ * that it feeds, and a slice for each rule. All rows with the same settings and rules share one layout.
  */
 export class Layout {
   readonly averages: AverageSet;
@@ -40,6 +44,10 @@ export class Layout {
   readonly noDataRules: readonly Rule[];
   readonly mergedAt: number;
   readonly width: number;
+  /** How much of a row, from its start, a sample usually touches. */
+  readonly hotWidth: number;
+  /** False for a merged row whose rule has no use for averages and percentiles, which are then not kept up. */
+  readonly keepsStatistics: boolean;
   /** A `noData` rule that waits as long as `expireAfter`, or longer, gets its turn before the series expires. */
   readonly expireAfterMs: number;
   /** How many rows have this layout. */
@@ -63,16 +71,19 @@ export class Layout {
     let end = OWN_FIELDS + this.averages.size;
     const isJudged = own.some((rule) => kinds.needsPercentiles(rule));
     this.window = new PercentileWindow(settings.percentileWindowMs, end, isJudged);
-    end += this.window.size;
+    this.mergedAt = end + this.window.size;
+    this.hotWidth = end = this.mergedAt + this.mergingRules.length;
     for (const rule of own) {
       const bound = kinds.bind(rule, this.averages, end);
-      if (bound) this.rules.push(bound);
-      end += bound?.size ?? 0;
+      if (!bound) continue;
+      this.rules.push(bound);
+      this.hotWidth = end + bound.hotSize;
+      end += bound.size;
     }
-    this.mergedAt = end;
-    this.width = end + this.mergingRules.length;
+    this.width = end;
+    this.keepsStatistics = spec.role === 'series' || own.some((rule) => kinds.needsStatistics(rule));
 
-    const waits = matchingRules.map(({ condition }) => (condition.type === 'noData' ? condition.silenceMs : 0));
+    const waits = matchingRules.map((rule) => fixedIdleMs(rule) ?? 0);
     const waitMs = Math.max(0, ...waits);
     this.expireAfterMs = settings.expireAfterMs + (waitMs >= settings.expireAfterMs ? waitMs : 0);
   }

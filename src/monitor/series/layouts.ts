@@ -1,4 +1,4 @@
-import type { Subject } from '../../codec/series-key.js';
+import { isFailure, type Subject } from '../../codec/series-key.js';
 import type { AverageSpecs } from '../averages/average-types.js';
 import { Rulebook } from '../rules/rulebook.js';
 import type { MonitorSettings, Rule } from '../settings.js';
@@ -52,6 +52,7 @@ export class Layouts {
       role: 'series',
       override: rulebook.overrideFor(subject.metric),
       rules: rulebook.rulesFor(subject),
+      isFailure: isFailure(subject.labels),
     });
   }
 
@@ -100,6 +101,6 @@ export class Layouts {
   }
 }
 
-function nameOf({ role, override, rules }: LayoutSpec): string {
-  return `${role} ${override} ${rules.join()}`;
+function nameOf({ role, override, rules, isFailure = false }: LayoutSpec): string {
+  return `${role} ${override} ${rules.join()} ${isFailure}`;
 }

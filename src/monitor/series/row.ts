@@ -14,6 +14,7 @@ export interface Row {
 export class Sample {
   valueMs = NaN;
   weight = NaN;
+  hasFailed = false;
   /** Its timestamp in wall time, and in log time. */
   wallMs = NaN;
   timeMs = NaN;

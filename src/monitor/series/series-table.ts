@@ -140,7 +140,7 @@ export class SeriesTable {
       if (address === 0) continue;
       const ints = pages[pageOf(address)];
       const first = 2 * offsetOf(address);
-      const last = first + 2 * Math.min(layouts[directory[refs[i] * ENTRY_SIZE + LAYOUT]].width, 96) - 1;
+      const last = first + 2 * Math.min(layouts[directory[refs[i] * ENTRY_SIZE + LAYOUT]].hotWidth, 128) - 1;
       for (let at = first; at < last; at += 16) seen ^= ints[at];
       seen ^= ints[last];
     }

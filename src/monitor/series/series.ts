@@ -212,6 +212,7 @@ export class Series implements Row, Subject {
     sample.clockMs = state[at + CLOCK];
     this.widenRange();
     state[at + LAST] = sample.valueMs;
+    if (!layout.keepsStatistics) return layout.averages.addToMean(this, sample);
     layout.averages.push(this, sample);
     layout.window.add(this, sample);
   }

@@ -2,7 +2,8 @@ import { describeSubject } from '../../codec/series-key.js';
 import type { Channel } from '../channel.js';
 import { httpChannel, type HttpTarget } from '../http-channel.js';
 import type { Notification } from '../notification.js';
-import { clip, digest, finding, linkTo, oneLine, period } from '../wording.js';
+import { finding } from '../finding.js';
+import { clip, digest, linkTo, oneLine, period } from '../wording.js';
 
 // Ten embeds of these sizes stay under the 6,000 characters that all may have together, and the content under 2,000.
 const MAX_EMBEDS = 10;

@@ -1,7 +1,8 @@
 import type { Transition } from '../../monitor/alerts/alert.js';
 import { describeSubject } from '../../codec/series-key.js';
+import { finding } from '../finding.js';
 import type { Notification } from '../notification.js';
-import { clip, digest, finding, linkTo, oneLine, period, summary } from '../wording.js';
+import { clip, digest, linkTo, oneLine, period, summary } from '../wording.js';
 
 const MAX_ALERTS = 100;
 

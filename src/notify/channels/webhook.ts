@@ -1,5 +1,6 @@
 import { createHmac } from 'node:crypto';
 import type { Labels } from '../../codec/series-key.js';
+import { unitOf } from '../../monitor/alerts/alert.js';
 import type { Channel, SendContext } from '../channel.js';
 import { httpChannel, type HttpTarget } from '../http-channel.js';
 import { type Notification, statusOf } from '../notification.js';
@@ -20,7 +21,10 @@ export function webhookPayload(notification: Notification, publicUrl: string): o
       value: alert.current,
       threshold: alert.threshold,
       normal: alert.normal,
-      unit: 'ms',
+      unit: unitOf(alert),
+      budget: alert.budget,
+      series: alert.series,
+      seriesCount: alert.seriesCount,
       reason: alert.reason,
     },
   }));

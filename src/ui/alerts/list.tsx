@@ -38,6 +38,7 @@ function Deliveries({ alert }: { alert: Alert }): VNode {
 function AlertRow({ alert, onSilence }: { alert: Alert; onSilence?: (alert: Alert) => void }): VNode {
   const { nowMs } = useContext(Session);
   const [isOpen, setOpen] = useState(false);
+  const unnamed = (alert.seriesCount ?? 0) - (alert.series?.length ?? 0);
   const lasted = formatDuration(
     Math.max(0, (alert.endsAt ? Date.parse(alert.endsAt) : nowMs) - Date.parse(alert.startsAt)),
   );
@@ -49,6 +50,12 @@ function AlertRow({ alert, onSilence }: { alert: Alert; onSilence?: (alert: Aler
         <div>
           {alert.rule}: {finding(alert)}
         </div>
+        {alert.series?.map(({ id, labels }) => (
+          <div key={JSON.stringify(labels)}>
+            <SeriesName metric={alert.metric} labels={labels} id={id} />
+          </div>
+        ))}
+        {unnamed > 0 && <div class="muted">and {plural(unnamed, 'more series', 'more series')}</div>}
         <div class="muted">
           {moment(alert.startsAt)}, for {lasted}
           {alert.reason && alert.reason !== 'recovered' && `; ended as ${alert.reason}, not by recovery`}

@@ -1,0 +1,52 @@
+import { stringify } from 'yaml';
+
+/** What the starter rules can be fitted to a service by. */
+export interface Fit {
+  /** Globs for the routes of health checks. */
+  readonly healthRoutes: readonly string[];
+  /** In percent. */
+  readonly target: number;
+  readonly underMs?: number;
+}
+
+export const UNFITTED: Fit = { healthRoutes: ['/health*', '/livez', '/readyz', '/ping', '/metrics'], target: 99 };
+
+/** The text of a config with the starter rules. */
+export function starterConfig({ healthRoutes, target, underMs }: Fit): string {
+  const routes = stringify(healthRoutes, {
+    collectionStyle: 'flow',
+    flowCollectionPadding: false,
+    lineWidth: 0,
+  }).trim();
+  // A route from a log is the user's text, and must not be read as a variable.
+  const except = `{ route: ${routes.replaceAll('${', () => '$${')}, status: '4*' }`;
+  const objective =
+    underMs === undefined
+      ? `{ target: ${target}% } # add "under: 500ms" to count slow requests as well`
+      : `{ under: ${underMs}ms, target: ${target}% }`;
+  return `# The starter rules. They need no threshold, and apply to every metric. \`lagwatch check\` checks this file.
+
+rules:
+  # Requests ${underMs === undefined ? 'fail' : 'fail or are slow'} far more often than the objective allows. A request has failed if its status label is 5xx.
+  - name: failing
+    objective: ${objective}
+    except: &noise ${except} # health checks, and clients' mistakes
+
+  # A series is much slower than it normally is at this hour, for some minutes. It learns for 12 minutes or more first.
+  - name: unusual
+    anomaly: {} # "sensitivity: 2" gives more alerts, and 0.5 fewer
+    alertBy: [] # one alert for each metric, which names its slow series
+    except: *noise
+
+  # A metric has had no requests for far longer than is normal at this hour. It learns for an hour or more first.
+  - name: silent
+    noData: auto
+    by: []
+    except: *noise
+
+# With no channel, alerts show in the log, in the dashboard and at /v1/alerts.
+# channels:
+#   chat: { type: slack, url: '\${SLACK_URL}' }
+#   mail: { type: email, smtp: 'smtp://localhost:25', from: lagwatch@example.com, to: [ops@example.com] }
+`;
+}

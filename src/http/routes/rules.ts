@@ -1,0 +1,105 @@
+import { z } from 'zod';
+import { seriesKey } from '../../codec/series-key.js';
+import { formatTime } from '../../codec/units.js';
+import type { RoutedRule } from '../../config/rules.js';
+import type { ConditionSpec } from '../../monitor/settings.js';
+import type { Learning } from '../../query/rules.js';
+import type { Backend } from '../backend.js';
+import { missingPartitions } from '../query.js';
+import { loadedRuleSchema, objectiveSchema, paging } from '../schemas.js';
+import type { Api } from './api.js';
+
+type LoadedRule = z.infer<typeof loadedRuleSchema>;
+
+const tags = ['alerts'];
+const config = { access: 'read' } as const;
+
+function conditionView(condition: ConditionSpec): Partial<LoadedRule> {
+  switch (condition.type) {
+    case 'noData':
+      return { noData: condition.silenceMs };
+    case 'anomaly':
+      return { anomaly: { sensitivity: condition.sensitivity } };
+    case 'objective':
+      return { objective: { under: condition.underMs ?? null, target: condition.target, period: condition.periodMs } };
+    default:
+      return { signal: condition.signal, [condition.type]: condition.thresholdMs, clearAt: condition.clearAtMs };
+  }
+}
+
+function ruleView(
+  { condition, forMs, keepFiringForMs, notify, ...rule }: RoutedRule,
+  channels: string[],
+): Omit<LoadedRule, 'matchedSeries'> {
+  return {
+    ...rule,
+    ...conditionView(condition),
+    for: forMs,
+    keepFiringFor: keepFiringForMs,
+    notify: notify ?? channels,
+  };
+}
+
+/** Null once the rule judges something, or if it has nothing to learn. */
+function learningView(parts: readonly Learning[], nowMs: number): Pick<LoadedRule, 'learning' | 'learningSeries'> {
+  const sum = (field: 'ready' | 'learning'): number => parts.reduce((total, part) => total + part[field], 0);
+  const readyAt = Math.max(nowMs, Math.min(...parts.map((part) => part.readyAt ?? Infinity)));
+  const isLearning = sum('ready') === 0 && sum('learning') > 0;
+  return { learning: isLearning ? { readyAt: formatTime(readyAt) } : null, learningSeries: sum('learning') };
+}
+
+export function ruleRoutes(app: Api, backend: Backend): void {
+  const { querier, clock } = backend;
+
+  app.get(
+    '/v1/rules',
+    {
+      config,
+      schema: {
+        summary: 'The rules that are loaded; thresholds and durations in ms',
+        tags,
+        response: { 200: z.object({ rules: z.array(loadedRuleSchema), missingPartitions: paging.missingPartitions }) },
+      },
+    },
+    async () => {
+      const { rules, channels } = backend.config();
+      const [matches, learning] = await Promise.all([
+        querier.ask('countMatches', undefined),
+        querier.ask('listLearning', undefined),
+      ]);
+      const counts = matches.answers.map((pairs) => new Map(pairs));
+      const progress = learning.answers.map((pairs) => new Map(pairs));
+      return {
+        rules: rules.map((rule) => ({
+          ...ruleView(rule, Object.keys(channels)),
+          matchedSeries: counts.reduce((sum, count) => sum + (count.get(rule.name) ?? 0), 0),
+          ...learningView(
+            progress.flatMap((part) => part.get(rule.name) ?? []),
+            clock.now(),
+          ),
+        })),
+        ...missingPartitions(matches.missing),
+      };
+    },
+  );
+
+  app.get(
+    '/v1/objectives',
+    {
+      config,
+      schema: {
+        summary: "Each objective's counts, budget and burn rates; least budget first",
+        tags,
+        response: {
+          200: z.object({ objectives: z.array(objectiveSchema), missingPartitions: paging.missingPartitions }),
+        },
+      },
+    },
+    async () => {
+      const { answers, missing } = await querier.ask('listObjectives', undefined);
+      const named = answers.flat().map((objective) => ({ objective, name: objective.rule + seriesKey(objective) }));
+      named.sort((a, b) => a.objective.budgetLeft - b.objective.budgetLeft || (a.name < b.name ? -1 : 1));
+      return { objectives: named.map(({ objective }) => objective), ...missingPartitions(missing) };
+    },
+  );
+}

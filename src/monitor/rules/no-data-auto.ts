@@ -1,0 +1,74 @@
+import { HOUR, MINUTE } from '../../codec/units.js';
+import type { Finding } from '../alerts/active-alerts.js';
+import type { Series } from '../series/series.js';
+import type { Rule } from '../settings.js';
+import type { RuleContext } from './bound-rule.js';
+import { IdleRule } from './no-data.js';
+import { calmPeak, HOUR_TABLE_SIZE, moveToHour, noteLevel, usualAround } from './parts/hour-table.js';
+
+const TIMES_THE_USUAL = 3;
+const LEAST_IDLE_MS = 3 * MINUTE;
+const WARM_UP = { ms: HOUR, gaps: 24 };
+
+// The rule's state. LAST_AT is the last arrival in log time. LONGEST is the longest gap that began in its hour.
+const [LAST_AT, GAPS, SEEN_MS, LONGEST, TABLE] = [0, 1, 2, 3, 4];
+
+/** `noData: auto` learns the longest gap between samples that is usual at each hour, and fires at three times that. */
+export class AutoNoDataRule extends IdleRule {
+  constructor(rule: Rule, context: RuleContext, offset: number) {
+    super(rule, context, offset, TABLE + HOUR_TABLE_SIZE, TABLE);
+  }
+
+  value(series: Series): number {
+    if (this.readyAt(series) !== undefined) return Infinity;
+    return Math.max(LEAST_IDLE_MS, Math.round(TIMES_THE_USUAL * this.usualGapMs(series)));
+  }
+
+  /** The limit may shrink with any sample, and samples move no timer. So the first is set for the least it can be. */
+  override dueAt(series: Series): number {
+    const soonest = series.idleAt(LEAST_IDLE_MS);
+    return series.alertCount === 0 && this.context.timeline.nowMs <= soonest ? soonest : super.dueAt(series);
+  }
+
+  override readyAt(series: Series): number | undefined {
+    const [{ state }, at] = [series, this.stateAt(series)];
+    const [gaps, seenMs] = [state[at + GAPS], state[at + SEEN_MS]];
+    if (gaps >= WARM_UP.gaps && seenMs >= WARM_UP.ms) return undefined;
+    return series.arrivedAt + Math.max(WARM_UP.ms - seenMs, ((WARM_UP.gaps - gaps) * seenMs) / Math.max(1, gaps));
+  }
+
+  override judge(series: Series): void {
+    if (series.arrivedAt > series.state[this.stateAt(series) + LAST_AT]) this.learn(series);
+    if (series.alertCount > 0) super.judge(series);
+  }
+
+  protected override finding(series: Series): Omit<Finding, 'value' | 'threshold'> {
+    return { ...super.finding(series), normal: Math.round(this.usualGapMs(series)) };
+  }
+
+  /** A gap counts for the hour in which it began, since that is when the limit for it is set. */
+  private learn(series: Series): void {
+    const { state, arrivedAt } = series;
+    const at = this.stateAt(series);
+    const lastAt = state[at + LAST_AT];
+    const gapMs = arrivedAt - lastAt - series.missedMs;
+    state[at + LAST_AT] = arrivedAt;
+    if (lastAt === 0 || gapMs <= 0) return this.context.deadlines.schedule(series);
+    state[at + GAPS]++;
+    state[at + SEEN_MS] += gapMs;
+    if (gapMs > state[at + LONGEST]) {
+      state[at + LONGEST] = gapMs;
+      noteLevel(state, at + TABLE, lastAt, Math.log(gapMs), this.alerts.find(series, this.rule) !== undefined);
+    }
+    if (Math.floor(arrivedAt / HOUR) !== Math.floor(lastAt / HOUR)) {
+      moveToHour(state, at + TABLE, arrivedAt);
+      state[at + LONGEST] = 0;
+    }
+    if (gapMs > LEAST_IDLE_MS) this.context.deadlines.schedule(series);
+  }
+
+  private usualGapMs(series: Series): number {
+    const [{ state }, at] = [series, this.stateAt(series) + TABLE];
+    return Math.exp(Math.max(usualAround(state, at, series.arrivedAt), calmPeak(state, at)));
+  }
+}

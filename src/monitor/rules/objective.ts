@@ -1,0 +1,176 @@
+import { HOUR, MINUTE, SECOND } from '../../codec/units.js';
+import type { Finding } from '../alerts/active-alerts.js';
+import type { Budget } from '../alerts/alert.js';
+import type { Series } from '../series/series.js';
+import type { ObjectiveSpec, Rule } from '../settings.js';
+import type { BoundRule, RuleContext } from './bound-rule.js';
+import { type Counts, SlidingCounts } from './parts/sliding-counts.js';
+import { SignalRule } from './signal-rule.js';
+
+/** Samples are counted into a tick of this length, and each tick into the windows, whose slices are whole ticks. */
+const TICK_MS = 10 * SECOND;
+const PERIOD_SLICES = 30;
+/** However quiet the hour, fewer bad samples than this fire nothing. */
+const LEAST_BAD_SAMPLES = 8;
+
+// The rule's state. BAD_TIMES is a ring with the times of the last bad samples, each plus 1.
+const [TICK_AT, TICK_TOTAL, TICK_BAD, BAD_SAMPLES, FIRST_AT, BAD_TIMES] = [0, 1, 2, 3, 4, 5];
+
+let end = BAD_TIMES + LEAST_BAD_SAMPLES;
+function nextWindow(lengthMs: number, slices = 5): SlidingCounts {
+  const window = new SlidingCounts(lengthMs / slices, slices, end);
+  end = window.end;
+  return window;
+}
+const MOMENT = nextWindow(40 * SECOND, 4);
+const WINDOWS = {
+  '5m': nextWindow(5 * MINUTE),
+  '30m': nextWindow(30 * MINUTE),
+  '1h': nextWindow(HOUR),
+  '6h': nextWindow(6 * HOUR),
+};
+const PERIOD_AT = end;
+
+/** A way to fire: over both windows, the budget burns this many times too fast, and at least this share is bad. */
+const BREACHES = [
+  { long: MOMENT, short: MOMENT, burnRate: 0, share: 0.9 },
+  { long: WINDOWS['5m'], short: WINDOWS['5m'], burnRate: 14.4, share: 0.144 },
+  { long: WINDOWS['30m'], short: WINDOWS['5m'], burnRate: 14.4, share: 0.144 },
+  { long: WINDOWS['1h'], short: WINDOWS['5m'], burnRate: 14.4, share: 0 },
+  { long: WINDOWS['6h'], short: WINDOWS['30m'], burnRate: 6, share: 0 },
+];
+
+export interface ObjectiveStanding {
+  readonly good: number;
+  readonly total: number;
+  /** The share of the period's budget. It is below 0 once the objective is missed. */
+  readonly budgetLeft: number;
+  readonly burnRates: Record<keyof typeof WINDOWS, number>;
+}
+
+/** Counts samples as good or bad, and fires when the bad ones use up the objective's budget far too fast. */
+export class ObjectiveRule extends SignalRule {
+  /** The share of samples that may be bad. */
+  private readonly allowed: number;
+  private readonly period: SlidingCounts;
+  /** What the last sample that was judged breached, if anything. */
+  private breached: (typeof BREACHES)[number] | undefined;
+
+  constructor(
+    rule: Rule,
+    readonly spec: ObjectiveSpec,
+    context: RuleContext,
+    offset: number,
+  ) {
+    const sliceMs = TICK_MS * Math.ceil(spec.periodMs / PERIOD_SLICES / TICK_MS);
+    const period = new SlidingCounts(sliceMs, PERIOD_SLICES, PERIOD_AT);
+    super(rule, context, offset, period.end);
+    this.period = period;
+    // Rounding takes off what the subtraction adds, so that 99% leaves exactly 1%.
+    this.allowed = Number((1 - spec.target).toPrecision(12));
+  }
+
+  /** The share of bad samples of late. */
+  value(series: Series): number {
+    const { breached } = this;
+    const share = (window: SlidingCounts): number => this.shareIn(window, series, series.clockMs);
+    return breached ? share(breached.short) : share(WINDOWS['5m']);
+  }
+
+  standing(series: Series, clockMs: number): ObjectiveStanding {
+    const { total, bad } = this.countsIn(this.period, series, clockMs);
+    const rates = Object.entries(WINDOWS).map(([name, window]) => [
+      name,
+      this.shareIn(window, series, clockMs) / this.allowed,
+    ]);
+    return {
+      good: total - bad,
+      total,
+      budgetLeft: total === 0 ? 1 : 1 - bad / total / this.allowed,
+      burnRates: Object.fromEntries(rates) as ObjectiveStanding['burnRates'],
+    };
+  }
+
+  override inherit(series: Series, earlier: BoundRule, earlierRow: Series): void {
+    super.inherit(series, earlier, earlierRow);
+    if (!(earlier instanceof ObjectiveRule)) return;
+    const [at, from] = [this.stateAt(series), earlier.stateAt(earlierRow)];
+    this.period.inherit(series.state, at, earlier.period, earlierRow.state, from, series.state[at + TICK_AT]);
+  }
+
+  protected isBreached(series: Series, isFiring: boolean): boolean {
+    const isBad = this.count(series);
+    // A good sample can end a breach but hardly begin one, so a healthy row is spared the sums.
+    if (!isBad && !isFiring && series.alertCount === 0) return false;
+    const { state, clockMs } = series;
+    const at = this.stateAt(series);
+    const oldestBadAt = state[at + BAD_TIMES + (state[at + BAD_SAMPLES] % LEAST_BAD_SAMPLES)] - 1;
+    const hasEnough = oldestBadAt >= 0 && series.count >= (this.rule.minSamples ?? 0);
+    this.breached = BREACHES.find((breach) => {
+      if (!hasEnough || !breach.long.holds(oldestBadAt, clockMs)) return false;
+      const least = this.leastShare(breach);
+      return (
+        this.shareIn(breach.long, series, clockMs) >= least && this.shareIn(breach.short, series, clockMs) >= least
+      );
+    });
+    return this.breached !== undefined;
+  }
+
+  protected limit(series: Series): Pick<Finding, 'signal' | 'threshold' | 'budget'> {
+    return { signal: 'bad', threshold: this.leastShare(this.breached ?? BREACHES[0]), budget: this.budget(series) };
+  }
+
+  protected override details(series: Series): Partial<Finding> {
+    return { budget: this.budget(series) };
+  }
+
+  /** @returns whether the sample is bad. */
+  private count(series: Series): boolean {
+    const { state, sample, clockMs } = series;
+    const at = this.stateAt(series);
+    if (clockMs - state[at + TICK_AT] >= TICK_MS) this.endTick(state, at, clockMs);
+    state[at + TICK_TOTAL] += sample.weight;
+    if (!sample.hasFailed && sample.valueMs <= (this.spec.underMs ?? Infinity)) return false;
+    state[at + TICK_BAD] += sample.weight;
+    state[at + BAD_TIMES + (state[at + BAD_SAMPLES]++ % LEAST_BAD_SAMPLES)] = clockMs + 1;
+    return true;
+  }
+
+  private endTick(state: Float64Array, at: number, clockMs: number): void {
+    const counts = { total: state[at + TICK_TOTAL], bad: state[at + TICK_BAD] };
+    if (counts.total === 0) state[at + FIRST_AT] = clockMs;
+    for (const window of [MOMENT, ...Object.values(WINDOWS), this.period])
+      window.add(state, at, state[at + TICK_AT], counts);
+    state[at + TICK_AT] = clockMs - (clockMs % TICK_MS);
+    state[at + TICK_TOTAL] = state[at + TICK_BAD] = 0;
+  }
+
+  private countsIn(window: SlidingCounts, series: Series, clockMs: number): Counts {
+    const [{ state }, at] = [series, this.stateAt(series)];
+    const { total, bad } = window.countsAt(state, at, clockMs);
+    if (!window.holds(state[at + TICK_AT], clockMs)) return { total, bad };
+    return { total: total + state[at + TICK_TOTAL], bad: bad + state[at + TICK_BAD] };
+  }
+
+  private shareIn(window: SlidingCounts, series: Series, clockMs: number): number {
+    const { total, bad } = this.countsIn(window, series, clockMs);
+    return total === 0 ? 0 : bad / total;
+  }
+
+  private leastShare({ burnRate, share }: (typeof BREACHES)[number]): number {
+    return Math.max(share, Number((burnRate * this.allowed).toPrecision(12)));
+  }
+
+  /** Until a whole period has been seen, its traffic is estimated from the part that has. */
+  private budget(series: Series): Budget {
+    const { target, underMs, periodMs } = this.spec;
+    const { total, bad } = this.countsIn(this.period, series, series.clockMs);
+    const seenMs = Math.min(
+      periodMs,
+      Math.max(TICK_MS, series.clockMs - series.state[this.stateAt(series) + FIRST_AT]),
+    );
+    const leftMs = Math.max(0, periodMs - (seenMs * bad) / total / this.allowed);
+    const burnRate = this.value(series) / this.allowed;
+    return { target, underMs: underMs ?? null, periodMs, lastsMs: burnRate > 1 ? Math.round(leftMs / burnRate) : null };
+  }
+}

@@ -1,0 +1,104 @@
+import { HOUR, MINUTE } from '../../../codec/units.js';
+
+/** The hour that is running plus 1, its peak so far, whether the rule fired in it, and the last hour's usual level. */
+const [RUNNING, PEAK, FIRED, LATEST, HOURS] = [0, 1, 2, 3, 4];
+/** A lower peak pulls the usual level down by this share of the gap, and by this much at most. */
+const FALL = { share: 0.1, most: 0.1 };
+/** A higher peak becomes usual after two days running. One that fired needs a day more for each calm day, up to a week. */
+const DAYS_TO_RISE = { least: 2, most: 7 };
+
+/** What is known of one hour of the day. */
+interface Hour {
+  usual: number;
+  /** For how many days running its peak has been higher, and the lowest of those peaks. */
+  higherDays: number;
+  higherPeak: number;
+  calmDays: number;
+}
+
+/**
+ * For each hour of the day, how high some level usually peaks. One bad day teaches it nothing. Levels are logarithms,
+ * so that a difference is a factor. The table is `HOUR_TABLE_SIZE` numbers from `state[at]` on, all zero at first.
+ */
+export const HOUR_TABLE_SIZE = HOURS + 24;
+
+/** @param isFiring whether the rule takes this level for a fault. */
+export function noteLevel(state: Float64Array, at: number, timeMs: number, level: number, isFiring: boolean): void {
+  moveToHour(state, at, timeMs);
+  if (level > state[at + PEAK]) state[at + PEAK] = level;
+  if (isFiring) state[at + FIRED] = 1;
+}
+
+/** Learns from the hour that was running, if this time is in another. */
+export function moveToHour(state: Float64Array, at: number, timeMs: number): void {
+  const hour = Math.floor(timeMs / HOUR);
+  if (hour + 1 === state[at + RUNNING]) return;
+  if (state[at + RUNNING] > 0 && state[at + PEAK] > -Infinity) endHour(state, at);
+  state[at + RUNNING] = hour + 1;
+  state[at + PEAK] = -Infinity;
+  state[at + FIRED] = 0;
+}
+
+/** The highest usual level within half an hour of this time. Hours that were never seen borrow the last that was. */
+export function usualAround(state: Float64Array, at: number, timeMs: number): number {
+  const usualAt = (ms: number): number => unpack(state[at + HOURS + hourOfDay(ms)])?.usual ?? state[at + LATEST];
+  return Math.max(usualAt(timeMs - 30 * MINUTE), usualAt(timeMs + 30 * MINUTE));
+}
+
+/** The peak of the running hour, unless the rule has fired in it. */
+export function calmPeak(state: Float64Array, at: number): number {
+  return state[at + FIRED] === 0 ? state[at + PEAK] : -Infinity;
+}
+
+/** Sets the level that stands in for hours that were never seen. */
+export function assumeUsual(state: Float64Array, at: number, level: number): void {
+  state[at + LATEST] = level;
+}
+
+function hourOfDay(timeMs: number): number {
+  return ((Math.floor(timeMs / HOUR) % 24) + 24) % 24;
+}
+
+function endHour(state: Float64Array, at: number): void {
+  const place = at + HOURS + ((state[at + RUNNING] - 1) % 24);
+  const [peak, hasFired] = [state[at + PEAK], state[at + FIRED] === 1];
+  const hour = unpack(state[place]) ?? {
+    usual: hasFired ? state[at + LATEST] : peak,
+    higherDays: 0,
+    higherPeak: 0,
+    calmDays: 0,
+  };
+  if (peak <= hour.usual) {
+    hour.usual -= Math.min(FALL.most, FALL.share * (hour.usual - peak));
+    hour.higherDays = 0;
+  } else {
+    hour.higherPeak = hour.higherDays++ === 0 ? peak : Math.min(hour.higherPeak, peak);
+    if (hour.higherDays >= Math.min(DAYS_TO_RISE.most, DAYS_TO_RISE.least + (hasFired ? hour.calmDays : 0))) {
+      hour.usual = Math.max(hour.usual, hour.higherPeak);
+      [hour.higherDays, hour.higherPeak] = [1, peak];
+    }
+  }
+  if (!hasFired) hour.calmDays = Math.min(DAYS_TO_RISE.most, hour.calmDays + 1);
+  state[place] = pack(hour);
+  state[at + LATEST] = hour.usual;
+}
+
+// An hour is kept in one number, to keep rows short. Each level is in thousandths from -20 on, and 0 means never seen.
+const [LEVELS, DAYS, LOWEST_LEVEL] = [2 ** 16, 8, -20];
+const toCode = (level: number): number => Math.min(LEVELS - 1, Math.max(1, Math.round(1000 * (level - LOWEST_LEVEL))));
+const toLevel = (code: number): number => code / 1000 + LOWEST_LEVEL;
+
+function pack({ usual, higherPeak, higherDays, calmDays }: Hour): number {
+  return toCode(usual) + LEVELS * (toCode(higherPeak) + LEVELS * (higherDays + DAYS * calmDays));
+}
+
+function unpack(packed: number): Hour | undefined {
+  if (packed === 0) return undefined;
+  const days = Math.floor(packed / LEVELS ** 2);
+  return {
+    usual: toLevel(packed % LEVELS),
+    higherPeak: toLevel(Math.floor(packed / LEVELS) % LEVELS),
+    higherDays: days % DAYS,
+    calmDays: Math.floor(days / DAYS),
+  };
+}

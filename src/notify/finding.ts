@@ -1,0 +1,74 @@
+import { describeLabels } from '../codec/series-key.js';
+import { formatDuration, formatLatency, formatShare, HOUR, MINUTE } from '../codec/units.js';
+import type { Budget, Reason, Transition } from '../monitor/alerts/alert.js';
+
+const ENDINGS: Record<Exclude<Reason, 'recovered'>, string> = {
+  accepted: 'it did not recover, but has stayed at this level for so long that this is now taken as normal',
+  stale: 'samples stopped arriving, so the series is stale and its state is unknown',
+  expired: 'samples stopped arriving, and the series has expired',
+  deleted: 'the series was deleted',
+  reset: 'the series was reset',
+  'rule-removed': 'its rule was removed or no longer applies',
+  superseded: 'it did not recover, but its rule was edited, and a new alert takes its place',
+};
+const MAX_NAMED = 4;
+
+/** What is the matter, without naming the metric: `moving is 121 ms, above 100 ms`. */
+export function finding(alert: Transition): string {
+  if (alert.reason && alert.reason !== 'recovered') return ENDINGS[alert.reason];
+  const words = { above: threshold, below: threshold, anomaly, noData, objective }[alert.condition](alert);
+  return words + seriesOf(alert);
+}
+
+function threshold({ state, signal, condition, current, threshold: limit, peak }: Transition): string {
+  // As many digits as it takes to tell the two apart.
+  let digits = 4;
+  while (digits < 10 && current !== limit && formatLatency(current, digits) === formatLatency(limit, digits)) digits++;
+  const [value, level] = [formatLatency(current, digits), formatLatency(limit, digits)];
+  return state === 'resolved'
+    ? `recovered, ${signal} is ${value} (threshold ${level}, worst ${formatLatency(peak, 4)})`
+    : `${signal} is ${value}, ${condition} ${level}`;
+}
+
+function anomaly({ state, current, normal = 0, peak, threshold: limit, tailShare }: Transition): string {
+  const levels = `${formatLatency(current)} now, normally ${formatLatency(normal)}`;
+  if (state === 'resolved') return `recovered, ${levels} (worst ${formatLatency(peak)})`;
+  if (tailShare !== undefined) {
+    return `some requests are unusually slow: ${formatShare(tailShare, 1)} take over ${formatLatency(limit)}, where ${formatLatency(normal)} is normal`;
+  }
+  const factor = current / normal;
+  return `unusually slow, ${levels}${factor >= 1.5 && factor < 1e6 ? ` (${Number(factor.toPrecision(2))} times as long)` : ''}`;
+}
+
+function noData({ state, current, threshold: limit, normal }: Transition): string {
+  if (state === 'resolved') return `samples are arriving again after ${formatDuration(current)}`;
+  const usually = normal === undefined ? '' : `; at this hour the longest gap is normally ${formatDuration(normal)}`;
+  return `no samples for over ${formatDuration(limit)}${usually}`;
+}
+
+function objective({ state, current, peak, budget }: Transition): string {
+  const bad = budget?.underMs ? `fail or take over ${formatLatency(budget.underMs)}` : 'fail';
+  const now = `${formatShare(current)} of requests ${bad}`;
+  if (state === 'resolved') return `recovered, ${now} (worst ${formatShare(peak)})`;
+  return budget ? `${now}, where the objective allows ${formatShare(1 - budget.target)}${outlook(budget)}` : now;
+}
+
+function outlook({ periodMs, lastsMs }: Budget): string {
+  if (lastsMs === null) return '';
+  const budget = `the budget for ${formatDuration(periodMs)}`;
+  if (lastsMs < MINUTE) return `; ${budget} is spent`;
+  const step = lastsMs < 3 * HOUR ? MINUTE : HOUR;
+  return `; at this rate ${budget} lasts another ${formatDuration(step * Math.round(lastsMs / step))}`;
+}
+
+/** Names the series of an alert that has several. The figures are those of the first. */
+function seriesOf({ labels: shared, series = [], seriesCount = 0, joinedAt, state }: Transition): string {
+  const own = series.map(({ labels }) => Object.entries(labels).filter(([name]) => !Object.hasOwn(shared, name)));
+  const names = own.slice(0, MAX_NAMED).map((pairs) => describeLabels(Object.fromEntries(pairs)) || '{}');
+  if (names.length === 0 || (seriesCount === 1 && own[0].length === 0)) return '';
+  const more = seriesCount > names.length ? ` and ${seriesCount - names.length} more` : '';
+  if (state === 'resolved') return `; it affected ${names.join(', ')}${more}`;
+  const others =
+    seriesCount > 1 ? `; ${joinedAt === undefined ? 'also' : 'still'} on ${names.slice(1).join(', ')}${more}` : '';
+  return `, ${joinedAt === undefined ? 'on' : 'now also on'} ${names[0]}${others}`;
+}

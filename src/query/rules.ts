@@ -1,0 +1,74 @@
+import type { Labels } from '../codec/series-key.js';
+import type { Monitor } from '../monitor/monitor.js';
+import { ObjectiveRule, type ObjectiveStanding } from '../monitor/rules/objective.js';
+import type { PartitionView } from '../partition/environment.js';
+import { Pace } from '../partition/pace.js';
+
+/** How many series each rule judges. */
+export function countMatches({ machine }: PartitionView): [rule: string, series: number][] {
+  return [...machine.monitor.layouts.countJudged()];
+}
+
+/** How far a rule that has to learn has got, over the series that it judges or the sets that it merges them into. */
+export interface Learning {
+  ready: number;
+  learning: number;
+  /** The wall time at which the first of those that still learn expects to be ready. */
+  readyAt: number | null;
+}
+
+export async function listLearning({ machine: { monitor } }: PartitionView): Promise<[rule: string, Learning][]> {
+  const byRule = new Map<string, Learning>();
+  const learns = [...monitor.layouts.all()].some(({ rules }) => rules.some((bound) => 'readyAt' in bound));
+  await new Pace().each(learns ? monitor.table.rows() : [], (row) => {
+    for (const bound of row.layout.rules) {
+      if (!bound.readyAt) continue;
+      let learning = byRule.get(bound.rule.name);
+      if (!learning) byRule.set(bound.rule.name, (learning = { ready: 0, learning: 0, readyAt: null }));
+      const readyAt = bound.readyAt(row);
+      learning[readyAt === undefined ? 'ready' : 'learning']++;
+      if (readyAt === undefined) continue;
+      learning.readyAt = Math.min(learning.readyAt ?? Infinity, Math.round(monitor.timeline.toWall(readyAt)));
+    }
+  });
+  return [...byRule];
+}
+
+export interface ObjectiveView extends ObjectiveStanding {
+  readonly rule: string;
+  readonly metric: string;
+  readonly labels: Labels;
+  readonly target: number;
+  readonly under: number | null;
+  readonly period: number;
+}
+
+/** It gives undefined for each row that is no objective's, so that the caller can pace the walk. */
+export function* objectivesOf(monitor: Monitor, wallMs: number): Generator<ObjectiveView | undefined> {
+  if (!monitor.settings.rules.some(({ condition }) => condition.type === 'objective')) return;
+  const { nowMs } = monitor.timeline.momentAt(wallMs);
+  for (const row of monitor.table.rows()) {
+    const bound = row.layout.rules.at(0);
+    if (!(bound instanceof ObjectiveRule)) {
+      yield undefined;
+      continue;
+    }
+    const { target, underMs, periodMs: period } = bound.spec;
+    const { metric, labels } = row;
+    yield {
+      rule: bound.rule.name,
+      metric,
+      labels,
+      target,
+      under: underMs ?? null,
+      period,
+      ...bound.standing(row, row.clockAt(nowMs)),
+    };
+  }
+}
+
+export async function listObjectives({ machine, nowMs }: PartitionView): Promise<ObjectiveView[]> {
+  const objectives: ObjectiveView[] = [];
+  await new Pace().each(objectivesOf(machine.monitor, nowMs), (objective) => objective && objectives.push(objective));
+  return objectives;
+}

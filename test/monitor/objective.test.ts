@@ -1,0 +1,132 @@
+import fc from 'fast-check';
+import { DAY, HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
+import { summary } from '../../src/notify/wording.js';
+import { objectivesOf } from '../../src/query/rules.js';
+import { embed } from '../support/embedded.js';
+import { Bench, configOf } from '../support/machine.js';
+import { Traffic } from '../support/traffic.js';
+
+const FAILED = { value: 2, labels: { status: '500' } };
+const rule = (objective: object = {}) => ({
+  name: 'unhappy',
+  objective: { under: '500ms', target: '99%', ...objective },
+});
+const standing = (b: Bench) => [...objectivesOf(b.machine.monitor, b.now)].find(Boolean)!;
+
+/** Every nth sample fails. */
+const every = (n: number) => {
+  let count = 0;
+  return () => (++count % n === 0 ? FAILED : 20);
+};
+
+test.each(['90%', '99%', '99.99%'])('at a target of %s, it fires within 60 s when every request is bad', (target) => {
+  for (const gapMs of [20, SECOND]) {
+    for (const offsetMs of [0, 3000, 9000]) {
+      const traffic = new Traffic([rule({ target })], gapMs);
+      traffic.run(10 * MINUTE + offsetMs, () => 20);
+      expect(traffic.run(MINUTE, () => FAILED).starts).toHaveLength(1);
+    }
+  }
+});
+
+test.each([
+  ['5 times too fast, never', 20, undefined],
+  ['10 times too fast, once six hours show 6', 10, [3.5 * HOUR, 4.5 * HOUR]],
+  ['20 times too fast, within five minutes', 5, [3 * MINUTE, 5 * MINUTE]],
+])('a budget that burns %s', (_, nth, range) => {
+  const traffic = new Traffic([rule()], SECOND);
+  traffic.run(8 * HOUR, () => 20);
+  const { starts } = traffic.run(8 * HOUR, every(nth));
+  expect(starts).toHaveLength(range ? 1 : 0);
+  if (range) expect(starts[0] > range[0] && starts[0] < range[1]).toBe(true);
+});
+
+test('a handful of bad samples never fires, whatever they weigh', () => {
+  const b = new Bench({ rules: [rule()] }).send(...Array(7).fill({ value: 900, weight: 100 }));
+  expect(b.story).toEqual([]);
+  expect(b.pass(8 * HOUR).send(900).story).toEqual([]);
+});
+
+test('it resolves after 15 clear minutes, and its words give the share and the budget', () => {
+  const traffic = new Traffic([rule()], SECOND);
+  traffic.run(DAY, () => 20);
+  const { transitions } = traffic.run(5 * MINUTE, () => 900);
+  expect(summary(transitions[0])).toMatch(
+    /^api: 9\d(\.\d)?% of requests fail or take over 500 ms, where the objective allows 1%; at this rate the budget for 30d lasts another [78]h$/,
+  );
+  expect(traffic.run(18 * MINUTE, () => 20).transitions).toEqual([]);
+  expect(traffic.run(5 * MINUTE, () => 20).transitions).toMatchObject([{ reason: 'recovered', current: 0 }]);
+});
+
+test('counts are exact, and each window holds its length and at most a fifth more', () => {
+  const step = fc.tuple(fc.constantFrom(1, 4000, MINUTE, 20 * MINUTE, 3 * HOUR), fc.constantFrom(20, 500, 501));
+  const property = fc.property(fc.array(step, { minLength: 1, maxLength: 60 }), (steps) => {
+    const b = new Bench({ rules: [rule()] });
+    const sent = steps.map(([gapMs, value]) => ({ time: b.wait(gapMs).send(value).now, isBad: value > 500 }));
+    const { good, total, burnRates } = standing(b.restart());
+    expect([good, total]).toEqual([sent.filter(({ isBad }) => !isBad).length, sent.length]);
+    for (const [name, lengthMs] of [
+      ['5m', 5 * MINUTE],
+      ['30m', 30 * MINUTE],
+      ['1h', HOUR],
+      ['6h', 6 * HOUR],
+    ] as const) {
+      const held = sent.filter(({ time }) => time >= b.now - (b.now % (lengthMs / 5)) - lengthMs);
+      expect(burnRates[name]).toBeCloseTo((100 * held.filter(({ isBad }) => isBad).length) / held.length);
+    }
+  });
+  fc.assert(property, { numRuns: 60 });
+});
+
+test('the budget outlasts a new target and a new period, and forgets what is older than that', () => {
+  const b = new Bench({ rules: [rule()] })
+    .send(900, 20, 20, 20)
+    .pass(5 * DAY)
+    .send(20)
+    .pass(MINUTE)
+    .send(20);
+  expect(standing(b.configure({ rules: [rule({ target: 0.5, period: '7d' })] }))).toMatchObject({ good: 5, total: 6 });
+  expect(standing(b.pass(4 * DAY).send(20))).toMatchObject({ good: 3, total: 3, budgetLeft: 1 });
+});
+
+test.each(['5xx', '503', 'error', 'timeout', 'stuck'])('a sample with the status %s has failed', (status) => {
+  const b = new Bench({ rules: [rule({ under: undefined })] });
+  b.send(
+    { value: 1, labels: { status } },
+    { value: 9000, labels: { status: '404' } },
+    { value: 1, labels: { status: '5000' } },
+  );
+  expect(standing(b)).toMatchObject({ good: 2, total: 3 });
+});
+
+test('REST and /metrics give the budget and the burn rates, and an alert is in shares', async () => {
+  const api = await embed({ rules: [{ ...rule(), except: { route: ['/healthz', '/ready*'], status: '4xx' } }] });
+  await api.send('checkout', [...Array(9962).fill(20), ...Array(38).fill(900)]);
+  for (const labels of [{ route: '/readyz' }, { route: '/pay', status: '4xx' }])
+    await api.send('checkout', [900], { labels });
+  expect((await api.get('/v1/objectives')).objectives).toMatchObject([
+    {
+      rule: 'unhappy',
+      metric: 'checkout',
+      labels: {},
+      target: 0.99,
+      under: 500,
+      good: 9962,
+      total: 10_000,
+      budgetLeft: expect.closeTo(0.62),
+    },
+  ]);
+  const text = await api.get('/metrics');
+  expect(text).toMatch(/^lagwatch_objective_budget_remaining_ratio\{rule="unhappy",metric="checkout"\} 0\.6[12]/m);
+  expect(text).toMatch(/^lagwatch_objective_burn_rate\{rule="unhappy",metric="checkout",window="6h"\} 0\.3[78]/m);
+  await api.send('down', Array(10).fill(1), { labels: { status: 500 } });
+  expect(await api.alerts()).toMatchObject([
+    { condition: 'objective', unit: 'ratio', value: 1, threshold: 0.9, seriesId: null },
+  ]);
+});
+
+test('a target is a share or a percentage, and below 100%', () => {
+  const targetOf = (target: unknown) => (configOf({ rules: [rule({ target })] }).rules[0].condition as any).target;
+  expect(['99.9%', 99.9, 0.999].map(targetOf)).toEqual([0.999, 0.999, 0.999]);
+  for (const target of ['100%', 1, '0.99%', 'most']) expect(() => targetOf(target)).toThrow('such as 99%');
+});
