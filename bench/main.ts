@@ -6,7 +6,7 @@ import { cluster } from './suites/cluster.js';
 import { filters } from './suites/filters.js';
 import { batches, flatness, single, timestamps } from './suites/ingest.js';
 import { senders } from './suites/senders.js';
-import { footprint, million, series, stalls } from './suites/series.js';
+import { footprint, million, series, stalls, starter } from './suites/series.js';
 
 const suites: Record<string, () => AsyncGenerator<Row>> = {
   alerting,
@@ -16,6 +16,7 @@ const suites: Record<string, () => AsyncGenerator<Row>> = {
   flatness,
   series,
   million,
+  starter,
   stalls,
   footprint,
   senders,

@@ -1,10 +1,12 @@
 import { rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { parse } from 'yaml';
+import { starterConfig, UNFITTED } from '../../src/cli/init/starter.js';
 import { run, type Server } from '../../test/support/process.js';
 import { type Drive, drive, driveLagwatch, memoryOf, SECONDS, startLagwatch } from '../load.js';
 import { victoriaMetrics } from '../peers.js';
-import { limitRow, medians, ratioRow, type Row, short } from '../report.js';
+import { inTurn, limitRow, medians, ratioRow, type Row, short } from '../report.js';
 import { type Workload, workload } from '../workloads.js';
 
 /** The longest that a request waited for its reply while some work went on. By default it is one that writes nothing. */
@@ -41,7 +43,7 @@ async function restart(server: Server, signal: NodeJS.Signals): Promise<number> 
 async function fill(series: number, send: (pace: Drive) => Promise<{ samples: number; rate: number }>) {
   const isHuge = series > 100_000;
   const pace = { drainSeconds: isHuge ? 5 : 3, seconds: isHuge ? 2 * SECONDS : SECONDS };
-  for (let sent = 0; sent < (isHuge ? 20 : 40) * series;) sent += (await send(pace)).samples;
+  for (let sent = 0; sent < (isHuge ? 10 : 40) * series;) sent += (await send(pace)).samples;
   return (await send(pace)).rate;
 }
 
@@ -94,6 +96,18 @@ async function* atSize(
 
 export const series = () => atSize(100_000, 400, 3, 50);
 export const million = () => atSize(1_000_000, 1536, 10);
+
+export async function* starter(): AsyncGenerator<Row> {
+  const work = workload('statsd', 100_000, 1000);
+  const rateWith = (config: object) => async () => {
+    const server = await startLagwatch(config);
+    const rate = await fill(100_000, (pace) => driveLagwatch(server, work, pace));
+    await server.program.stop('SIGKILL');
+    return rate;
+  };
+  const rates = await inTurn({ starter: rateWith(parse(starterConfig(UNFITTED))), threshold: rateWith({}) });
+  yield ratioRow('100,000 series, the starter rules', rates.starter, 'one threshold rule', rates.threshold, 0.8);
+}
 
 /** How long the event loop stands while one request makes 30,000 series, and while those are reloaded. */
 export async function* stalls(): AsyncGenerator<Row> {

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { offsetOf, pageOf, Slabs } from './slabs.js';
+import { offsetOf, pageOf, Slabs, withLength } from './slabs.js';
 
 /** An entry in 32-bit words: these fields, a float in the next two, and then the key. */
 const [LENGTH, HASH, VALUE, NEXT] = [0, 1, 2, 3];
@@ -8,6 +8,8 @@ const KEY = 6;
 
 /** Differs from process to process, so that no sender can choose names that collide. No result depends on it. */
 const SEED = randomInt(2 ** 30);
+
+let prefetchedEntries = new Int32Array(0);
 
 export function hashOf(words: Int32Array, start: number, length: number): number {
   let hash = SEED;
@@ -51,16 +53,22 @@ export class WordTable {
     if (this.count < 4096) return;
     const { slots } = this;
     const mask = slots.length - 2;
+    const entries = (prefetchedEntries = withLength(prefetchedEntries, count));
     let seen = 0;
+    let found = 0;
     for (let i = 0; i < count; i++) seen ^= slots[(hashes[i] << 1) & mask];
     for (let i = 0; i < count; i++) {
       let slot = (hashes[i] << 1) & mask;
       while (slots[slot] !== hashes[i] && slots[slot + 1] !== 0) slot = (slot + 2) & mask;
-      const entry = slots[slot + 1];
-      if (entry === 0) continue;
-      const ints = this.slabs.ints[pageOf(entry)];
-      const at = 2 * offsetOf(entry);
-      seen ^= ints[at] ^ ints[Math.min(at + 16, ints.length - 1)];
+      if (slots[slot + 1] !== 0) entries[found++] = slots[slot + 1];
+    }
+    const pages = this.slabs.ints;
+    for (let i = 0; i < found; i++) seen ^= pages[pageOf(entries[i])][2 * offsetOf(entries[i])];
+    for (let i = 0; i < found; i++) {
+      const ints = pages[pageOf(entries[i])];
+      const at = 2 * offsetOf(entries[i]);
+      const last = at + KEY + ints[at + LENGTH] - 1;
+      seen ^= ints[last] ^ ints[(at + last) >> 1];
     }
     this.prefetched = seen;
   }

@@ -13,7 +13,7 @@ const names = new Spellings(1);
  * yet is remembered only here, so one that is refused leaves nothing behind.
  */
 export class SeriesFinder {
-  /** The series that `recall` last found, and the detail that its spelling was learned with. */
+  /** The series that `recall` last found, and what else its spelling says: a StatsD weight, or a JSON unit. */
   series = 0;
   detail = 0;
   private newSpellings: WordTable | undefined;

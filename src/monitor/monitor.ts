@@ -74,16 +74,16 @@ export class Monitor {
   }
 
   /** Judges samples that arrived together. */
-  *apply(batch: Batch, wallMs: number, rules: TimeRules): Generator<void> {
-    this.timeline.rules = rules;
+  *apply(batch: Batch, wallMs: number, timeRules: TimeRules): Generator<void> {
+    this.timeline.timeRules = timeRules;
     this.timeline.arrive(wallMs);
     yield* this.samples.apply(batch, wallMs);
     yield* this.alerts.finishEntry();
   }
 
   /** Judges samples from the past, as if each had arrived at its timestamp. The batch names every series in full. */
-  *applyAtTimestamps(batch: Batch, rules: TimeRules, observe?: SampleObserver): Generator<void> {
-    this.timeline.rules = rules;
+  *applyAtTimestamps(batch: Batch, timeRules: TimeRules, observe?: SampleObserver): Generator<void> {
+    this.timeline.timeRules = timeRules;
     for (const timeMs of this.samples.applyAtTimestamps(
       batch,
       observe,
@@ -105,9 +105,9 @@ export class Monitor {
     }
   }
 
-  *obey(command: MonitorCommand, wallMs: number, rules: TimeRules): Generator<void> {
+  *obey(command: MonitorCommand, wallMs: number, timeRules: TimeRules): Generator<void> {
     const { timeline } = this;
-    timeline.rules = rules;
+    timeline.timeRules = timeRules;
     switch (command.type) {
       case 'resume':
         timeline.resume(wallMs);

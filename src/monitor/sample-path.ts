@@ -48,7 +48,7 @@ export class SamplePath {
   *apply(batch: Batch, wallMs: number): Generator<void> {
     const { timeline } = this;
     const { length } = batch.series;
-    const run = begin(batch, timeline.rules.trustsFuture ? Infinity : wallMs, timeline.offsetFor(wallMs));
+    const run = begin(batch, timeline.timeRules.trustsFuture ? Infinity : wallMs, timeline.offsetFor(wallMs));
     for (let start = 0; start < length; start += SLICE) {
       if (start > 0) yield;
       const end = Math.min(length, start + SLICE);
@@ -64,19 +64,18 @@ export class SamplePath {
   *applyAtTimestamps(batch: Batch, observe?: SampleObserver, dueAt?: () => number): Generator<number> {
     const run = begin(batch, Infinity, 0);
     const { times, series } = batch;
-    for (let row = 0; row < times.length; row++) {
-      if (dueAt && times[row] > dueAt()) {
-        yield times[row];
+    for (let i = 0; i < times.length; i++) {
+      if (dueAt && times[i] > dueAt()) {
+        yield times[i];
         run.keyRefs.fill(NO_REF);
       }
       // A sample that comes late arrives with the newest of its series.
-      const ref =
-        run.keyRefs[series[row]] >= 0 ? run.keyRefs[series[row]] : this.table.index.find(batch.keys[series[row]]);
+      const ref = run.keyRefs[series[i]] >= 0 ? run.keyRefs[series[i]] : this.table.index.find(batch.keys[series[i]]);
       const arrivedAt = this.table.has(ref) ? this.seek(ref).arrivedAt : 0;
-      run.keyRefs[series[row]] = ref;
-      this.timeline.nowMs = Math.max(1, times[row], arrivedAt);
-      this.take(run, row, row + 1);
-      observe?.(this.seek(run.keyRefs[series[row]]), times[row]);
+      run.keyRefs[series[i]] = ref;
+      this.timeline.nowMs = Math.max(1, times[i], arrivedAt);
+      this.take(run, i, i + 1);
+      observe?.(this.seek(run.keyRefs[series[i]]), times[i]);
     }
   }
 
@@ -85,20 +84,21 @@ export class SamplePath {
     const { batch, latestMs, offsetMs } = run;
     const { series: column, times, values, weights } = batch;
     let series = this.find(run, column[start]);
-    for (let row = start; row < end; row++) {
-      if (row > start && column[row] !== column[row - 1]) series = this.find(run, column[row]);
+    for (let i = start; i < end; i++) {
+      if (i > start && column[i] !== column[i - 1]) series = this.find(run, column[i]);
       const { sample, layout } = series;
-      sample.wallMs = times[row] < latestMs ? times[row] : latestMs;
+      sample.wallMs = times[i] < latestMs ? times[i] : latestMs;
       sample.timeMs = sample.wallMs + offsetMs > 0 ? sample.wallMs + offsetMs : 0;
-      sample.valueMs = values[row];
-      sample.weight = weights[row];
+      sample.valueMs = values[i];
+      sample.weight = weights[i];
       sample.hasFailed = layout.spec.isFailure === true;
       if (this.isBackfill(series)) {
         recorder?.sink.addBackfill(series.serial, sample);
         series.addBackfill();
         continue;
       }
-      if (layout.noDataRules.length > 0) binder.endWaits(series, timeline.nowMs - sample.timeMs > OLD_AFTER_MS);
+      if (layout.noDataRules.length > 0 && binder.awaited.size > 0)
+        binder.endNoDataWaits(series, timeline.nowMs - sample.timeMs > OLD_AFTER_MS);
       if (series.arrivedAt !== timeline.nowMs && this.arrive(series)) recorder?.noteArrival(series);
       recorder?.record(series);
       this.addAndJudge(series);
@@ -119,7 +119,7 @@ export class SamplePath {
   /** @returns whether this is the row's first arrival in this millisecond. */
   private arrive(row: Series): boolean {
     const { arrivedAt, layout } = row;
-    if (row.alertCount > 0 || layout.noDataRules.length > 0) this.deadlines.advance(row, this.timeline.nowMs);
+    if (row.alertCount > 0 || layout.firesWhenIdle) this.deadlines.advance(row, this.timeline.nowMs);
     if (this.timeline.nowMs <= arrivedAt) return false;
     row.noteArrival();
     if (arrivedAt === 0 || row.alertCount > 0) this.deadlines.schedule(row);
@@ -133,7 +133,7 @@ export class SamplePath {
       this.table.dirty.touch(merged.ref);
       if (merged.arrivedAt !== this.timeline.nowMs) this.arrive(merged);
       const isMisleading = series.sample.hasFailed && merged.layout.rules.at(0)?.takesFailure?.(merged) === false;
-      if (!isMisleading || this.timeline.rules.format === 1) this.addAndJudge(merged);
+      if (!isMisleading || this.timeline.timeRules.format === 1) this.addAndJudge(merged);
     }
   }
 
@@ -146,7 +146,7 @@ export class SamplePath {
   }
 
   private isBackfill(row: Series): boolean {
-    return row.clockMs - row.sample.timeMs > this.timeline.rules.backfillAfterMs;
+    return row.clockMs - row.sample.timeMs > this.timeline.timeRules.backfillAfterMs;
   }
 
   /** The series that a batch names by its key, or by a ref whose series is gone. It is created if need be. */

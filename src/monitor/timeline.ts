@@ -67,7 +67,7 @@ export interface TimelineState extends Moment {
  * - Uptime is the log time less the time that Lagwatch was down. A series is idle only while uptime passes.
  */
 export class Timeline {
-  rules = TIME_RULES;
+  timeRules = TIME_RULES;
   /** The log time. */
   nowMs = 0;
   downtimeMs = 0;
@@ -94,10 +94,10 @@ export class Timeline {
 
   /** Time has passed, and Lagwatch was listening. */
   advance(wallMs: number): void {
-    if (wallMs > this.wallMs || this.rules.goesBack) this.nowMs = wallMs + this.offsetMs;
+    if (wallMs > this.wallMs || this.timeRules.goesBack) this.nowMs = wallMs + this.offsetMs;
   }
 
-  /** As `advance`, for an entry that may be the first after an outage and reach the log before the word of it. */
+  /** As `advance`, for samples. After an outage they can reach the log before the `resume` entry, so a gap counts as one. */
   arrive(wallMs: number): void {
     if (wallMs - this.wallMs > MAX_GAP_MS) this.resume(wallMs);
     else this.advance(wallMs);
@@ -106,7 +106,7 @@ export class Timeline {
   /** Lagwatch was not listening since the last entry, or finds that the wall clock has been set back. */
   resume(wallMs: number): void {
     const gapMs = wallMs - this.wallMs;
-    if (gapMs < -MAX_GAP_MS && !this.rules.goesBack) this.step(wallMs, gapMs);
+    if (gapMs < -MAX_GAP_MS && !this.timeRules.goesBack) this.step(wallMs, gapMs);
     if (gapMs > 0 && this.nowMs > 0) this.downtimeMs += gapMs;
     this.advance(wallMs);
   }
@@ -121,7 +121,10 @@ export class Timeline {
     this.advance(wallMs);
   }
 
-  /** What turns the timestamps in an entry into log time. A clock that is far behind is taken to be right by itself. */
+  /**
+   * What turns the timestamps in an entry into log time. An entry that is dated far in the past comes from a clock that
+   * was set back, so its timestamps are taken relative to its own date.
+   */
   offsetFor(entryWallMs: number): number {
     return this.wallMs - entryWallMs > MAX_GAP_MS ? this.nowMs - entryWallMs : this.offsetMs;
   }

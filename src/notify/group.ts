@@ -68,7 +68,7 @@ export class Group {
       }
       return { alerts, firing: this.told.size };
     });
-    // An incident that the next message would open again is not over.
+    // PagerDuty closes the rule's incident when none is firing, so 0 is not said if a later message fires again.
     return messages.map(({ alerts, firing }) => ({ alerts, firing: firing || this.told.size }));
   }
 

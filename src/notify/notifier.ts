@@ -42,7 +42,7 @@ export class Notifier {
     const earlier = this.lanes.get(lane) ?? Promise.resolve(true);
     this.lanes.set(
       lane,
-      earlier.then((cleared) => cleared && this.persist(delivery)),
+      earlier.then((cleared) => cleared && this.tryUntilDone(delivery)),
     );
   }
 
@@ -56,7 +56,7 @@ export class Notifier {
   }
 
   /** @returns whether the lane is clear for the next. */
-  private async persist(delivery: WaitingDelivery): Promise<boolean> {
+  private async tryUntilDone(delivery: WaitingDelivery): Promise<boolean> {
     const { clock } = this.host;
     let progress: Progress = delivery;
     while (progress.state === 'waiting') {

@@ -59,7 +59,7 @@ export class Outbox {
     }
   }
 
-  /** @returns the delivery to make, if one is needed, and older ones that failed to make room for it. */
+  /** @returns the delivery to make, if one is needed, and the older ones that were given up because the outbox was full. */
   add(notification: Notification): { added?: WaitingDelivery; evicted: Delivery[] } {
     const { channel, rule, kind, createdAt } = notification;
     const isBehind = (): boolean =>

@@ -79,11 +79,11 @@ export class Machine {
     const { monitor } = this;
     const { timeline } = monitor;
     const { offsetMs } = timeline;
-    const rules = entry.format === 1 ? FORMAT_1_TIME_RULES : TIME_RULES;
+    const timeRules = entry.format === 1 ? FORMAT_1_TIME_RULES : TIME_RULES;
     const steps =
       'batch' in entry
-        ? monitor.apply(entry.batch, entry.at, rules)
-        : this.obey(entry.command as Command, entry.at, rules);
+        ? monitor.apply(entry.batch, entry.at, timeRules)
+        : this.obey(entry.command as Command, entry.at, timeRules);
     while (!steps.next().done) {
       this.collectTransitions();
       yield;
@@ -93,16 +93,16 @@ export class Machine {
       this.dispatcher.followClock(offsetMs - timeline.offsetMs);
       this.outbox.followClock(offsetMs - timeline.offsetMs);
     }
-    if (this.effects ?? !('batch' in entry)) this.dispatch(rules.goesBack ? entry.at : timeline.wallMs);
+    if (this.effects ?? !('batch' in entry)) this.dispatch(timeRules.goesBack ? entry.at : timeline.wallMs);
     const { effects } = this;
     this.effects = undefined;
     return effects;
   }
 
-  private *obey(command: Command, at: number, rules: TimeRules): Generator<void> {
+  private *obey(command: Command, at: number, timeRules: TimeRules): Generator<void> {
     switch (command.type) {
       case 'configure':
-        yield* this.monitor.obey({ type: 'configure', settings: command.settings.monitor }, at, rules);
+        yield* this.monitor.obey({ type: 'configure', settings: command.settings.monitor }, at, timeRules);
         this.collectTransitions();
         this.dispatcher.configure(command.settings.dispatch);
         break;
@@ -116,7 +116,7 @@ export class Machine {
         this.outbox.record(command.id, command.progress);
         break;
       default:
-        yield* this.monitor.obey(command, at, rules);
+        yield* this.monitor.obey(command, at, timeRules);
     }
   }
 

@@ -32,7 +32,7 @@ export class Partition implements PartitionHandler, PartitionView {
   /** The latest outcome of each delivery that is not in the log yet. */
   private readonly unrecorded = new Map<string, { progress: Progress; failed: boolean }>();
   private configuredWith: Settings | undefined;
-  private beating: Promise<void> | undefined;
+  private loggingTime: Promise<void> | undefined;
   private stopPolling: (() => void) | undefined;
 
   private constructor(
@@ -66,7 +66,7 @@ export class Partition implements PartitionHandler, PartitionView {
     const partition = new Partition(machine, checkpointer, storage, environment, admission);
     await storage.follow((entries, position) => partition.apply(entries, position));
     partition.replayPace = undefined;
-    await partition.beat();
+    await partition.logTime();
     admission.monitors.add(machine.monitor);
     return partition;
   }
@@ -116,7 +116,7 @@ export class Partition implements PartitionHandler, PartitionView {
     const { storage, checkpointer } = this;
     this.stopPolling?.();
     this.admission.monitors.delete(this.machine.monitor);
-    await this.beating;
+    await this.loggingTime;
     await this.notifier.stop(storage.held ? DRAIN_MS : 0);
     this.isStarted = false;
     if (!storage.held) return;
@@ -181,7 +181,7 @@ export class Partition implements PartitionHandler, PartitionView {
     logTransitions(this.environment, effects);
   }
 
-  /** An outcome that the log never got would be sent again after a restart, and perhaps after its own resolution. */
+  /** Logs how a delivery went. Without that a restart would send it again, perhaps after the alert had resolved. */
   private record(id: string, progress: Progress): void {
     const attempt = { progress, failed: false };
     this.unrecorded.set(id, attempt);
@@ -200,14 +200,14 @@ export class Partition implements PartitionHandler, PartitionView {
     this.stopPolling = this.environment.clock.after(POLL_MS, () => {
       this.poll();
       this.logClockStep();
-      this.beating ??= this.beat().finally(() => (this.beating = undefined));
+      this.loggingTime ??= this.logTime().finally(() => (this.loggingTime = undefined));
       if (this.storage.listening) this.recordAgain();
       if (!this.applying) this.checkpointer.saveIfDue();
     });
   }
 
   /** Tells the machine the time when that matters, and a config that a reload could not get into the log. */
-  private async beat(): Promise<void> {
+  private async logTime(): Promise<void> {
     const type = this.timekeeper.take();
     try {
       await Promise.all([type && this.append({ type }), this.configure()]);

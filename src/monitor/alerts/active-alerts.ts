@@ -141,7 +141,7 @@ export class ActiveAlerts {
 
   /** Whether this entry has ended so many alerts that further endings have to wait until it is over. */
   get isFlooded(): boolean {
-    return this.endings >= this.timeline.rules.maxEndings;
+    return this.endings >= this.timeline.timeRules.maxEndings;
   }
 
   postponeEnding(instance: AlertInstance, end: () => void): void {

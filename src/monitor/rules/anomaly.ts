@@ -112,7 +112,7 @@ export class AnomalyRule extends SignalRule {
     const { state, clockMs } = series;
     const at = this.stateAt(series);
     this.ending = 'recovered';
-    if (this.context.timeline.rules.format === 1) return this.isBreachedInFormat1(series);
+    if (this.context.timeline.timeRules.format === 1) return this.isBreachedInFormat1(series);
     if (state[at + IS_FORMAT_1] === 1) this.leaveFormat1(state, at, clockMs);
 
     const level = toLevel(series.last);
@@ -145,7 +145,7 @@ export class AnomalyRule extends SignalRule {
   /** Evidence from before the series went stale must not make a healthy sample page. */
   protected override noteStale(series: Series): void {
     const [{ state }, at] = [series, this.stateAt(series)];
-    if (this.context.timeline.rules.format === 1) return;
+    if (this.context.timeline.timeRules.format === 1) return;
     if (state[at + IS_FORMAT_1] === 1) this.leaveFormat1(state, at, series.clockMs);
     state.fill(0, at + COUNT, at + TAIL_FROM);
     state[at + FIRING_SINCE] = state[at + EVIDENCE] = state[at + TAIL_EVIDENCE] = 0;

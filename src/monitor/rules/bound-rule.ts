@@ -15,8 +15,8 @@ export interface RuleContext {
 }
 
 /**
- * A rule, for all the rows that have its slice at this offset. Each kind of rule is a subclass. What time alone brings
- * about is dated to the instant it fell due, so the outcome does not depend on when, or whether, the clock ticks.
+ * Judges rows by one rule. It keeps its state for each row in a slice of that row, at a fixed offset. Each kind of rule
+ * is a subclass. What time alone brings about is dated to the instant it fell due, so the outcome does not depend on when, or whether, the clock ticks.
  */
 export abstract class BoundRule {
   /** The slice is the number of alerts so far, and then the kind's own state, which begins as zeros. */
@@ -70,7 +70,7 @@ export abstract class BoundRule {
     const { description, runbook, condition } = this.rule;
     const level = 'thresholdMs' in condition && { threshold: condition.thresholdMs };
     instance.alert = { ...instance.alert, description, runbook, ...level };
-    if (this.context.timeline.rules.format > 1) this.alerts.relabel(instance, this.rule);
+    if (this.context.timeline.timeRules.format > 1) this.alerts.relabel(instance, this.rule);
   }
 
   /** @param state the kind's own numbers. Any that are missing at the end stay zero. */

@@ -27,7 +27,7 @@ export abstract class IdleRule extends BoundRule {
 
   judge(series: Series): void {
     const instance = this.alerts.find(series, this.rule);
-    if (!instance || (series.isOldSample && !this.context.timeline.rules.oldSamplesEndAlerts)) return;
+    if (!instance || (series.isOldSample && !this.context.timeline.timeRules.oldSamplesEndAlerts)) return;
     if (!this.rule.keepFiringForMs) return this.end(series, 'recovered', series.arrivedAt);
     this.noteIdleTime(series, series.arrivedAt);
     instance.clearSinceMs ??= series.arrivedAt;

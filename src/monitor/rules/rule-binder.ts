@@ -60,14 +60,13 @@ export class RuleBinder {
   }
 
   /** Ends the wait of the `noData` rules that match this series. An old sample does not end a wait that has fired. */
-  endWaits(series: Series, isOld: boolean): void {
-    if (this.awaited.size === 0) return;
-    const { nowMs, rules } = this.timeline;
+  endNoDataWaits(series: Series, isOld: boolean): void {
+    const { nowMs, timeRules } = this.timeline;
     for (const { name } of series.layout.noDataRules) {
       const standIn = this.table.get(this.awaited.get(name) ?? -1);
       if (!standIn) continue;
       this.deadlines.advance(standIn, nowMs);
-      if (!isOld || standIn.alertCount === 0 || rules.oldSamplesEndAlerts) this.remove(standIn, 'recovered', nowMs);
+      if (!isOld || standIn.alertCount === 0 || timeRules.oldSamplesEndAlerts) this.remove(standIn, 'recovered', nowMs);
     }
   }
 
@@ -114,7 +113,7 @@ export class RuleBinder {
   private rebindSeries(earlier: Series): void {
     const series = this.rebind(earlier, this.layouts.forSeries(earlier));
     if (series.layout.averagesId !== earlier.layout.averagesId) this.recorder?.restart(series);
-    this.endWaits(series, series.arrivedAt - series.clockMs > OLD_AFTER_MS);
+    this.endNoDataWaits(series, series.arrivedAt - series.clockMs > OLD_AFTER_MS);
     this.joinMergedRows(series, earlier);
   }
 

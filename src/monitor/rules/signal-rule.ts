@@ -97,7 +97,7 @@ export abstract class SignalRule extends BoundRule {
   /** An imported log says nothing about an alert of the present. */
   private ignoresSample(series: Series, { alert, sinceMs }: AlertInstance): boolean {
     if (!series.isOldSample || alert.historic) return false;
-    return !this.context.timeline.rules.oldSamplesEndAlerts || series.sample.timeMs < sinceMs;
+    return !this.context.timeline.timeRules.oldSamplesEndAlerts || series.sample.timeMs < sinceMs;
   }
 
   private recover(series: Series, instance: AlertInstance): void {
@@ -127,7 +127,10 @@ export abstract class SignalRule extends BoundRule {
   }
 }
 
-/** The series' clock at its last sample. A clock that is ahead stands still until time catches up, but `for` runs on. */
+/**
+ * The series' clock at its last sample. Format 1 let a timestamp from the future set that clock, which then stood still.
+ * So that `for` ran on meanwhile, it is counted from the time of arrival, plus how far ahead the series was.
+ */
 function clockOf({ clockMs, arrivedAt }: Series, { leadMs }: AlertInstance): number {
   return leadMs > 0 ? Math.max(clockMs, arrivedAt + leadMs) : clockMs;
 }

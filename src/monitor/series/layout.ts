@@ -42,6 +42,8 @@ export class Layout {
   /** The `by` rules that judge it merged with others. */
   readonly mergingRules: readonly Rule[];
   readonly noDataRules: readonly Rule[];
+  /** Whether time alone can make one of its own rules fire. */
+  readonly firesWhenIdle: boolean;
   readonly mergedAt: number;
   readonly width: number;
   /** How much of a row, from its start, a sample usually touches. */
@@ -66,6 +68,7 @@ export class Layout {
     const own = matchingRules.filter((rule) => !isMerging(rule));
     this.mergingRules = matchingRules.filter(isMerging);
     this.noDataRules = matchingRules.filter(({ condition }) => condition.type === 'noData');
+    this.firesWhenIdle = this.noDataRules.some((rule) => !isMerging(rule));
 
     this.averages = new AverageSet(settings.averages, OWN_FIELDS);
     let end = OWN_FIELDS + this.averages.size;

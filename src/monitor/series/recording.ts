@@ -50,9 +50,9 @@ export class Recorder {
     const { state, at, sample } = series;
     const { wallMs, timeMs: logMs } = sample;
     const minuteEndsAt = state[at + MINUTE_FIELD];
-    // A sample of an earlier minute that is yet the newest follows a clock that was set back.
+    // After the wall clock has been set back, the series' newest sample belongs to an earlier minute.
     const goesBack =
-      wallMs < minuteEndsAt - MINUTE && (logMs > series.clockMs || this.timeline.rules.lateSamplesSetAverages);
+      wallMs < minuteEndsAt - MINUTE && (logMs > series.clockMs || this.timeline.timeRules.lateSamplesSetAverages);
     if (wallMs >= minuteEndsAt || goesBack) {
       this.endMinute(series);
       setOpenMinute(series, wallMs - (wallMs % MINUTE));

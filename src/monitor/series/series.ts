@@ -210,9 +210,9 @@ export class Series implements Row, Subject {
     const { state, at, layout, sample } = this;
     if (sample.timeMs > state[at + CLOCK]) state[at + CLOCK] = sample.timeMs;
     sample.clockMs = state[at + CLOCK];
-    this.widenRange();
     state[at + LAST] = sample.valueMs;
     if (!layout.keepsStatistics) return layout.averages.addToMean(this, sample);
+    this.widenRange();
     layout.averages.push(this, sample);
     layout.window.add(this, sample);
   }

@@ -14,7 +14,7 @@ import { WriteQueue } from './write-queue.js';
 const MAX_REPLAY_WORK = 10_000_000;
 const [WORK_PER_ENTRY, WORK_PER_KEY] = [30, 30];
 /** With this many series the rows are not in the processor's cache, and a sample costs more. */
-const [MANY_SERIES, WORK_PER_UNCACHED_SAMPLE] = [10_000, 5];
+const [MANY_SERIES, WORK_PER_UNCACHED_SAMPLE] = [10_000, 6];
 /** With very many series a checkpoint is itself much work, and waits until the replay would be about as long. */
 const REPLAY_WORK_PER_SERIES = 25;
 const MAX_INCREMENTAL_CHECKPOINTS = 60;

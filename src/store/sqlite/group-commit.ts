@@ -13,7 +13,7 @@ interface Waiter {
   reject(error: Error): void;
 }
 
-class Commit {
+class Transaction {
   readonly claims: Claim[] = [];
   readonly waiters: Waiter[] = [];
 
@@ -24,7 +24,7 @@ class Commit {
 
 /** Appends entries to the log. Those that arrive while one commit is on its way to the disk share the next. */
 export class GroupCommit {
-  private filling = new Commit(new ByteWriter(4096, true));
+  private filling = new Transaction(new ByteWriter(4096, true));
   /** The memory of the commit that was sent last. The two take turns. */
   private spare = new ByteWriter(4096, true);
   private bytesInFlight = 0;
@@ -71,11 +71,11 @@ export class GroupCommit {
     this.draining = undefined;
   }
 
-  private send(): { commit: Commit; outcome: Promise<(string | undefined)[] | Unavailable> } | undefined {
+  private send(): { commit: Transaction; outcome: Promise<(string | undefined)[] | Unavailable> } | undefined {
     const commit = this.filling;
     this.bytesInFlight = commit.out.length;
     if (commit.waiters.length === 0) return undefined;
-    this.filling = new Commit(this.spare);
+    this.filling = new Transaction(this.spare);
     this.spare = commit.out;
     const outcome = this.thread
       .call('commit', this.position + 1, commit.out.bytes, commit.claims)
@@ -84,7 +84,7 @@ export class GroupCommit {
   }
 
   private async succeed(
-    { waiters }: Commit,
+    { waiters }: Transaction,
     repeats: readonly (string | undefined)[],
     position: number,
   ): Promise<void> {
@@ -95,7 +95,7 @@ export class GroupCommit {
     for (const waiter of waiters) waiter.resolve(earlierReply(waiter));
   }
 
-  private fail({ waiters }: Commit, error: Unavailable, bytes: number): void {
+  private fail({ waiters }: Transaction, error: Unavailable, bytes: number): void {
     this.onFailure(error, bytes);
     for (const waiter of waiters) waiter.reject(error);
   }

@@ -58,6 +58,8 @@ export function openForWriting(path: string): Connection {
   const db = new Database(path);
   db.pragma('journal_mode = WAL');
   db.pragma('synchronous = FULL');
+  // Pages are written once and seldom read again, so a larger cache would only hold memory.
+  db.pragma('cache_size = -4000');
   db.pragma(`journal_size_limit = ${32 * 2 ** 20}`);
   return db;
 }
