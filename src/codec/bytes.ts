@@ -98,10 +98,12 @@ export class ByteWriter {
     let previous = 0;
     for (let i = start; i < start + count; i++) {
       const value = array[i];
-      const thousandths = thousandthsOf(value);
       if (value === previous) {
         buffer[end++] = IS_REPEATED;
-      } else if (thousandths < 0) {
+        continue;
+      }
+      const thousandths = thousandthsOf(value);
+      if (thousandths < 0) {
         buffer[end] = IS_FLOAT;
         view.setFloat64(end + 1, value, true);
         end += 9;

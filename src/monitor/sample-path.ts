@@ -127,13 +127,19 @@ export class SamplePath {
   }
 
   private feedMergedRows(series: Series): void {
+    const { timeline } = this;
+    const { sample } = series;
     for (let i = 0; i < series.layout.mergingRules.length; i++) {
       const merged = this.seekMerged(series, i);
       if (this.isBackfill(merged)) continue;
+      const hasArrived = merged.arrivedAt === timeline.nowMs;
+      // A `noData` rule that is calm has no use for more than the first sample of a moment.
+      if (hasArrived && merged.layout.firesWhenIdle && merged.alertCount === 0 && sample.timeMs <= merged.clockMs)
+        continue;
       this.table.dirty.touch(merged.ref);
-      if (merged.arrivedAt !== this.timeline.nowMs) this.arrive(merged);
-      const isMisleading = series.sample.hasFailed && merged.layout.rules.at(0)?.takesFailure?.(merged) === false;
-      if (!isMisleading || this.timeline.timeRules.format === 1) this.addAndJudge(merged);
+      if (!hasArrived) this.arrive(merged);
+      const isMisleading = sample.hasFailed && merged.layout.rules.at(0)?.takesFailure?.(merged) === false;
+      if (!isMisleading || timeline.timeRules.format === 1) this.addAndJudge(merged);
     }
   }
 

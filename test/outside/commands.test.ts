@@ -49,7 +49,7 @@ async function desk() {
 
 test("the README's commands give a first alert and a test message", async () => {
   const { api, slack, follow } = await desk();
-  expect(await follow('README.md')).toMatch(/"state":"firing".*"value":259.4,/);
+  expect(await follow('README.md')).toMatch(/"state":"firing","value":259.4,/);
   expect(slack.requests).toMatchObject([{ body: { text: expect.stringContaining('[TEST]') } }]);
   expect(await api.get('/')).toContain('Lagwatch');
   expect(textOf('README.md')).toContain(`lagwatch-${JSON.parse(textOf('package.json')).version}.tgz`);

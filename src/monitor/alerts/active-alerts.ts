@@ -63,6 +63,7 @@ export class ActiveAlerts {
    */
   open(series: Series, rule: Rule, finding: Finding, sinceMs: number, foundAt: number, episode: number): AlertInstance {
     const fingerprint = stableId(rule.name, series.key);
+    const { signal, value, ...details } = finding;
     const alert: Alert = {
       id: stableId(fingerprint, sinceMs, foundAt, episode),
       fingerprint,
@@ -74,10 +75,12 @@ export class ActiveAlerts {
       description: rule.description,
       runbook: rule.runbook,
       condition: rule.condition.type,
-      ...finding,
+      signal,
       state: 'pending',
-      current: finding.value,
-      peak: finding.value,
+      value,
+      current: value,
+      peak: value,
+      ...details,
       startsAt: this.timeline.toWall(sinceMs),
       endsAt: null,
       reason: null,

@@ -98,10 +98,21 @@ export class ObjectiveRule extends SignalRule {
     this.period.inherit(series.state, at, earlier.period, earlierRow.state, from, series.state[at + TICK_AT]);
   }
 
-  protected isBreached(series: Series, isFiring: boolean): boolean {
+  protected isBreached(series: Series): boolean {
     const isBad = this.count(series);
     // A good sample can end a breach but hardly begin one, so a healthy row is spared the sums.
-    if (!isBad && !isFiring && series.alertCount === 0) return false;
+    return (isBad || series.alertCount > 0) && this.findBreach(series);
+  }
+
+  protected limit(series: Series): Pick<Finding, 'signal' | 'threshold' | 'budget'> {
+    return { signal: 'bad', threshold: this.leastShare(this.breached ?? BREACHES[0]), budget: this.budget(series) };
+  }
+
+  protected override details(series: Series): Partial<Finding> {
+    return { budget: this.budget(series) };
+  }
+
+  private findBreach(series: Series): boolean {
     const { state, clockMs } = series;
     const at = this.stateAt(series);
     const oldestBadAt = state[at + BAD_TIMES + (state[at + BAD_SAMPLES] % LEAST_BAD_SAMPLES)] - 1;
@@ -114,14 +125,6 @@ export class ObjectiveRule extends SignalRule {
       );
     });
     return this.breached !== undefined;
-  }
-
-  protected limit(series: Series): Pick<Finding, 'signal' | 'threshold' | 'budget'> {
-    return { signal: 'bad', threshold: this.leastShare(this.breached ?? BREACHES[0]), budget: this.budget(series) };
-  }
-
-  protected override details(series: Series): Partial<Finding> {
-    return { budget: this.budget(series) };
   }
 
   /** @returns whether the sample is bad. */

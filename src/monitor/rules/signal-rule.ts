@@ -49,11 +49,7 @@ export abstract class SignalRule extends BoundRule {
   }
 
   judge(series: Series): void {
-    const instance = this.alerts.find(series, this.rule);
-    // The sample's timestamp may show that `keepFiringFor` ran out before it.
-    const isOver = instance !== undefined && this.clearsAt(instance) + series.missedMs < series.clockMs;
-    if (isOver) this.alerts.close(series, instance, 'recovered', this.clearsAt(instance));
-    if (instance && !isOver) this.judgeActive(series, instance);
+    if (series.alertCount > 0) this.judgeWithAlerts(series);
     else if (this.isBreached(series, false)) this.beginAlert(series);
   }
 
@@ -70,6 +66,15 @@ export abstract class SignalRule extends BoundRule {
   private beginAlert(series: Series): void {
     const finding = { ...this.limit(series), value: this.value(series), historic: series.isOldSample };
     this.breach(series, finding, series.clockMs, series.arrivedAt);
+  }
+
+  private judgeWithAlerts(series: Series): void {
+    const instance = this.alerts.find(series, this.rule);
+    // The sample's timestamp may show that `keepFiringFor` ran out before it.
+    const isOver = instance !== undefined && this.clearsAt(instance) + series.missedMs < series.clockMs;
+    if (isOver) this.alerts.close(series, instance, 'recovered', this.clearsAt(instance));
+    if (instance && !isOver) this.judgeActive(series, instance);
+    else if (this.isBreached(series, false)) this.beginAlert(series);
   }
 
   private judgeActive(series: Series, instance: AlertInstance): void {
