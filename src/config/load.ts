@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { isObject } from '../ingest/json.js';
+import { isObject } from '../ingest/decoders/json.js';
 import { describePath, explainIssues, type Issue } from './issues.js';
 import { checkReferences } from './references.js';
 import { type Config, configSchema, SCOPES } from './schema.js';

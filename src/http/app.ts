@@ -2,7 +2,7 @@ import { createServer, type ServerOptions } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import fastify, { type FastifyBaseLogger, type FastifyInstance, type FastifyRequest } from 'fastify';
 import type { z } from 'zod';
-import { parseJson } from '../ingest/json.js';
+import { parseJson } from '../ingest/decoders/json.js';
 import { bodyText } from '../ingest/text.js';
 import { Access } from './access.js';
 import type { Backend } from './backend.js';

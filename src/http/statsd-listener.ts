@@ -1,7 +1,7 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
-import { decodeStatsd } from '../ingest/statsd.js';
+import { decodeStatsd } from '../ingest/decoders/statsd.js';
 import type { Backend } from './backend.js';
 import { ListenError } from './listener.js';
 

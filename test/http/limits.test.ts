@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { onCleanup } from '../support/cleanup.js';
-import { decodeStatsd } from '../../src/ingest/statsd.js';
+import { decodeStatsd } from '../../src/ingest/decoders/statsd.js';
 import { embed } from '../support/embedded.js';
 import { parseExposition } from '../support/exposition.js';
 import { serve } from '../support/process.js';

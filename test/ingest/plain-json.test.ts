@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { decodeJson, decodeNdjson } from '../../src/ingest/json.js';
-import { decodePlainJson } from '../../src/ingest/plain-json.js';
+import { decodeJson, decodeNdjson } from '../../src/ingest/decoders/json.js';
+import { decodePlainJson } from '../../src/ingest/decoders/plain-json.js';
 import { SeriesIndex } from '../../src/monitor/series/series-index.js';
 import { decodeWith } from '../support/decoding.js';
 import { T0 } from '../support/numbers.js';

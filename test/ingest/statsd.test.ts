@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { StatsD } from 'hot-shots';
-import { decodeStatsd } from '../../src/ingest/statsd.js';
+import { decodeStatsd } from '../../src/ingest/decoders/statsd.js';
 import { SeriesIndex } from '../../src/monitor/series/series-index.js';
 import { decodeWith } from '../support/decoding.js';
 import { embed } from '../support/embedded.js';

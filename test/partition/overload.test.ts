@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { decodeStatsd } from '../../src/ingest/statsd.js';
+import { decodeStatsd } from '../../src/ingest/decoders/statsd.js';
 import { embed } from '../support/embedded.js';
 import { Server } from '../support/process.js';
 import { httpReceiver } from '../support/receivers.js';

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { Routes } from '../../ingest/http-labels.js';
 import { UnreadableInput } from '../../ingest/fault.js';
-import { parseJson } from '../../ingest/json.js';
-import { decodeOtlp } from '../../ingest/otlp.js';
+import { parseJson } from '../../ingest/decoders/json.js';
+import { decodeOtlp } from '../../ingest/decoders/otlp.js';
 import { bodyText } from '../../ingest/text.js';
 import type { Backend } from '../backend.js';
 import { decompress, isCompressed } from '../body.js';
@@ -55,7 +55,7 @@ export function traceRoutes(app: Api, backend: Backend): void {
       const body = isCompressed(raw, headers['content-encoding'])
         ? await decompress(raw, backend.config().limits)
         : raw;
-      const codec = type.includes('json') ? undefined : await import('../../ingest/otlp-protobuf.js');
+      const codec = type.includes('json') ? undefined : await import('../../ingest/decoders/otlp-protobuf.js');
       const [name, answer] = await take(() =>
         codec ? codec.decodeTraceRequest(body) : parseJson(bodyText(body) || '{}'),
       );

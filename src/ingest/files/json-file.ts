@@ -1,5 +1,5 @@
 import { UnreadableInput } from '../fault.js';
-import { isObject, parseJson } from '../json.js';
+import { isObject, parseJson } from '../decoders/json.js';
 import { JsonRecords } from './json-records.js';
 import { JsonSplitter } from './json-splitter.js';
 import type { Reader, Rows } from './rows.js';

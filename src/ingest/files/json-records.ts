@@ -1,7 +1,7 @@
 import { httpLabels } from '../http-labels.js';
 import { Fault, quote, UnreadableInput } from '../fault.js';
-import { isObject } from '../json.js';
-import { spanSamples } from '../otlp.js';
+import { isObject } from '../decoders/json.js';
+import { spanSamples } from '../decoders/otlp.js';
 import { toNumber } from '../scalars.js';
 import { namesValue } from './columns.js';
 import { DateReader } from './dates.js';

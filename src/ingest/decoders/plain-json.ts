@@ -1,13 +1,13 @@
-import type { SeriesKey } from '../codec/series-key.js';
-import { withLength } from '../codec/slabs.js';
-import { toMilliseconds, type Unit } from '../codec/units.js';
-import { Fault } from './fault.js';
-import type { Intake } from './intake.js';
+import type { SeriesKey } from '../../codec/series-key.js';
+import { withLength } from '../../codec/slabs.js';
+import { toMilliseconds, type Unit } from '../../codec/units.js';
+import { Fault } from '../fault.js';
+import type { Intake } from '../intake.js';
 import { checkShape, isObject } from './json.js';
-import { nameSeries } from './naming.js';
-import { fromEpoch } from './scalars.js';
+import { nameSeries } from '../naming.js';
+import { fromEpoch } from '../scalars.js';
 import { Scanner } from './scanner.js';
-import { JSON_TEXT, READ_AHEAD, Spellings } from './spellings.js';
+import { JSON_TEXT, READ_AHEAD, Spellings } from '../spellings.js';
 
 const [NEWLINE, RETURN, SPACE, COLON, COMMA, DOT, ZERO, QUOTE, LETTER_S] = Buffer.from('\n\r :,.0"s');
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}');

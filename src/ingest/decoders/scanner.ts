@@ -1,4 +1,4 @@
-import type { Spellings } from './spellings.js';
+import type { Spellings } from '../spellings.js';
 
 const [NEWLINE, DOT, ZERO] = Buffer.from('\n.0');
 const POWERS_OF_TEN = Array.from({ length: 16 }, (_, n) => 10 ** n);

@@ -1,7 +1,7 @@
-import type { SeriesKey } from '../codec/series-key.js';
-import { Fault, quote } from './fault.js';
-import { nameSeries } from './naming.js';
-import { toNumber, toTimestamp } from './scalars.js';
+import type { SeriesKey } from '../../codec/series-key.js';
+import { Fault, quote } from '../fault.js';
+import { nameSeries } from '../naming.js';
+import { toNumber, toTimestamp } from '../scalars.js';
 
 const TIMED_TYPES = ['ms', 'h', 'd'];
 const LEAST_RATE = 1e-6;

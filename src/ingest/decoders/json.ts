@@ -1,7 +1,7 @@
-import { toMilliseconds, type Unit } from '../codec/units.js';
-import { Fault, quote, UnreadableInput } from './fault.js';
-import type { Intake } from './intake.js';
-import { toNumber, toTimestamp } from './scalars.js';
+import { toMilliseconds, type Unit } from '../../codec/units.js';
+import { Fault, quote, UnreadableInput } from '../fault.js';
+import type { Intake } from '../intake.js';
+import { toNumber, toTimestamp } from '../scalars.js';
 
 const MAX_DEPTH = 32;
 const SAMPLES_PER_STEP = 256;

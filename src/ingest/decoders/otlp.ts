@@ -1,6 +1,6 @@
-import { httpLabels, type Routes } from './http-labels.js';
-import { Fault, UnreadableInput } from './fault.js';
-import type { Intake } from './intake.js';
+import { httpLabels, type Routes } from '../http-labels.js';
+import { Fault, UnreadableInput } from '../fault.js';
+import type { Intake } from '../intake.js';
 import { isObject } from './json.js';
 
 const SERVER_KINDS: unknown[] = [2, '2', 'SPAN_KIND_SERVER'];

@@ -1,8 +1,8 @@
-import { Fault, quote } from './fault.js';
-import type { Intake } from './intake.js';
-import { toNumber } from './scalars.js';
+import { Fault, quote } from '../fault.js';
+import type { Intake } from '../intake.js';
+import { toNumber } from '../scalars.js';
 import { Scanner } from './scanner.js';
-import { READ_AHEAD, Spellings, STATSD_LINE } from './spellings.js';
+import { READ_AHEAD, Spellings, STATSD_LINE } from '../spellings.js';
 import { readShape } from './statsd-line.js';
 
 const [NEWLINE, COLON, PIPE, COUNTER, GAUGE] = Buffer.from('\n:|cg');

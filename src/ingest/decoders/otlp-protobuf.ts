@@ -1,5 +1,5 @@
 import protobuf from 'protobufjs';
-import { UnreadableInput } from './fault.js';
+import { UnreadableInput } from '../fault.js';
 
 /** Only the fields that Lagwatch uses, under OTLP's numbers; the decoder skips all others. */
 const { root } = protobuf.parse(`
