@@ -86,9 +86,13 @@ function* lines(monitors: readonly Monitor[], wallMs: number): Generator<string>
   yield* linesOfSeries(monitors, wallMs, (series, nowMs) => summaryLines(series, series.recent(nowMs, sketch.clear())));
   yield* objectiveLines(monitors, wallMs);
   yield `# HELP ${FIRING} 1 for each alert that is firing.\n# TYPE ${FIRING} gauge\n`;
+  // With `alertBy`, an alert on old samples and a live one can have the same labels.
+  const written = new Set<string>();
   for (const alert of monitors.flatMap((monitor) => monitor.alerts.all())) {
     if (alert.state !== 'firing') continue;
-    yield `${FIRING}{rule="${escapeValue(alert.rule)}",severity="${escapeValue(alert.severity)}",${labelsOf(alert)}} 1\n`;
+    const labels = `rule="${escapeValue(alert.rule)}",severity="${escapeValue(alert.severity)}",${labelsOf(alert)}`;
+    if (!written.has(labels)) yield `${FIRING}{${labels}} 1\n`;
+    written.add(labels);
   }
 }
 

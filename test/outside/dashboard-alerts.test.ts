@@ -69,3 +69,25 @@ test('the keyboard alone finds a series, tries a rule on it, silences its alert 
   await button(page, 'Light theme').waitFor();
   expect(await page.evaluate(() => getComputedStyle(document.documentElement).colorScheme)).toBe('dark');
 });
+
+test('an objective, a shared alert, a rule that learns and a slow clock each say what is the matter', async () => {
+  const rules = [
+    { name: 'failing', objective: { target: '99%' } },
+    { ...SLOW, alertBy: [] },
+    { name: 'unusual', anomaly: {} },
+  ];
+  const server = await serve({ rules });
+  await server.send('login', Array(10).fill(2), { labels: { status: '5xx' } });
+  for (const host of ['web-1', 'web-2'])
+    await server.send('checkout', [host === 'web-1' ? 300 : 200], { labels: { host } });
+  for (let i = 0; i < 3; i++) await server.send('reports', [1], { timestamp: Date.now() - 7_200_000 });
+  const page = await open(`${server.url}/#/alerts`);
+  await shows(
+    rows(page, 'Now'),
+    /^▲ firing checkout slow: last is 300 ms.* checkout host web-1 checkout host web-2/,
+    /^▲ firing login failing: 100% of requests fail, 1% allowed; the budget lasts 7h/,
+  );
+  await shows(page.getByText(/still learning/), /^The rule unusual is still learning.* ready in about 1[23]m\.$/);
+  await shows(page.locator('.banner'), /^A sender's clock is off\. The samples of "reports" keep arriving 2h old/);
+  await audit(page);
+});

@@ -7,7 +7,12 @@ cluster:
   servers: ['nats://nats1:4222', 'nats://nats2:4222', 'nats://nats3:4222']
 
 rules:
-  - { name: slow, signal: moving, above: 100ms, clearAt: 80ms, minSamples: 5 }
+  - name: failing
+    objective: { target: 99% }
+    except: &noise { route: [/health*, /livez, /readyz, /ping, /metrics], status: '4*' }
+  - { name: unusual, anomaly: {}, alertBy: [], except: *noise }
+  - { name: silent, noData: auto, by: [], except: *noise }
+  - { name: slow, metric: example, signal: moving, above: 100ms, clearAt: 80ms, minSamples: 5 }
 
 channels:
   mail: { type: email, smtp: 'smtp://mail:1025', from: lagwatch@example.com, to: [ops@example.com] }
