@@ -92,7 +92,7 @@ test('npm start runs the shipped config, whose rule shows in REST and the log; r
       .trim()
       .split('\n')
       .map((line) => JSON.parse(line).msg),
-  ).toEqual([expect.stringContaining('listening'), 'alert slow firing: api: moving is 300 ms, above 100 ms']);
+  ).toEqual([expect.stringContaining('listening'), 'alert slow firing: example: moving is 300 ms, above 100 ms']);
 });
 
 test('a receiver that stalls delays neither ingest nor another channel', async () => {
