@@ -52,10 +52,7 @@ export class BatchBuilder {
     const keys = this.takeUsedKeys();
     this.count = 0;
     // V8 keeps a short column on its heap. Longer ones share one buffer, since each costs an allocation outside it.
-    if (count <= 8) {
-      const [series, times] = [this.series.slice(0, count), this.times.slice(0, count)];
-      return { keys, series, times, values: this.values.slice(0, count), weights: this.weights.slice(0, count) };
-    }
+    if (count <= 8) return this.copyFew(keys, count);
     const { buffer } = Buffer.allocUnsafeSlow(28 * count);
     const column = (source: Float64Array, place: number): Float64Array => {
       const copy = new Float64Array(buffer, 8 * count * place, count);
@@ -71,6 +68,18 @@ export class BatchBuilder {
       values: column(this.values, 1),
       weights: column(this.weights, 2),
     };
+  }
+
+  private copyFew(keys: SeriesKey[], count: number): Batch {
+    const series = new Int32Array(count);
+    const [times, values, weights] = [new Float64Array(count), new Float64Array(count), new Float64Array(count)];
+    for (let row = 0; row < count; row++) {
+      series[row] = this.series[row];
+      times[row] = this.times[row];
+      values[row] = this.values[row];
+      weights[row] = this.weights[row];
+    }
+    return { keys, series, times, values, weights };
   }
 
   /** Leaves out the keys that got no sample, and numbers the rest anew. */

@@ -1,6 +1,11 @@
 import { createServer, type ServerOptions } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
-import fastify, { type FastifyBaseLogger, type FastifyInstance, type FastifyRequest } from 'fastify';
+import fastify, {
+  type FastifyBaseLogger,
+  type FastifyContentTypeParser,
+  type FastifyInstance,
+  type FastifyRequest,
+} from 'fastify';
 import type { z } from 'zod';
 import { parseJson } from '../ingest/decoders/json.js';
 import { bodyText } from '../ingest/text.js';
@@ -117,7 +122,7 @@ function guard(app: FastifyInstance, backend: Backend): void {
 function readBodies(app: FastifyInstance, backend: Backend): void {
   const reader = new BodyReader();
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', (request, _payload, done) => {
+  const parse: FastifyContentTypeParser = (request, _payload, done) => {
     const { limits } = backend.config();
     if (isIngest(request)) {
       reader.read(request.raw, limits, done);
@@ -132,5 +137,8 @@ function readBodies(app: FastifyInstance, backend: Backend): void {
       }
       done(error, parsed);
     });
-  });
+  };
+  // Fastify remembers the parser for a type that it was told of, but works out the catch-all anew for each request.
+  app.addContentTypeParser(['application/json', 'text/plain'], parse);
+  app.addContentTypeParser('*', parse);
 }

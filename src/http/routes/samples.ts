@@ -26,6 +26,12 @@ function statusOf({ accepted, rejected }: Verdict): 200 | 207 | 400 {
   return accepted > 0 ? 207 : 400;
 }
 
+/** The usual reply is written by hand, since `JSON.stringify` would cost more than decoding one sample. */
+function serialize(verdict: Verdict): string {
+  const isPlain = verdict.rejected === 0 && verdict.ignored === undefined;
+  return isPlain ? `{"accepted":${verdict.accepted},"rejected":0,"errors":[]}` : JSON.stringify(verdict);
+}
+
 function decoderFor(body: Buffer, type: string): Decode {
   // Plain `curl -d` calls everything a form, so the content decides.
   if (!type.includes('json') && /^\s*[^\s[{]/.test(bodyText(body.subarray(0, 256)))) {
@@ -50,6 +56,7 @@ export function sampleRoutes(app: Api, backend: Backend): void {
       config: { access: 'ingest' },
       // The schemas are for the documentation. A body is judged sample by sample, which a validator cannot do.
       validatorCompiler: () => () => true,
+      serializerCompiler: () => serialize,
       schema: {
         summary: 'Take samples',
         description: 'JSON, NDJSON or StatsD lines, plain or gzipped. After the reply, accepted samples are on disk.',

@@ -38,6 +38,12 @@ export class Scanner {
     let at = first;
     let digits = 0;
     let dotAt = -1;
+    // Timestamps are long, and go faster four digits at a time.
+    for (; at + 4 <= bytes.length; at += 4) {
+      const four = fourDigits(this.view.getInt32(at, true));
+      if (four < 0) break;
+      digits = digits * 10_000 + four;
+    }
     for (; at < bytes.length; at++) {
       const digit = bytes[at] - ZERO;
       if (digit >= 0 && digit <= 9) digits = digits * 10 + digit;
@@ -71,6 +77,14 @@ export class Scanner {
     }
     return false;
   }
+}
+
+/** The number that four bytes spell, or -1 unless all are digits. */
+function fourDigits(word: number): number {
+  const digits = word ^ 0x30303030;
+  if (((digits + 0x06060606) | digits) & 0xf0f0f0f0) return -1;
+  const pairs = (Math.imul(digits, 10) + (digits >> 8)) & 0x00ff00ff;
+  return (pairs & 0xff) * 100 + (pairs >> 16);
 }
 
 /** Sets the top bit of the first byte that is 0, and perhaps of later ones. */
