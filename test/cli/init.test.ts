@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
 import { HOUR, SECOND } from '../../src/codec/units.js';
+import { blocksOf } from '../docs/pages.js';
 import { tempDir } from '../support/cleanup.js';
 import { logNormal, seeded, T0 } from '../support/numbers.js';
 import { lagwatch, ROOT } from '../support/process.js';
@@ -59,7 +60,7 @@ test('check warns of a noData rule without by', async () => {
   });
 });
 
-test('six healthy hours with timeouts page nobody: by the shipped config, or by the threshold that analyze suggests', async () => {
+test("six healthy hours with timeouts page nobody: by the shipped config, the README's, or the threshold that analyze suggests", async () => {
   const input = logOf(6, 20, (row, _, random) =>
     random < 0.0005 ? ['/pay', '2xx', 5000] : random > 0.99999 ? ['/x.php', '4xx', 1] : row,
   );
@@ -67,5 +68,11 @@ test('six healthy hours with timeouts page nobody: by the shipped config, or by 
     JSON.parse((await lagwatch(['analyze', '-', '--json', ...args], { input })).stdout);
   const { episodes, series } = await analyze('--config', join(ROOT, 'config/lagwatch.yaml'));
   expect([episodes, series[0].suggestion.pages]).toEqual([0, 0]);
+  const readme = join(tempDir(), 'readme.yaml');
+  writeFileSync(
+    readme,
+    blocksOf('README.md', 'yaml').find((block) => block.includes('rules:'))!,
+  );
+  expect((await analyze('--config', readme)).episodes).toBe(0);
   expect((await analyze('--above', String(series[0].suggestion.above))).episodes).toBe(0);
 });

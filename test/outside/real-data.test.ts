@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expectClose, mean, naiveEwma } from '../support/numbers.js';
-import { serve } from '../support/process.js';
+import { lagwatch, serve } from '../support/process.js';
 import { httpReceiver } from '../support/receivers.js';
 import { labelledFiles } from './data.js';
 
@@ -28,4 +28,13 @@ test('each labelled series gives the averages of a naive computation, and its ol
   }
   expect((await server.episodes()).length).toBeGreaterThan(10);
   expect(await server.notifications()).toEqual([]);
+});
+
+test('the threshold that analyze suggests for a real hourly series is within reach, and pages as often as it says', async () => {
+  const file = labelledFiles().find((path) => path.endsWith('outbound-21.csv'))!;
+  const analyze = async (...args: string[]) =>
+    JSON.parse((await lagwatch(['analyze', file, '--json', ...args])).stdout);
+  const [{ suggestion, max }] = (await analyze()).series;
+  expect(suggestion.above).toBeLessThan(1.5 * max);
+  expect((await analyze('--above', String(suggestion.above))).episodes).toBe(suggestion.pages);
 });

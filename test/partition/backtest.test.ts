@@ -38,7 +38,7 @@ test('a back-test gives exactly the alerts that the same samples gave live', asy
     { numRuns: 50 },
   );
   // The streams are too short for the anomaly rule, which has a test of its own below.
-  expect(seen.size).toBeGreaterThanOrEqual(config.rules.length - 1);
+  expect(config.rules.map(({ name }) => name).filter((name) => !seen.has(name))).toEqual(['unusual']);
 });
 
 test('ingest goes on during a long back-test', async () => {

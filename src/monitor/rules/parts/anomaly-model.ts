@@ -1,0 +1,321 @@
+import { DAY, HOUR, MINUTE, SECOND } from '../../../codec/units.js';
+import type { Finding } from '../../alerts/active-alerts.js';
+import type { Reason } from '../../alerts/alert.js';
+import type { Series } from '../../series/series.js';
+import type { Rule } from '../../settings.js';
+import { assumeUsual, HOUR_TABLE_SIZE, noteLevel, usualAround } from './hour-table.js';
+
+/** Levels are logarithms, so that a difference is a factor. The offset makes a millisecond of jitter nothing. */
+const toLevel = (ms: number): number => Math.log(ms + 2);
+const toMs = (level: number): number => Math.max(0, Math.exp(level) - 2);
+
+/** A busy series is judged on half minutes, and a sparse one on single samples. */
+const BUCKET_MS = 30 * SECOND;
+const WARM_UP_BUCKETS = 24;
+/** The level is smoothed over this long before each hour's peak is taken. */
+const SMOOTHING_MS = 5 * MINUTE;
+/** The margin above normal is the greater of a factor that matters, and so many times the series' own spread. */
+const MARGIN = { least: Math.log(1.5), spreads: 2.5 };
+/** Evidence is time spent at twice the margin or more. One bucket gives so much at most, and this much fires. */
+const EVIDENCE_MS = { ofBucket: 90 * SECOND, full: 168 * SECOND };
+/** Where single buckets are often slow, so many must be slow in a row that chance does it less often than this. */
+const CHANCE = 3e-6;
+/** A row of a regular, sparse series counts in full if it beats the series' record spike, which fades. */
+const RECORD = { halfLifeBuckets: 400, leastSpanMs: MINUTE, leastRise: Math.log(1.5), maxSpikeBuckets: 2 };
+/** A row that stands for a long time, such as an hourly average, weighs that time divided by this. */
+const LONG_ROW_DIVISOR = 10;
+/** However often its buckets are slow, a series is taken to have no larger share of slow ones than this. */
+const MAX_SLOW_SHARE = 0.2;
+/** Samples are not independent, so at most this many of a bucket make its mean steadier. */
+const MAX_INDEPENDENT_SAMPLES = 10;
+/** What is learned follows at least this many buckets. */
+const LEAST_MEMORY_BUCKETS = 200;
+/** A rise that was accepted is forgotten once this share of it has been undone. */
+const UNDONE_SHARE = 0.6;
+/** The tail begins this far above normal. It is too heavy with this share of samples, beyond a multiple of its usual one. */
+const TAIL = {
+  least: Math.log(4),
+  deviations: 3.5,
+  share: 0.01,
+  timesUsual: 2.5,
+  fullEvidence: 6,
+  maxSensitivity: 1.5,
+};
+/** An alert ends when nothing has been clearly wrong for this long, or the level has been back to normal for that long. */
+const RECOVERY_MS = { unclear: 40 * MINUTE, plain: 10 * MINUTE };
+const ACCEPT_AFTER_MS = DAY;
+
+// The model's state. Every sample touches the first line: the open bucket, and where the tail begins.
+const [CLOSED_AT, COUNT, SUM, SQUARES, TAIL_COUNT, TAIL_SUM, TAIL_FROM, FIRING_SINCE] = [0, 1, 2, 3, 4, 5, 6, 7];
+/** The rule's own mark that the numbers after it are those of format 1. */
+export const IS_FORMAT_1 = 8;
+export const HOT_SIZE = 9;
+/** What has been learned. TYPICAL is the usual excess, and LIFT a rise that was accepted on top of the table of hours. */
+const [BUCKETS, SPAN, SMOOTHED, SPREAD, TYPICAL, WITHIN, TAIL_SHARE, SLOW_SHARE, SPIKE, LIFT] = [
+  9, 10, 11, 12, 13, 14, 15, 16, 17, 18,
+];
+/** The trouble that is building up or under way. */
+const [EVIDENCE, TAIL_EVIDENCE, BEGAN_AT, FULL_AT, RAISED_AT, RUN_BUCKETS, RUN_PEAK, HOUR_EXCESS] = [
+  19, 20, 21, 22, 23, 24, 25, 26,
+];
+/** For the alert's words. */
+const [RECENT, RECENT_TAIL, RECENT_TAIL_SHARE, NORMAL, LIMIT, TABLE] = [27, 28, 29, 30, 31, 32];
+export const MODEL_SIZE = TABLE + HOUR_TABLE_SIZE;
+
+interface Bucket {
+  readonly endMs: number;
+  readonly spanMs: number;
+  readonly count: number;
+  readonly mean: number;
+  readonly variance: number;
+  readonly tailCount: number;
+  /** Whether it is as long as the one before, as the buckets of a probe or of hourly averages are. */
+  readonly isRegular: boolean;
+  /** How much steadier its mean is than a single sample. */
+  readonly steadiness: number;
+}
+
+/** What was known of a series before the model took over. */
+export interface Knowledge {
+  readonly normalMs: number;
+  readonly currentMs: number;
+  readonly variance: number;
+  readonly isSlow: boolean;
+}
+
+/** Learns what is normal for a series from buckets of its samples, and weighs the evidence that it is slow now. */
+export class AnomalyModel {
+  /** Why the slowdown ended that the last sample ended. */
+  ending: Reason = 'recovered';
+  private readonly warmUpBuckets: number;
+
+  constructor(
+    private readonly sensitivity: number,
+    private readonly rule: Pick<Rule, 'minSamples' | 'keepFiringForMs'>,
+  ) {
+    this.warmUpBuckets = Math.min(WARM_UP_BUCKETS, rule.minSamples ?? Infinity);
+  }
+
+  /** Takes the series' last sample. @returns whether the series is slow. */
+  judge(state: Float64Array, at: number, series: Pick<Series, 'last' | 'clockMs' | 'count'>): boolean {
+    const { clockMs } = series;
+    const level = toLevel(series.last);
+    this.ending = 'recovered';
+    state[at + COUNT]++;
+    state[at + SUM] += level;
+    state[at + SQUARES] += level * level;
+    if (level > state[at + TAIL_FROM] && state[at + TAIL_FROM] > 0) {
+      state[at + TAIL_COUNT]++;
+      state[at + TAIL_SUM] += level;
+    }
+    if (state[at + CLOSED_AT] === 0 || clockMs + 1 - state[at + CLOSED_AT] >= BUCKET_MS) {
+      this.judgeBucket(state, at, closeBucket(state, at, clockMs), series.count >= (this.rule.minSamples ?? 0));
+    }
+    return state[at + FIRING_SINCE] > 0;
+  }
+
+  /** The recent latency: that of the tail, if the trouble is there alone. */
+  value(state: Float64Array, at: number, hasTailAlert: boolean): number {
+    const isTail = hasTailAlert ? state[at + EVIDENCE] === 0 : isInTailOnly(state, at);
+    return toMs(state[at + (isTail && state[at + TAIL_EVIDENCE] > 0 ? RECENT_TAIL : RECENT)]);
+  }
+
+  /** `beganAt` is in log time. */
+  limit(
+    state: Float64Array,
+    at: number,
+  ): Pick<Finding, 'signal' | 'threshold' | 'normal' | 'tailShare'> & { beganAt: number } {
+    const shared = { normal: toMs(state[at + NORMAL]), beganAt: state[at + BEGAN_AT] };
+    return isInTailOnly(state, at)
+      ? { ...shared, signal: 'tail', threshold: toMs(state[at + TAIL_FROM]), tailShare: state[at + RECENT_TAIL_SHARE] }
+      : { ...shared, signal: 'smoothed', threshold: toMs(state[at + LIMIT]) };
+  }
+
+  /** How much longer it expects to learn, after so many samples. 0 once it is ready. */
+  learnsForMs(state: Float64Array, at: number, samples: number): number {
+    const buckets = state[at + BUCKETS];
+    const forSamples = (((this.rule.minSamples ?? 0) - samples) * buckets) / samples;
+    const missing = samples === 0 ? WARM_UP_BUCKETS : Math.max(0, this.warmUpBuckets - buckets, forSamples);
+    return missing * Math.max(BUCKET_MS, state[at + SPAN]);
+  }
+
+  isSlowerThanNormal(state: Float64Array, at: number, valueMs: number): boolean {
+    return state[at + NORMAL] > 0 && toLevel(valueMs) > state[at + NORMAL];
+  }
+
+  /** Drops the open bucket and the evidence, and keeps what was learned. */
+  forgetTrouble(state: Float64Array, at: number): void {
+    state.fill(0, at + COUNT, at + TAIL_FROM);
+    state[at + FIRING_SINCE] = state[at + EVIDENCE] = state[at + TAIL_EVIDENCE] = 0;
+  }
+
+  /** Begins anew, from what was known if anything was. */
+  begin(state: Float64Array, at: number, known: Knowledge | undefined, clockMs: number): void {
+    state.fill(0, at, at + MODEL_SIZE);
+    if (!known) return;
+    const normal = toLevel(known.normalMs);
+    assumeUsual(state, at + TABLE, normal);
+    state[at + BUCKETS] = WARM_UP_BUCKETS;
+    state[at + SMOOTHED] = state[at + NORMAL] = normal;
+    state[at + RECENT] = toLevel(known.currentMs);
+    state[at + WITHIN] = known.variance;
+    state[at + SPREAD] = known.variance / 2;
+    if (!known.isSlow) return;
+    state[at + EVIDENCE] = EVIDENCE_MS.full;
+    state[at + FIRING_SINCE] = state[at + BEGAN_AT] = state[at + FULL_AT] = state[at + RAISED_AT] = clockMs;
+  }
+
+  private judgeBucket(state: Float64Array, at: number, bucket: Bucket, hasEnoughSamples: boolean): void {
+    const { endMs, spanMs, mean, steadiness } = bucket;
+    const buckets = ++state[at + BUCKETS];
+    const isWarm = buckets > this.warmUpBuckets && hasEnoughSamples;
+    approach(state, at + SMOOTHED, mean, Math.max(1 - Math.exp(-spanMs / SMOOTHING_MS), 1 / buckets));
+    approach(state, at + RECENT, mean, Math.max(1 - Math.exp(-spanMs / BUCKET_MS), 1 / buckets));
+    if (!isWarm) assumeUsual(state, at + TABLE, state[at + SMOOTHED]);
+
+    const base = usualAround(state, at + TABLE, endMs) + state[at + LIFT];
+    const margin =
+      Math.max(MARGIN.least, (MARGIN.spreads * Math.sqrt(state[at + SPREAD])) / steadiness) / this.sensitivity;
+    const excess = mean - base;
+    if (isWarm) {
+      this.weighEvidence(state, at, bucket, excess, margin);
+      this.decide(state, at, bucket, excess, margin);
+    }
+    if (state[at + FIRING_SINCE] === 0) learn(state, at, bucket, excess, margin * this.sensitivity);
+    noteSpike(state, at, bucket, excess, margin * this.sensitivity);
+    // At first the smoothed level is that of a few samples, which would make a false peak.
+    if (buckets * spanMs > SMOOTHING_MS) {
+      noteLevel(state, at + TABLE, endMs, state[at + SMOOTHED] - state[at + LIFT], state[at + FIRING_SINCE] > 0);
+    }
+    state[at + NORMAL] = base + state[at + TYPICAL];
+    state[at + LIMIT] = base + margin;
+    state[at + TAIL_FROM] =
+      base +
+      Math.max(TAIL.least, TAIL.deviations * Math.sqrt(state[at + WITHIN])) /
+        Math.min(TAIL.maxSensitivity, this.sensitivity);
+  }
+
+  private weighEvidence(state: Float64Array, at: number, bucket: Bucket, excess: number, margin: number): void {
+    const { endMs, spanMs, count, tailCount } = bucket;
+    if (state[at + EVIDENCE] === 0 && state[at + TAIL_EVIDENCE] === 0 && state[at + FIRING_SINCE] === 0) {
+      state[at + BEGAN_AT] = endMs - (count > 1 ? Math.min(spanMs, EVIDENCE_MS.ofBucket) : 0);
+    }
+    const gainMs = this.evidenceOf(state, at, bucket, excess, margin);
+    state[at + EVIDENCE] = clamp(state[at + EVIDENCE] + gainMs, 0, EVIDENCE_MS.full);
+
+    const surplus = tailCount - count * (TAIL.share + TAIL.timesUsual * state[at + TAIL_SHARE]);
+    state[at + TAIL_EVIDENCE] = clamp(state[at + TAIL_EVIDENCE] + clamp(surplus, -1, 1), 0, TAIL.fullEvidence);
+  }
+
+  /** What a bucket adds to the evidence. One within the margin takes some away. */
+  private evidenceOf(state: Float64Array, at: number, bucket: Bucket, excess: number, margin: number): number {
+    const { spanMs, isRegular, steadiness } = bucket;
+    const strength = clamp(excess / margin - 1, -1, 1);
+    const weightMs = Math.min(spanMs, EVIDENCE_MS.ofBucket);
+    const beatsRecord =
+      excess > Math.max(margin / 2, state[at + SPIKE] / steadiness / this.sensitivity) &&
+      (excess - state[at + TYPICAL]) * this.sensitivity > RECORD.leastRise;
+    if (beatsRecord && isRegular && spanMs >= RECORD.leastSpanMs) {
+      return spanMs / LONG_ROW_DIVISOR > weightMs ? (strength * spanMs) / LONG_ROW_DIVISOR : weightMs;
+    }
+    if (strength <= 0) return strength * weightMs;
+    const slowShare = Math.min(MAX_SLOW_SHARE, state[at + SLOW_SHARE] + 1 / state[at + BUCKETS]);
+    return strength * Math.min(weightMs, (EVIDENCE_MS.full * Math.log(slowShare)) / Math.log(CHANCE));
+  }
+
+  private decide(state: Float64Array, at: number, { endMs, spanMs }: Bucket, excess: number, margin: number): void {
+    const rise = excess - state[at + TYPICAL];
+    approach(state, at + HOUR_EXCESS, rise, Math.min(0.2, spanMs / HOUR));
+    const isFull = state[at + EVIDENCE] === EVIDENCE_MS.full || state[at + TAIL_EVIDENCE] === TAIL.fullEvidence;
+    if (isFull) state[at + FULL_AT] = endMs;
+    if (
+      isFull ||
+      state[at + SMOOTHED] - state[at + NORMAL] > margin / 2 ||
+      state[at + TAIL_EVIDENCE] > TAIL.fullEvidence / 2
+    ) {
+      state[at + RAISED_AT] = endMs;
+    }
+
+    if (state[at + FIRING_SINCE] === 0) {
+      if (isFull) state[at + FIRING_SINCE] = endMs;
+      if (state[at + HOUR_EXCESS] < -UNDONE_SHARE * state[at + LIFT] && state[at + LIFT] > 0)
+        state[at + LIFT] = state[at + HOUR_EXCESS] = 0;
+    } else if (endMs - state[at + FIRING_SINCE] >= ACCEPT_AFTER_MS) {
+      this.ending = 'accepted';
+      state[at + LIFT] += Math.max(0, state[at + HOUR_EXCESS]);
+      state[at + TAIL_SHARE] = state[at + EVIDENCE] === 0 ? state[at + RECENT_TAIL_SHARE] : state[at + TAIL_SHARE];
+      state[at + FIRING_SINCE] = state[at + EVIDENCE] = state[at + TAIL_EVIDENCE] = state[at + HOUR_EXCESS] = 0;
+    } else if (state[at + EVIDENCE] === 0 && this.hasRecovered(state, at, endMs)) {
+      state[at + FIRING_SINCE] = state[at + TAIL_EVIDENCE] = 0;
+    }
+  }
+
+  /** A rule with `keepFiringFor` waits that long instead. */
+  private hasRecovered(state: Float64Array, at: number, nowMs: number): boolean {
+    if (this.rule.keepFiringForMs !== undefined) return state[at + TAIL_EVIDENCE] === 0;
+    return nowMs - state[at + FULL_AT] >= RECOVERY_MS.unclear || nowMs - state[at + RAISED_AT] >= RECOVERY_MS.plain;
+  }
+}
+
+function closeBucket(state: Float64Array, at: number, endMs: number): Bucket {
+  const [count, tailCount] = [state[at + COUNT], state[at + TAIL_COUNT]];
+  // CLOSED_AT is the time plus 1, so that 0 can stand for never.
+  const spanMs = state[at + CLOSED_AT] === 0 ? BUCKET_MS : endMs + 1 - state[at + CLOSED_AT];
+  const mean = state[at + SUM] / count;
+  const variance = count < 2 ? 0 : Math.max(0, state[at + SQUARES] - count * mean * mean) / (count - 1);
+  const isRegular = Math.abs(spanMs - state[at + SPAN]) <= 0.1 * spanMs;
+  approach(state, at + RECENT_TAIL_SHARE, tailCount / count, 0.1);
+  if (tailCount > 0)
+    approach(state, at + RECENT_TAIL, state[at + TAIL_SUM] / tailCount, state[at + TAIL_EVIDENCE] === 0 ? 1 : 0.3);
+  state.fill(0, at + COUNT, at + TAIL_FROM);
+  state[at + CLOSED_AT] = endMs + 1;
+  state[at + SPAN] = spanMs;
+  return {
+    endMs,
+    spanMs,
+    count,
+    mean,
+    variance,
+    tailCount,
+    isRegular,
+    steadiness: Math.sqrt(Math.min(count, MAX_INDEPENDENT_SAMPLES)),
+  };
+}
+
+/** Learns from a bucket that is no part of an alert. Each one's pull is limited, so that outliers teach little. */
+function learn(state: Float64Array, at: number, bucket: Bucket, excess: number, margin: number): void {
+  const { spanMs, count, steadiness } = bucket;
+  const stepOver = (ms: number): number =>
+    Math.max(1 / state[at + BUCKETS], Math.min(1 / LEAST_MEMORY_BUCKETS, spanMs / ms));
+  approach(state, at + SPREAD, (steadiness * clamp(excess, 0, 2 * margin)) ** 2, stepOver(DAY));
+  approach(state, at + TYPICAL, clamp(excess, state[at + TYPICAL] - 2 * margin, margin), stepOver(DAY));
+  approach(state, at + TAIL_SHARE, bucket.tailCount / count, stepOver(2 * HOUR));
+  approach(state, at + SLOW_SHARE, clamp(excess / margin - 1, 0, 1), stepOver(DAY));
+  if (count >= 2) approach(state, at + WITHIN, bucket.variance, stepOver(DAY));
+}
+
+/** A rise counts as a spike only once it is over, and only if it was short. It counts whether or not it fired. */
+function noteSpike(state: Float64Array, at: number, { steadiness }: Bucket, excess: number, margin: number): void {
+  state[at + SPIKE] *= 2 ** (-1 / RECORD.halfLifeBuckets);
+  if (excess > margin) {
+    state[at + RUN_BUCKETS]++;
+    state[at + RUN_PEAK] = Math.max(state[at + RUN_PEAK], steadiness * excess);
+  } else {
+    if (state[at + RUN_BUCKETS] <= RECORD.maxSpikeBuckets)
+      state[at + SPIKE] = Math.max(state[at + SPIKE], state[at + RUN_PEAK]);
+    state[at + RUN_BUCKETS] = state[at + RUN_PEAK] = 0;
+  }
+}
+
+function isInTailOnly(state: Float64Array, at: number): boolean {
+  return state[at + TAIL_EVIDENCE] === TAIL.fullEvidence && state[at + EVIDENCE] < EVIDENCE_MS.full / 2;
+}
+
+/** Moves a number this share of the way to a target. */
+function approach(state: Float64Array, at: number, target: number, share: number): void {
+  state[at] += share * (target - state[at]);
+}
+
+function clamp(value: number, least: number, most: number): number {
+  return Math.min(most, Math.max(least, value));
+}
