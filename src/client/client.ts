@@ -134,8 +134,8 @@ class BatchingClient implements Client {
 }
 
 /** To the microsecond: further digits are noise, and would double the size of history. */
-export function elapsedMs(start: number): number {
-  return Math.round((performance.now() - start) * 1000) / 1000;
+export function elapsedMs(start: number, end = performance.now()): number {
+  return Math.round((end - start) * 1000) / 1000;
 }
 
 export function createClient(options: ClientOptions = {}): Client {

@@ -1,37 +1,66 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { httpLabels, Routes } from '../ingest/http-labels.js';
-import { type Client, type ClientOptions, createClient, elapsedMs } from './client.js';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { Routes, UNMATCHED } from '../ingest/routes.js';
+import { type Client, type ClientOptions, createClient } from './client.js';
+import { type ExpressRequest, ExpressRoutes, follow } from './express-route.js';
+import { RequestTimer } from './request-timer.js';
 
-/** Requests that no route took share this one, so that a scanner makes one series. */
-const UNMATCHED = '(unmatched)';
+const DEFAULT_STUCK_AFTER_MS = 10_000;
+
+/** What the requests of Node, Express and Fastify have in common. A function may ask for its framework's own type. */
+interface AnyRequest {
+  readonly url?: string;
+  readonly method?: string;
+  readonly headers: IncomingHttpHeaders;
+}
 
 export interface HttpOptions extends ClientOptions {
   /** Usually the name of the service. Default: `http`. */
   readonly metric?: string;
   /** A client to share. Without one, a client is made from the other options. */
   readonly client?: Client;
+  /** A request with no answer after this long is reported as `stuck`. `Infinity` for never. Default: 10,000. */
+  readonly stuckAfterMs?: number;
+  /** Whether to leave a request out, such as a long poll. It is asked when the request comes in. */
+  skip?(request: AnyRequest): unknown;
+  /** A request's route, or undefined for the usual one. It is asked when the sample is taken. */
+  route?(request: AnyRequest): string | undefined;
 }
 
-/** A request whose caller gave up counts too, with no status: those are the slowest. */
-function measure(
-  client: Client,
-  metric: string,
-  request: IncomingMessage,
-  response: ServerResponse,
-  routeOf: () => string,
-): void {
-  const start = performance.now();
-  response.once('close', () => {
-    const status = response.headersSent ? response.statusCode : undefined;
-    client.record(metric, elapsedMs(start), httpLabels(routeOf(), request.method, status));
-  });
-}
+/** What the middleware and the plugin share: the options, put to work. */
+class Meter {
+  readonly client: Client;
+  private readonly timer: RequestTimer;
+  private hasWarned = false;
 
-/** What Express adds to a request. */
-interface RoutedRequest extends IncomingMessage {
-  app?: unknown;
-  baseUrl?: string;
-  route?: { path?: string | RegExp };
+  constructor(private readonly options: HttpOptions) {
+    const { metric = 'http', stuckAfterMs = DEFAULT_STUCK_AFTER_MS } = options;
+    if (!(stuckAfterMs > 0)) throw new RangeError('stuckAfterMs must be a number of milliseconds above 0');
+    this.client = options.client ?? createClient(options);
+    this.timer = new RequestTimer(this.client, metric, stuckAfterMs);
+  }
+
+  skips(request: AnyRequest): boolean {
+    return this.options.skip !== undefined && Boolean(this.ask('skip', request));
+  }
+
+  time(request: AnyRequest, raw: IncomingMessage, response: ServerResponse, usual: (status?: number) => string): void {
+    const chosen = (status?: number): string => {
+      const route = this.ask('route', request);
+      return typeof route === 'string' ? route : usual(status);
+    };
+    this.timer.time(raw, response, this.options.route ? chosen : usual);
+  }
+
+  /** A mistake in one of these functions must not cost the request its answer, or the server its life. */
+  private ask(option: 'skip' | 'route', request: AnyRequest): unknown {
+    try {
+      return this.options[option]?.(request);
+    } catch (error) {
+      if (!this.hasWarned) process.emitWarning(`the option ${option} threw: ${String(error)}`, 'LagwatchWarning');
+      this.hasWarned = true;
+      return undefined;
+    }
+  }
 }
 
 export interface Middleware {
@@ -41,32 +70,19 @@ export interface Middleware {
 }
 
 /** For Express, `app.use(middleware())`. For `node:http`, call it first in the handler; ids in paths are collapsed. */
-export function middleware({ metric = 'http', ...options }: HttpOptions = {}): Middleware {
-  const client = options.client ?? createClient(options);
-  const routes = new Routes();
-  const handle = (request: RoutedRequest, response: ServerResponse, next?: () => void): void => {
+export function middleware(options: HttpOptions = {}): Middleware {
+  const [meter, expressRoutes, routes] = [new Meter(options), new ExpressRoutes(), new Routes()];
+  const namer = (request: ExpressRequest): ((status?: number) => string) => {
     const { url = '/' } = request;
-    const routeOf = request.app ? watchRoute(request, routes) : (): string => routes.of(url);
-    measure(client, metric, request, response, routeOf);
+    if (!request.app) return (status) => routes.of(url, status);
+    const trail = follow(request);
+    return (status) => expressRoutes.of(trail, status);
+  };
+  const handle = (request: IncomingMessage, response: ServerResponse, next?: () => void): void => {
+    if (!meter.skips(request)) meter.time(request, request, response, namer(request));
     next?.();
   };
-  return Object.assign(handle, { client });
-}
-
-/** Express sets `route` when it finds one, and may have undone `baseUrl` by the time an error is answered. */
-function watchRoute(request: RoutedRequest, routes: Routes): () => string {
-  let { route } = request;
-  let base = request.baseUrl ?? '';
-  Object.defineProperty(request, 'route', {
-    configurable: true,
-    enumerable: true,
-    get: () => route,
-    set(found: RoutedRequest['route']) {
-      route = found;
-      base = request.baseUrl ?? '';
-    },
-  });
-  return () => (route ? `${base && routes.of(base)}${String(route.path)}`.replace(/(?<=.)\/$/, '') : UNMATCHED);
+  return Object.assign(handle, { client: meter.client });
 }
 
 /** The little of Fastify that the plugin uses, so that its types need no Fastify. */
@@ -75,7 +91,7 @@ interface FastifyLike {
   addHook(
     name: 'onRequest',
     hook: (
-      request: { raw: IncomingMessage; routeOptions: { url?: string } },
+      request: AnyRequest & { raw: IncomingMessage; routeOptions: { url?: string } },
       reply: { raw: ServerResponse },
       done: () => void,
     ) => void,
@@ -83,14 +99,13 @@ interface FastifyLike {
 }
 
 /** `app.register(fastifyPlugin, { metric: 'checkout' })` measures the whole app, and flushes when it closes. */
-export function fastifyPlugin(instance: object, { metric = 'http', ...options }: HttpOptions, done: () => void): void {
-  const app = instance as FastifyLike;
-  const client = options.client ?? createClient(options);
+export function fastifyPlugin(instance: object, options: HttpOptions, done: () => void): void {
+  const [app, meter] = [instance as FastifyLike, new Meter(options)];
   app.addHook('onRequest', (request, reply, next) => {
-    measure(client, metric, request.raw, reply.raw, () => request.routeOptions.url ?? UNMATCHED);
+    if (!meter.skips(request)) meter.time(request, request.raw, reply.raw, () => request.routeOptions.url ?? UNMATCHED);
     next();
   });
-  app.addHook('onClose', () => (options.client ? client.flush() : client.close()));
+  app.addHook('onClose', () => (options.client ? meter.client.flush() : meter.client.close()));
   done();
 }
 

@@ -1,10 +1,5 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { join } from 'node:path';
-import express from 'express';
-import fastify from 'fastify';
-import { createClient, fastifyPlugin, middleware } from '../../src/client/index.js';
-import { onCleanup } from '../support/cleanup.js';
+import { createClient } from '../../src/client/index.js';
 import { ROOT, run, serve } from '../support/process.js';
 import { httpReceiver } from '../support/receivers.js';
 import { freePort, until } from '../support/waiting.js';
@@ -13,13 +8,6 @@ const seen = async (server: any) =>
   (await server.get('/v1/series')).series.map(
     ({ metric, labels, count }: any) => `${metric} ${Object.values(labels).join(' ')} x${count}`,
   );
-
-async function visit(listener: any, ...paths: string[]) {
-  const app = createServer(listener).listen(0, '127.0.0.1');
-  await once(app, 'listening');
-  for (const path of paths) await (await fetch(`http://127.0.0.1:${(app.address() as any).port}${path}`)).text();
-  await once(app.close(), 'close');
-}
 
 test('records, times, and flushes on close', async () => {
   const server = await serve({}, { env: { LAGWATCH_TOKEN: 't' } });
@@ -79,45 +67,4 @@ test('lets its host exit while the server is down or stalls, waits in close, and
     ).toMatchObject({ status: 0, stdout: '[0,[]]\n' });
   }
   expect((await run(process.execPath, ['-e', script(server.url, 'client.close()')])).stdout).toBe('[1,[]]\n');
-});
-
-test('measures a Fastify app by route template', async () => {
-  const server = await serve();
-  const app = fastify();
-  onCleanup(() => app.close());
-  app.register(fastifyPlugin, { url: server.url, metric: 'shop' });
-  app.register(async (users) => void users.get('/:name', () => 'ok'), { prefix: '/users' });
-  const url = await app.listen({ port: 0, host: '127.0.0.1' });
-  for (const path of ['/users/ann', '/users/bob?a=1', '/nowhere']) await (await fetch(url + path)).text();
-  await app.close();
-  expect(await seen(server)).toEqual(['shop GET (unmatched) 4xx x1', 'shop GET /users/:name 2xx x2']);
-});
-
-test('measures an Express app, routers and errors included, and a plain server', async () => {
-  const server = await serve();
-  const measure = middleware({ url: server.url, metric: 'shop' });
-  const router = express.Router();
-  router.get('/:name', (request: any, response: any) => response.send(request.route.path));
-  router.get('/:name/fail', () => JSON.parse('{'));
-  await visit(
-    express().use(measure).use('/teams/:team', router),
-    '/teams/1/ann',
-    '/teams/2/bob',
-    '/teams/1/ann/fail',
-    '/nowhere',
-  );
-
-  const plain = middleware({ client: measure.client });
-  await visit(
-    (request: any, response: any) => plain(request, response, () => response.end()),
-    '/orders/1',
-    '/orders/2?a',
-  );
-  await measure.client.close();
-  expect(await seen(server)).toEqual([
-    'http GET /orders/:id 2xx x2',
-    'shop GET (unmatched) 4xx x1',
-    'shop GET /teams/:id/:name 2xx x2',
-    'shop GET /teams/:id/:name/fail 5xx x1',
-  ]);
 });

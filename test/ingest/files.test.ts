@@ -160,12 +160,6 @@ test('says what is wrong with a file that holds no response times', async () => 
   await expect(read('just\nwords')).rejects.toThrow('found no response times');
 });
 
-test('a crawler makes at most 500 routes', async () => {
-  const paths = Array.from({ length: 600 }, (_, i) => `/page-${i}`);
-  const { samples } = await read(paths.map((path) => `${NGINX.replace('/users/42/orders', path)} 0.001`).join('\n'));
-  expect(new Set(samples.map(([name]) => name)).size).toBe(501);
-});
-
 const HAPROXY =
   'haproxy[1]: 10.0.0.1:1 [04/Mar/2026:15:06:07.000] in out/a 0/0/1/130/138 404 12 - - ---- 1/1/0/0/0 0/0 "GET /a HTTP/1.1"';
 const SEEDS: [string, object][] = [

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { Routes } from '../../ingest/http-labels.js';
+import { RoutesByMetric } from '../../ingest/routes.js';
 import { UnreadableInput } from '../../ingest/fault.js';
 import { parseJson } from '../../ingest/decoders/json.js';
 import { decodeOtlp } from '../../ingest/decoders/otlp.js';
@@ -14,7 +14,7 @@ const PROTOBUF = 'application/x-protobuf';
 const INVALID_ARGUMENT = 3;
 
 export function traceRoutes(app: Api, backend: Backend): void {
-  const routes = new Routes();
+  const routes = new RoutesByMetric();
 
   async function take(read: () => unknown): Promise<['Response' | 'Status', Record<string, unknown>]> {
     try {

@@ -1,4 +1,5 @@
-import { httpLabels, type Routes } from '../http-labels.js';
+import { httpLabels, staysOpen } from '../http-labels.js';
+import type { Routes, RoutesByMetric } from '../routes.js';
 import { Fault, UnreadableInput } from '../fault.js';
 import type { Intake } from '../intake.js';
 import { isObject } from './json.js';
@@ -31,7 +32,9 @@ function attribute(owner: unknown, ...names: string[]): string | undefined {
       attributes.find((pair) => field(pair, 'key') === name),
       'value',
     );
-    const value = field(holder, 'stringValue') ?? field(holder, 'intValue') ?? field(holder, 'doubleValue');
+    // A header is a list of its values.
+    const first = items(field(holder, 'arrayValue'), 'values').at(0) ?? holder;
+    const value = field(first, 'stringValue') ?? field(first, 'intValue') ?? field(first, 'doubleValue');
     if (typeof value === 'number' || (typeof value === 'string' && value !== '')) return String(value);
   }
   return undefined;
@@ -44,30 +47,33 @@ function nanoseconds(value: unknown): bigint {
     : 0n;
 }
 
-function readSpan(span: unknown, metric: string, routes: Routes): SpanSample | Fault {
+function readSpan(span: unknown, metric: string, routes: Routes): SpanSample | Fault | undefined {
   const [start, end] = [nanoseconds(field(span, 'startTimeUnixNano')), nanoseconds(field(span, 'endTimeUnixNano'))];
   if (start <= 0n || end < start) return new Fault('span', 'needs a start time, and an end time that is not before it');
+  const status = attribute(span, 'http.response.status_code', 'http.status_code');
+  if (staysOpen(status, attribute(span, 'http.response.header.content-type', 'http.response.header.content_type')))
+    return undefined;
   const path = attribute(span, 'url.path', 'http.target', 'http.url');
-  const route = attribute(span, 'http.route', 'rpc.method') ?? (path === undefined ? '' : routes.of(path));
+  const route = attribute(span, 'http.route', 'rpc.method') ?? (path === undefined ? '' : routes.of(path, status));
   const method = attribute(span, 'http.request.method', 'http.method');
-  const labels = httpLabels(route, method, attribute(span, 'http.response.status_code', 'http.status_code'));
+  const labels = httpLabels(route, method, status);
   return { metric, labels, timeMs: Number(end / 1_000_000n), valueMs: Number(end - start) / 1e6 };
 }
 
-/** Walks an ExportTraceServiceRequest in its JSON form. A span that is not a server's is undefined. */
-export function* spanSamples(request: unknown, routes: Routes): Generator<SpanSample | Fault | undefined> {
+/** Walks an ExportTraceServiceRequest in its JSON form. A span that gives no response time is undefined. */
+export function* spanSamples(request: unknown, routes: RoutesByMetric): Generator<SpanSample | Fault | undefined> {
   if (!isObject(request)) throw new UnreadableInput('expected an object with resourceSpans');
   for (const resourceSpans of items(request, 'resourceSpans')) {
     const metric = attribute(field(resourceSpans, 'resource'), 'service.name') ?? 'unknown_service';
     for (const scopeSpans of items(resourceSpans, 'scopeSpans')) {
       for (const span of items(scopeSpans, 'spans')) {
-        yield SERVER_KINDS.includes(field(span, 'kind')) ? readSpan(span, metric, routes) : undefined;
+        yield SERVER_KINDS.includes(field(span, 'kind')) ? readSpan(span, metric, routes.for(metric)) : undefined;
       }
     }
   }
 }
 
-export function* decodeOtlp(request: unknown, intake: Intake, routes: Routes): Generator<void> {
+export function* decodeOtlp(request: unknown, intake: Intake, routes: RoutesByMetric): Generator<void> {
   const take = ({ metric, labels, timeMs, valueMs }: SpanSample): Fault | undefined => {
     const series = intake.finder.byNames(metric, labels);
     return series instanceof Fault ? series : intake.add(series, timeMs, valueMs);

@@ -1,5 +1,4 @@
 import type { Unit } from '../../codec/units.js';
-import { httpLabels } from '../http-labels.js';
 import { UnreadableInput } from '../fault.js';
 import { DateReader } from './dates.js';
 import type { Reader, Rows } from './rows.js';
@@ -36,11 +35,8 @@ export function accessLogReader({ name, field, unit, parse }: LogSyntax, rows: R
       else if (Number.isNaN(timeMs)) rows.skip('the time cannot be read', line.time);
       else {
         const [method, target = ''] = line.request.split(' ', 2);
-        rows.add({
-          valueMs: rows.toMs(line.duration, unit),
-          timeMs,
-          labels: httpLabels(rows.routes.of(target), method, line.status),
-        });
+        const labels = rows.labelsOf({ target, method, status: line.status });
+        if (labels) rows.add({ valueMs: rows.toMs(line.duration, unit), timeMs, labels });
       }
     },
   };

@@ -1,11 +1,10 @@
-import { httpLabels } from '../http-labels.js';
 import { Fault, quote, UnreadableInput } from '../fault.js';
 import { isObject } from '../decoders/json.js';
 import { spanSamples } from '../decoders/otlp.js';
 import { toNumber } from '../scalars.js';
 import { namesValue } from './columns.js';
 import { DateReader } from './dates.js';
-import type { Rows } from './rows.js';
+import type { LoggedRequest, Rows } from './rows.js';
 import { Table } from './table.js';
 
 type Fields = Readonly<Record<string, unknown>>;
@@ -73,7 +72,8 @@ export class JsonRecords {
     this.description ??= `k6 JSON: "${wanted}" in ${this.rows.options.unit ?? 'ms'}`;
     const { time, value, tags } = fields(data);
     const { name, url, method, status } = fields(tags);
-    if (type === 'Point' && metric === wanted) this.addRequest(value, time, name ?? url, method, status);
+    if (type === 'Point' && metric === wanted)
+      this.addRequest(value, time, { target: text(name ?? url), method: text(method), status: text(status) });
     else this.rows.ignored++;
   }
 
@@ -89,16 +89,21 @@ export class JsonRecords {
     }
     const { method, url } = fields(req ?? this.requests.get(reqId) ?? this.earlierRequests.get(reqId));
     this.requests.delete(reqId);
-    this.addRequest(responseTime, time, url, method, fields(res).statusCode);
+    const { statusCode, headers } = fields(res);
+    const request = { target: text(url), method: text(method), status: text(statusCode) };
+    this.addRequest(responseTime, time, { ...request, contentType: fields(headers)['content-type'] });
   }
 
-  private addRequest(value: unknown, time: unknown, url: unknown, method: unknown, status: unknown): void {
+  private addRequest(value: unknown, time: unknown, request: LoggedRequest): void {
     const { rows } = this;
     const valueMs = rows.toMs(toNumber(value), 'ms');
     const timeMs = time === undefined ? undefined : this.dates.read(text(time));
     if (Number.isNaN(valueMs)) rows.skip('the value is not a number', quote(value));
     else if (Number.isNaN(timeMs)) rows.skip('the time cannot be read', quote(time));
-    else rows.add({ valueMs, timeMs, labels: httpLabels(rows.routes.of(text(url)), text(method), text(status)) });
+    else {
+      const labels = rows.labelsOf(request);
+      if (labels) rows.add({ valueMs, timeMs, labels });
+    }
   }
 
   /** Any other object is a row of a table whose headings are its keys, or a wrapper around a list of them. */

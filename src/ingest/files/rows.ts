@@ -1,7 +1,8 @@
 import { type Batch, withKeys } from '../../codec/batch.js';
 import { toMilliseconds, type Unit } from '../../codec/units.js';
 import { SeriesIndex } from '../../monitor/series/series-index.js';
-import { Routes } from '../http-labels.js';
+import { httpLabels, type HttpLabels, staysOpen } from '../http-labels.js';
+import { RoutesByMetric } from '../routes.js';
 import { Fault } from '../fault.js';
 import { Intake } from '../intake.js';
 import type { FileOptions } from './options.js';
@@ -26,9 +27,17 @@ export interface Row {
   readonly labels?: Readonly<Record<string, unknown>>;
 }
 
+/** What a log says of a request, as it spells it. */
+export interface LoggedRequest {
+  readonly target: string;
+  readonly method: string;
+  readonly status: string;
+  readonly contentType?: unknown;
+}
+
 /** Where the readers of files put their samples, and their account of every line that gave none. */
 export class Rows {
-  readonly routes = new Routes();
+  readonly routes = new RoutesByMetric();
   /** Assumptions that the person should know of. */
   readonly notes = new Set<string>();
   readonly skips = new Map<string, { count: number; firstLine: number; example: string }>();
@@ -50,6 +59,13 @@ export class Rows {
   /** A number in the unit that the file implies, unless the person has named another. */
   toMs(value: number, implied: Unit): number {
     return toMilliseconds(value, this.options.unit ?? implied);
+  }
+
+  /** Undefined for a response that was meant to stay open. That line is counted as ignored. */
+  labelsOf({ target, method, status, contentType }: LoggedRequest, metric = ''): HttpLabels | undefined {
+    if (!staysOpen(status, contentType)) return httpLabels(this.routes.for(metric).of(target, status), method, status);
+    this.ignored++;
+    return undefined;
   }
 
   add({ valueMs, timeMs, metric, labels }: Row): void {

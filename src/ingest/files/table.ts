@@ -1,5 +1,4 @@
 import { toMilliseconds } from '../../codec/units.js';
-import { httpLabels } from '../http-labels.js';
 import { Columns, type Layout } from './columns.js';
 import { DateReader } from './dates.js';
 import { NumberReader, unitNamed } from './numbers.js';
@@ -55,11 +54,9 @@ export class Table {
     else if (!unit) rows.skip('the unit is not ns, us, ms or s', cell(layout.unit));
     else if (Number.isNaN(timeMs)) rows.skip('the time cannot be read', time);
     else {
-      const labels: Record<string, unknown> = httpLabels(
-        rows.routes.of(cell(layout.route)),
-        cell(layout.method),
-        cell(layout.status),
-      );
+      const request = { target: cell(layout.route), method: cell(layout.method), status: cell(layout.status) };
+      const labels = rows.labelsOf(request, cell(layout.metric));
+      if (!labels) return;
       for (const [name, column] of layout.labels) labels[name] = cell(column);
       const valueMs = toMilliseconds(number.value, unit);
       rows.add({ valueMs, timeMs, metric: cell(layout.metric), labels: ownLabels ?? labels });
