@@ -7,7 +7,7 @@ import ts from 'typescript-eslint';
 const mayImport = {
   filters: [],
   codec: [],
-  client: ['ingest/http-labels.ts'],
+  client: ['ingest/http-labels.ts', 'ingest/routes.ts'],
   ui: ['filters', 'http/schemas.ts', 'codec/units.ts', 'codec/selector.ts', 'codec/series-key.ts'],
   monitor: ['filters', 'codec'],
   history: ['codec', 'monitor'],
@@ -15,10 +15,11 @@ const mayImport = {
   notify: ['codec', 'monitor'],
   store: ['codec', 'monitor', 'history', 'package.ts'],
   'store/v1': [],
-  config: ['filters', 'codec', 'monitor', 'ingest', 'notify', 'store'],
+  probe: ['codec', 'monitor', 'ingest', 'notify/clock.ts', 'package.ts'],
+  config: ['filters', 'codec', 'monitor', 'ingest', 'notify', 'store', 'probe'],
   partition: ['codec', 'monitor', 'history', 'ingest', 'notify', 'store'],
   query: ['codec', 'monitor', 'history', 'notify', 'store', 'partition'],
-  http: ['codec', 'monitor', 'ingest', 'notify', 'store', 'config', 'partition', 'query', 'package.ts'],
+  http: ['codec', 'monitor', 'ingest', 'notify', 'store', 'probe', 'config', 'partition', 'query', 'package.ts'],
 };
 
 export default defineConfig(

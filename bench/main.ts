@@ -5,6 +5,8 @@ import { alerting } from './suites/alerting.js';
 import { cluster } from './suites/cluster.js';
 import { filters } from './suites/filters.js';
 import { batches, flatness, single, timestamps } from './suites/ingest.js';
+import { middleware } from './suites/middleware.js';
+import { probes } from './suites/probes.js';
 import { senders } from './suites/senders.js';
 import { footprint, million, series, stalls, starter } from './suites/series.js';
 
@@ -20,6 +22,8 @@ const suites: Record<string, () => AsyncGenerator<Row>> = {
   stalls,
   footprint,
   senders,
+  middleware,
+  probes,
   filters,
   cluster,
 };

@@ -28,6 +28,10 @@ rules:
     clearAt: 80ms # lower than the threshold, so that an alert does not flap around it
     minSamples: 5
 
+# A server that is down or blocked sends nothing. A probe finds that out within a minute.
+# probes:
+#   - { name: site, url: 'http://localhost:3000/healthz', every: 10s }
+
 # With no channel, alerts show in the log, in the dashboard and at /v1/alerts.
 # channels:
 #   ops: { type: webhook, url: 'https://example.com/hook', secret: '${HOOK_SECRET}' }

@@ -23,6 +23,7 @@ import type { Settings } from './partition/machine.js';
 import { Partitions } from './partition/partitions.js';
 import { LocalRouter } from './partition/routing/local-router.js';
 import type { NodeFacts, Router, RouterHost } from './partition/routing/router.js';
+import { Prober } from './probe/prober.js';
 import { Querier } from './query/querier.js';
 import { answer, type Query } from './query/queries.js';
 import type { StoreLimits } from './store/storage.js';
@@ -45,6 +46,7 @@ export class Service implements Backend, Environment, RouterHost {
   failure: string | undefined;
   /** Resolves when `failure` is set. */
   readonly failed: Promise<void>;
+  private readonly prober: Prober;
   private noteFailure: (() => void) | undefined;
   private router: Router | undefined;
   private loaded: Loaded;
@@ -61,6 +63,12 @@ export class Service implements Backend, Environment, RouterHost {
   ) {
     this.telemetry = new Telemetry(() => clock.now());
     this.failed = new Promise((resolve) => (this.noteFailure = resolve));
+    this.prober = new Prober({
+      log,
+      recordAttempts: (attempts) => this.partitions.recordAttempts(attempts),
+      appendSamples: (decode) => this.appender.append(decode),
+      fail: (cause) => this.fail(cause),
+    });
     const config = readConfig();
     checkExposure(config);
     this.loaded = this.load(config);
@@ -73,7 +81,7 @@ export class Service implements Backend, Environment, RouterHost {
 
   async start(): Promise<void> {
     const router = (this.router = await this.createRouter());
-    this.partitions = new Partitions(router, this);
+    this.partitions = new Partitions(router, this, () => this.assignProbes());
     this.appender = new Appender(this.partitions, this, this.telemetry);
     this.querier = new Querier(router);
     try {
@@ -90,9 +98,10 @@ export class Service implements Backend, Environment, RouterHost {
     this.partitions.start();
     const udp = this.udp?.address();
     if (udp) this.log.info(`StatsD is taken at udp://${udp.address}:${udp.port}`);
-    const { rules, channels } = this.config();
+    const { rules, channels, probes } = this.config();
     const counts = `rules: ${rules.length}, channels: ${Object.keys(channels).length}, series: ${this.partitions.localSeries}`;
     this.log.info({ url: this.url }, `Lagwatch is listening on ${this.url} (${counts})`);
+    if (probes.length > 0) this.log.info(`probes: ${probes.length}; see ${this.publicUrl()}/#/probes`);
   }
 
   async reload(): Promise<{ needsRestart: string[] }> {
@@ -106,7 +115,7 @@ export class Service implements Backend, Environment, RouterHost {
     }
     const { config, needsRestart } = plan;
     this.loaded = this.load(config);
-    await this.partitions.configure();
+    await this.partitions.configure().finally(() => this.assignProbes());
     this.telemetry.noteReload(true);
     this.log.info(`the config was reloaded (rules: ${config.rules.length})`);
     if (needsRestart.length > 0) this.log.warn(`these changes wait for a restart: ${needsRestart.join(', ')}`);
@@ -117,6 +126,7 @@ export class Service implements Backend, Environment, RouterHost {
   close(): Promise<void> {
     return (this.closing ??= (async () => {
       this.udp?.close();
+      await this.prober.close();
       if (this.app) await stopListening(this.app);
       await this.router?.close();
     })());
@@ -171,6 +181,11 @@ export class Service implements Backend, Environment, RouterHost {
     this.log.fatal(`${cause}. Nothing that was acknowledged is lost, but Lagwatch has to be started again.`);
     this.failure ??= cause;
     this.noteFailure?.();
+  }
+
+  /** A probe runs where its metric's partition does, so in a cluster it runs once and moves with that. */
+  private assignProbes(): void {
+    this.prober.set(this.config().probes.filter(({ name }) => this.partitions.has(name)));
   }
 
   private load(config: Config): Loaded {

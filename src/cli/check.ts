@@ -1,3 +1,4 @@
+import { formatDuration } from '../codec/units.js';
 import { checkExposure } from '../config/exposure.js';
 import { unknownName } from '../config/issues.js';
 import { configFileOf, loadConfig } from '../config/load.js';
@@ -19,6 +20,11 @@ export async function check({ send, ...options }: ConfigOptions & { readonly sen
   const settings = monitorSettings(config);
   const rules = settings.rules.map((rule) => `${rule.name}: ${describeRule(rule, settings)}`);
   console.log(`  rules:    ${rules.join('\n            ') || 'none'}`);
+  const probes = config.probes.map(
+    ({ name, url, everyMs, alertAfter }) =>
+      `${oneLine(name)}: ${new URL(url).origin} every ${formatDuration(everyMs)}, alerting at failure ${alertAfter} in a row`,
+  );
+  if (probes.length > 0) console.log(`  probes:   ${probes.join('\n            ')}`);
   console.log(`  channels: ${Object.keys(config.channels).join(', ') || 'none'}`);
   for (const { name, condition, by } of settings.rules) {
     if (condition.type !== 'noData' || by) continue;

@@ -6,6 +6,7 @@ export interface ConfigOptions {
   readonly host?: string;
   readonly port?: string;
   readonly dataDir?: string;
+  readonly probe?: readonly string[];
 }
 
 export function configSource({ config, ...flags }: ConfigOptions): ConfigSource {

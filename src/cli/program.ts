@@ -7,6 +7,10 @@ function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, ...value.split(',')];
 }
 
+function append(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
 function withFileOptions(command: Command): Command {
   return command
     .option('--metric <name>', "the samples' metric (default: the file's own, else its name)")
@@ -41,7 +45,14 @@ export function program(): Command {
     .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
     .option('--port <port>', 'the port, or 0 for any free one (default: 8470)')
     .option(...dataDir)
+    .option('--probe <url>', 'ask this URL every 30 s, and alert when it fails; may be repeated', append)
     .action(async (options: object) => (await import('./serve.js')).serve(options));
+
+  command('probe <url>', 'ask a URL once, and show where the time went', 'probe http://localhost:8470/healthz')
+    .option('--json', 'print JSON')
+    .option('--timeout <duration>', 'default: 10s')
+    .option('--ca <file>', 'a PEM file, for a server with a private certificate')
+    .action(async (url: string, options: object) => (await import('./probe.js')).probe(url, options));
 
   withFileOptions(
     command(

@@ -14,7 +14,7 @@ export async function serve(options: ConfigOptions): Promise<void> {
   // The service logs a reload that fails, and goes on as it was.
   process.on('SIGHUP', () => void started.then(() => service.reload()).catch(() => undefined));
   await started;
-  if (configFileOf(configSource(options)) === undefined) {
+  if (configFileOf(configSource(options)) === undefined && !options.probe) {
     log.warn('there is no config file, so any series over 100 ms fires; "lagwatch init" writes rules for real traffic');
   }
   const stopping = new AbortController();

@@ -20,16 +20,12 @@ const timeout = duration(1)
   .default(10 * SECOND)
   .describe('How long one attempt may take.');
 
-const http = {
-  url: url('http', 'https'),
-  headers: z
-    .record(
-      z.string().regex(/^[\w-]+$/),
-      text.pipe(z.string().regex(/^[ -~]*$/, 'a header holds printable ASCII only')),
-    )
-    .optional(),
-  timeout,
-};
+export const headers = z.record(
+  z.string().regex(/^[\w-]+$/),
+  text.pipe(z.string().regex(/^[ -~]*$/, 'a header holds printable ASCII only')),
+);
+
+const http = { url: url('http', 'https'), headers: headers.optional(), timeout };
 
 const secret = z
   .string()

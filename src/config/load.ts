@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { isObject } from '../ingest/decoders/json.js';
 import { describePath, explainIssues, type Issue } from './issues.js';
+import { probeOfUrl } from './probes.js';
 import { checkReferences } from './references.js';
 import { type Config, configSchema, SCOPES } from './schema.js';
 import { ConfigError, readYamlFile } from './yaml-file.js';
@@ -8,13 +9,21 @@ import { ConfigError, readYamlFile } from './yaml-file.js';
 export const DEFAULT_FILES = ['lagwatch.yaml', 'lagwatch.yml'];
 /** What runs when there is no config at all, so that a first try ends in an alert. */
 const BUILT_IN = { rules: [{ name: 'slow', signal: 'moving', above: '100ms', minSamples: 5 }] };
+/** With `--probe` and no config. A fixed 100 ms would page for most sites on the internet. */
+const BUILT_IN_FOR_PROBES = { rules: [{ name: 'unusual', anomaly: {}, alertBy: [] }] };
 
 export interface ConfigSource {
   /** A YAML file. Default: `LAGWATCH_CONFIG`, else `lagwatch.yaml` or `.yml` if there is one. */
   readonly file?: string;
   /** What the file would hold, instead of a file. */
   readonly content?: unknown;
-  readonly flags?: { readonly host?: string; readonly port?: string | number; readonly dataDir?: string };
+  readonly flags?: {
+    readonly host?: string;
+    readonly port?: string | number;
+    readonly dataDir?: string;
+    /** URLs to probe, beside those in the file. */
+    readonly probe?: readonly string[];
+  };
   /** Leave out all that only a running service needs, so that its secrets need not be set. */
   readonly rulesOnly?: boolean;
   readonly env: Readonly<Partial<Record<string, string>>>;
@@ -43,7 +52,7 @@ export function loadConfig(source: ConfigSource): Config {
   const file = configFileOf(source);
   const yaml = file === undefined ? undefined : readYamlFile(file);
   const issues: Issue[] = [];
-  const given = yaml ? (yaml.content ?? {}) : (source.content ?? BUILT_IN);
+  const given = yaml ? (yaml.content ?? {}) : (source.content ?? (flags.probe ? BUILT_IN_FOR_PROBES : BUILT_IN));
   let content = expand(source.rulesOnly ? withoutService(given) : given, [], env, issues);
 
   const origins = new Map<string, string>();
@@ -54,6 +63,14 @@ export function loadConfig(source: ConfigSource): Config {
     content = withValue(content, override.path, value);
     const flagName = `--${override.variable.replace('LAGWATCH_', '').replace('_', '-').toLowerCase()}`;
     origins.set(describePath(override.path), flagged === undefined ? override.variable : flagName);
+  }
+
+  const listed = isObject(content) ? (content.probes ?? []) : undefined;
+  if (flags.probe && Array.isArray(listed)) {
+    const probes = [...(listed as unknown[]), ...[...new Set(flags.probe)].map(probeOfUrl)];
+    content = withValue(content, ['probes'], probes);
+    for (let index = listed.length; index < probes.length; index++)
+      for (const key of ['name', 'url']) origins.set(describePath(['probes', index, key]), '--probe');
   }
 
   const result = issues.length === 0 ? configSchema.safeParse(content) : undefined;
@@ -93,7 +110,7 @@ function expand(value: unknown, path: PropertyKey[], env: ConfigSource['env'], i
 }
 
 function withoutService(content: unknown): unknown {
-  const dropped = ['server', 'dataDir', 'channels', 'tokens', 'statsd', 'cluster'];
+  const dropped = ['server', 'dataDir', 'channels', 'tokens', 'probes', 'statsd', 'cluster'];
   return isObject(content)
     ? Object.fromEntries(Object.entries(content).filter(([key]) => !dropped.includes(key)))
     : content;

@@ -24,16 +24,23 @@ export function checkSignal(rule: Rule, settings: MonitorSettings): string | und
 export function checkReferences(config: Config, hasChannels: boolean): Issue[] {
   const settings = monitorSettings(config);
   const channels = Object.keys(config.channels);
-  const names = new Set<string>();
   const issues: Issue[] = [];
+  const checkList = (kind: 'rule' | 'probe', list: readonly { name: string; notify?: readonly string[] }[]): void => {
+    const names = new Set<string>();
+    list.forEach(({ name, notify = [] }, index) => {
+      const complain = (key: string, message: string): number =>
+        issues.push({ path: [`${kind}s`, index, key], message });
+      if (names.has(name)) complain('name', `another ${kind} is named "${name}" too`);
+      names.add(name);
+      for (const channel of hasChannels ? notify : [])
+        if (!channels.includes(channel)) complain('notify', unknownName('channel', channel, channels));
+    });
+  };
+  checkList('rule', config.rules);
+  checkList('probe', config.probes);
   config.rules.forEach((rule, index) => {
-    const complain = (key: string, message: string): number => issues.push({ path: ['rules', index, key], message });
-    if (names.has(rule.name)) complain('name', `another rule is named "${rule.name}" too`);
-    names.add(rule.name);
-    const signalProblem = checkSignal(rule, settings);
-    if (signalProblem) complain('signal', signalProblem);
-    for (const name of rule.notify ?? [])
-      if (hasChannels && !channels.includes(name)) complain('notify', unknownName('channel', name, channels));
+    const message = checkSignal(rule, settings);
+    if (message) issues.push({ path: ['rules', index, 'signal'], message });
   });
   return issues;
 }

@@ -5,6 +5,7 @@ import { averagesSchema } from './averages.js';
 import { channelSchema, pemFile } from './channels.js';
 import { clusterSchema } from './cluster.js';
 import { duration, flag, integer, list, section, size, text, url } from './fields.js';
+import { MAX_PROBES, probeSchema } from './probes.js';
 import { ruleSchema } from './rules.js';
 
 export const SCOPES = ['ingest', 'read', 'admin'] as const;
@@ -58,6 +59,7 @@ export const configSchema = section({
     )
     .default([]),
   rules: z.array(ruleSchema).max(10_000).default([]),
+  probes: z.array(probeSchema).max(MAX_PROBES).default([]),
   channels: z.record(z.string().min(1).max(100), channelSchema).default({}),
   notifications: section({
     groupInterval: duration().default(10 * SECOND),

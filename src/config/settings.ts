@@ -1,6 +1,8 @@
-import type { MonitorSettings, SeriesSettings } from '../monitor/settings.js';
-import { HOUR } from '../codec/units.js';
-import type { DispatchSettings } from '../notify/dispatcher.js';
+import type { MonitorSettings, ProbeSettings, SeriesSettings } from '../monitor/settings.js';
+import { PROBE_RULES } from '../monitor/probes/probe-board.js';
+import { DAY, HOUR } from '../codec/units.js';
+import type { DispatchSettings, Route } from '../notify/dispatcher.js';
+import type { Probe } from '../probe/probe.js';
 import { DEFAULT_AVERAGES, mergeAverages } from './averages.js';
 import type { Config } from './schema.js';
 
@@ -17,10 +19,21 @@ export function monitorSettings(config: Config): MonitorSettings {
     defaults: seriesSettings({}),
     overrides: config.metrics.map((override) => ({ match: override.match, ...seriesSettings(override) })),
     rules: config.rules.map(({ notify, ...rule }) => rule),
+    probes: config.probes.length > 0 ? config.probes.map(probeSettings) : undefined,
   };
 }
 
-export function dispatchSettings({ notifications, channels, rules }: Config): DispatchSettings {
+/** Settings are stored, so the request with its secrets is left out. */
+function probeSettings({ name, labels, alertAfter, certificateWarningMs, severity }: Probe): ProbeSettings {
+  return { name, labels, alertAfter, certificateWarningMs, severity };
+}
+
+export function dispatchSettings({ notifications, channels, rules, probes }: Config): DispatchSettings {
+  const routeTo = (notify: readonly string[] = Object.keys(channels)): string[] => [...new Set(notify)];
+  const probeRoutes = (rule: string, leastRepeatMs?: number): Route[] => [
+    ...probes.flatMap(({ name, notify }) => (notify ? { rule, metric: name, channels: routeTo(notify) } : [])),
+    { rule, channels: routeTo(), leastRepeatMs },
+  ];
   return {
     groupIntervalMs: notifications.groupInterval,
     repeatIntervalMs: notifications.repeatInterval,
@@ -28,6 +41,9 @@ export function dispatchSettings({ notifications, channels, rules }: Config): Di
       name,
       refreshMs: 'refreshMs' in spec ? spec.refreshMs : undefined,
     })),
-    routes: rules.map(({ name, notify }) => ({ rule: name, channels: [...new Set(notify ?? Object.keys(channels))] })),
+    routes: [
+      ...rules.map(({ name, notify }) => ({ rule: name, channels: routeTo(notify) })),
+      ...(probes.length > 0 ? [...probeRoutes(PROBE_RULES.probe), ...probeRoutes(PROBE_RULES.certificate, DAY)] : []),
+    ],
   };
 }

@@ -1,3 +1,4 @@
+import { runToEnd } from '../codec/steps.js';
 import { ChunkReader, KEYFRAME, ROLLUP } from './chunk.js';
 import { RollupBuilder, rollupBytes } from './rollup.js';
 import { type Segment, SegmentReader, SegmentWriter } from './segment.js';
@@ -43,7 +44,7 @@ export function* compact(
 export function rollUpSegments(segments: readonly Segment[], at: number): [samples: Segment, rollups: Segment] {
   const [samples, rollups] = [new SegmentWriter('samples', at), new SegmentWriter('rollups', at)];
   const readers = segments.map(({ blocks }) => SegmentReader.of(blocks));
-  for (const steps = compact(readers, samples, rollups); !steps.next().done;);
+  runToEnd(compact(readers, samples, rollups));
   return [samples.finish(), rollups.finish()];
 }
 

@@ -21,6 +21,7 @@ import { backtestRoutes } from './routes/backtest.js';
 import { clusterRoutes } from './routes/cluster.js';
 import { historyRoutes } from './routes/history.js';
 import { operationRoutes } from './routes/operations.js';
+import { probeRoutes } from './routes/probes.js';
 import { ruleRoutes } from './routes/rules.js';
 import { sampleRoutes } from './routes/samples.js';
 import { seriesRoutes } from './routes/series.js';
@@ -56,6 +57,7 @@ export async function buildApp(backend: Backend): Promise<FastifyInstance> {
     traceRoutes,
     seriesRoutes,
     historyRoutes,
+    probeRoutes,
     alertRoutes,
     ruleRoutes,
     backtestRoutes,

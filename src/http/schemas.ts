@@ -78,9 +78,13 @@ export const alertSchema = z.object({
   seriesId: z.string().nullable(),
   severity: z.string(),
   state: z.enum(['pending', 'firing', 'resolved']),
-  condition: z.enum(['above', 'below', 'noData', 'anomaly', 'objective']),
+  condition: z.enum(['above', 'below', 'noData', 'anomaly', 'objective', 'probe', 'certificate']),
   signal: z.string(),
-  unit: z.enum(['ms', 'ratio']).describe("Of the values and the threshold. An objective's are shares from 0 to 1."),
+  unit: z
+    .enum(['ms', 'ratio', 'count'])
+    .describe(
+      "Of the values and the threshold. An objective's are shares from 0 to 1, and a failing probe's count attempts.",
+    ),
   value: z.number().describe('The signal when the alert began to fire.'),
   current: z.number().describe('The signal now, or when the alert resolved.'),
   peak: z.number(),
@@ -94,6 +98,12 @@ export const alertSchema = z.object({
     .object({ target: z.number(), underMs: known, periodMs: z.number(), lastsMs: known })
     .optional()
     .describe('The objective, and how long its budget lasts at the present rate.'),
+  cause: z.string().optional().describe('Why a probe fails.'),
+  certificate: z.object({ name: z.string(), expiresAt: time }).optional(),
+  phase: z
+    .object({ name: z.enum(['dns', 'connect', 'tls', 'wait', 'transfer']), value: z.number(), normal: known })
+    .optional()
+    .describe('For a slow probe: the phase that grew or, where `normal` is null, the longest.'),
   series: z
     .array(z.object({ id: z.string().nullable(), labels }))
     .readonly()
@@ -153,6 +163,24 @@ export const objectiveSchema = z.object({
   total: z.number(),
   budgetLeft: z.number().describe('A share of the budget; below 0 once the objective is missed.'),
   burnRates: z.object({ '5m': z.number(), '30m': z.number(), '1h': z.number(), '6h': z.number() }),
+});
+
+export const probeSchema = z.object({
+  name: z.string(),
+  origin: z.string(),
+  labels,
+  every: z.number(),
+  up: z.boolean().nullable().describe('Null, as all that follows, before the first attempt.'),
+  status: z.string().nullable().describe('The label of its sample.'),
+  statusCode: known,
+  error: z.string().nullable(),
+  at: time.nullable(),
+  total: known,
+  certificate: z.string().nullable().describe('The name on the certificate that expires first.'),
+  certificateExpiresAt: time.nullable(),
+  phases: z
+    .object({ dns: known, connect: known, tls: known, wait: known, transfer: known })
+    .describe('Null for a phase that was not reached.'),
 });
 
 export const notificationSchema = z.object({

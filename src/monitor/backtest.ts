@@ -1,5 +1,6 @@
 import type { Transition } from './alerts/alert.js';
 import type { Batch } from '../codec/batch.js';
+import { runToEnd } from '../codec/steps.js';
 import { Monitor } from './monitor.js';
 import type { SampleObserver } from './sample-path.js';
 import type { TimeRules } from './timeline.js';
@@ -64,7 +65,7 @@ export class Backtest {
   }
 
   private run(steps: Iterator<void>): void {
-    while (!steps.next().done);
+    runToEnd(steps);
     for (const alert of this.monitor.alerts.takeTransitions()) {
       const { id, endsAt, joinedAt } = alert;
       if (endsAt !== null) this.count(alert, endsAt);

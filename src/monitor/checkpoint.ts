@@ -3,6 +3,7 @@ import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import type { AlertInstance } from './alerts/active-alerts.js';
 import type { SharedAlertState } from './alerts/shared-alerts.js';
 import { Monitor, type MonitorOptions } from './monitor.js';
+import type { ProbeBoardState } from './probes/probe-board.js';
 import type { FormerSeriesState } from './series/former-series.js';
 import type { LayoutsState } from './series/layouts.js';
 import type { MonitorSettings } from './settings.js';
@@ -15,6 +16,7 @@ export interface MonitorState {
   readonly layouts: LayoutsState;
   readonly former: FormerSeriesState;
   readonly sharedAlerts: readonly (readonly [string, SharedAlertState])[];
+  readonly probes: ProbeBoardState;
   readonly nextSerial: number;
   /** One more than the highest ref. */
   readonly end: number;
@@ -23,13 +25,14 @@ export interface MonitorState {
 /** A record says that its ref is free, is that of a former series, or has a row of the layout with the code less 2. */
 const [FREE, FORMER, FIRST_LAYOUT] = [0, 1, 2];
 
-export function stateOf({ settings, timeline, layouts, table, alerts }: Monitor): MonitorState {
+export function stateOf({ settings, timeline, layouts, table, alerts, probes }: Monitor): MonitorState {
   return {
     settings,
     timeline: timeline.snapshot(),
     layouts: layouts.snapshot(),
     former: table.former.state,
     sharedAlerts: alerts.shared.snapshot(),
+    probes: probes.snapshot(),
     nextSerial: table.nextSerial,
     end: table.index.end,
   };
@@ -69,6 +72,7 @@ export class MonitorLoader {
     monitor.layouts.restore(state.layouts);
     monitor.table.former.state = state.former;
     monitor.alerts.shared.restore(state.sharedAlerts);
+    monitor.probes.restore(state.probes);
     monitor.table.nextSerial = state.nextSerial;
     monitor.table.index.end = state.end;
     this.seen = new Int32Array(state.end);

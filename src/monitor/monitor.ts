@@ -1,6 +1,7 @@
 import type { Batch } from '../codec/batch.js';
 import { DAY } from '../codec/units.js';
 import { ActiveAlerts } from './alerts/active-alerts.js';
+import type { Attempt } from './probes/attempt.js';
 import { ruleKinds } from './rules/kinds.js';
 import { RuleBinder } from './rules/rule-binder.js';
 import { type SampleObserver, SamplePath } from './sample-path.js';
@@ -17,6 +18,7 @@ export type MonitorCommand =
   | { type: 'tick' | 'resume' }
   | { type: 'step'; byMs: number }
   | { type: 'configure'; settings: MonitorSettings }
+  | { type: 'probed'; attempts: readonly Attempt[] }
   | { type: 'remove' | 'reset'; id: string };
 
 export interface MonitorOptions {
@@ -43,6 +45,7 @@ export class Monitor {
   readonly timeline = new Timeline();
   readonly table = new SeriesTable(this.timeline);
   readonly alerts = new ActiveAlerts(this.timeline);
+  readonly probes = this.alerts.probes;
   readonly deadlines = new Deadlines(this.table, this.timeline);
   readonly layouts: Layouts;
   readonly binder: RuleBinder;
@@ -57,6 +60,7 @@ export class Monitor {
     this.layouts = new Layouts(settings, table.layouts, ruleKinds(this));
     this.binder = new RuleBinder(table, this.layouts, deadlines, this.recorder, sees);
     this.samples = new SamplePath(table, this.binder, deadlines, this.recorder);
+    this.probes.configure(settings);
   }
 
   get settings(): MonitorSettings {
@@ -123,6 +127,10 @@ export class Monitor {
         timeline.advance(wallMs);
         yield* this.configure(command.settings);
         break;
+      case 'probed':
+        timeline.arrive(wallMs);
+        for (const attempt of command.attempts) this.probes.take(attempt);
+        break;
       case 'remove':
       case 'reset':
         timeline.advance(wallMs);
@@ -159,6 +167,7 @@ export class Monitor {
   private *configure(settings: MonitorSettings): Generator<void> {
     if (JSON.stringify(settings) === JSON.stringify(this.settings)) return;
     this.needsFullCheckpoint = true;
+    this.probes.configure(settings);
     yield* this.binder.configure(settings);
   }
 

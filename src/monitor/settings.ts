@@ -1,5 +1,6 @@
 import type { AverageSpecs } from './averages/average-types.js';
 import type { LabelGlobs, Selector } from '../codec/selector.js';
+import type { Labels } from '../codec/series-key.js';
 
 /** Fires while a signal is beyond a fixed level. */
 export interface ThresholdSpec {
@@ -67,10 +68,22 @@ export interface SeriesSettings {
   readonly keyframeEveryMs: number;
 }
 
+/** What decides the built-in alerts of a probe. */
+export interface ProbeSettings {
+  /** The metric of its samples. */
+  readonly name: string;
+  readonly labels: Labels;
+  /** How many failures in a row fire an alert. */
+  readonly alertAfter: number;
+  readonly certificateWarningMs: number;
+  readonly severity: string;
+}
+
 /** All that decides what the monitor makes of its input. It is plain data, and is stored as JSON. */
 export interface MonitorSettings {
   readonly defaults: SeriesSettings;
   /** The first whose glob matches the metric wins. */
   readonly overrides: readonly (SeriesSettings & { readonly match: string })[];
   readonly rules: readonly Rule[];
+  readonly probes?: readonly ProbeSettings[];
 }

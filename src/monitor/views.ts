@@ -51,10 +51,13 @@ type Kept = 'id' | 'rule' | 'metric' | 'labels' | 'seriesId' | 'severity' | 'sta
 
 /** The public shape of an alert. */
 export interface AlertView extends Pick<Transition, Kept | 'value' | 'current' | 'peak' | 'threshold'> {
-  unit: 'ms' | 'ratio';
+  unit: ReturnType<typeof unitOf>;
   normal: number | null;
   tailShare?: number;
   budget?: Transition['budget'];
+  cause?: string;
+  certificate?: { name: string; expiresAt: string };
+  phase?: Transition['phase'];
   series?: Transition['series'];
   seriesCount?: number;
   beganAt?: string;
@@ -64,10 +67,11 @@ export interface AlertView extends Pick<Transition, Kept | 'value' | 'current' |
   runbook: string | null;
 }
 
-export function alertView({ fingerprint, historic, joinedAt, beganAt, ...alert }: Transition): AlertView {
+export function alertView({ fingerprint, historic, joinedAt, beganAt, certificate, ...alert }: Transition): AlertView {
   return {
     ...alert,
     ...(beganAt !== undefined && { beganAt: formatTime(beganAt) }),
+    ...(certificate && { certificate: { ...certificate, expiresAt: formatTime(certificate.expiresAt) } }),
     unit: unitOf(alert),
     normal: alert.normal ?? null,
     startsAt: formatTime(alert.startsAt),

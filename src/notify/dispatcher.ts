@@ -4,13 +4,22 @@ import { Group, type GroupState, inMessages } from './group.js';
 import type { Notification } from './notification.js';
 import { covers, type Silence } from './silence.js';
 
+/** The channels for a rule's alerts, or for those of them on one metric. The first route that fits counts. */
+export interface Route {
+  readonly rule: string;
+  readonly metric?: string;
+  readonly channels: readonly string[];
+  /** For a matter that is not urgent: reminders come no more often than this. */
+  readonly leastRepeatMs?: number;
+}
+
 /** All that decides who is told what and when. It holds no secret, and is stored as JSON. */
 export interface DispatchSettings {
   readonly groupIntervalMs: number;
   /** 0 for no reminders. */
   readonly repeatIntervalMs: number;
   readonly channels: readonly { readonly name: string; readonly refreshMs?: number }[];
-  readonly routes: readonly { readonly rule: string; readonly channels: readonly string[] }[];
+  readonly routes: readonly Route[];
 }
 
 export interface DispatcherState {
@@ -72,7 +81,7 @@ export class Dispatcher {
     // A resolution follows its firing, also to a channel that the rule no longer names.
     const groups =
       transition.state === 'firing'
-        ? this.routedGroups(transition.rule)
+        ? this.routedGroups(transition)
         : this.groups.filter((group) => group.rule === transition.rule);
     for (const group of groups) group.enqueue(transition);
   }
@@ -98,7 +107,7 @@ export class Dispatcher {
     this.settings = settings;
     this.groups = this.groups.filter((group) => settings.channels.some(({ name }) => name === group.channel));
     for (const alert of this.firingAlerts()) {
-      for (const group of this.routedGroups(alert.rule)) if (!group.told.has(alert.id)) group.enqueue(alert);
+      for (const group of this.routedGroups(alert)) if (!group.told.has(alert.id)) group.enqueue(alert);
     }
   }
 
@@ -133,12 +142,13 @@ export class Dispatcher {
     return { settings, silences, dispatched, groups: this.groups.map((group) => group.snapshot()) };
   }
 
-  private channelsOf(rule: string): readonly string[] {
-    return this.settings.routes.find((route) => route.rule === rule)?.channels ?? [];
+  private routeOf({ rule, metric }: { rule: string; metric?: string }): Route | undefined {
+    return this.settings.routes.find((route) => route.rule === rule && (route.metric ?? metric) === metric);
   }
 
-  private routedGroups(rule: string): Group[] {
-    return this.channelsOf(rule).map((channel) => {
+  private routedGroups(alert: Transition): Group[] {
+    const { rule } = alert;
+    return (this.routeOf(alert)?.channels ?? []).map((channel) => {
       let group = this.groups.find((candidate) => candidate.rule === rule && candidate.channel === channel);
       if (!group)
         this.groups.push((group = new Group({ rule, channel, queue: [], told: [], sentAt: 0, repeatedAt: 0 })));
@@ -162,7 +172,8 @@ export class Dispatcher {
 
   private repeatAt(group: Group): number {
     if (group.told.size === 0) return Infinity;
-    return group.repeatedAt + (this.refreshMs(group) ?? (this.settings.repeatIntervalMs || Infinity));
+    const remindMs = Math.max(this.settings.repeatIntervalMs || Infinity, this.routeOf(group)?.leastRepeatMs ?? 0);
+    return group.repeatedAt + (this.refreshMs(group) ?? remindMs);
   }
 
   private flush(group: Group, nowMs: number): Notification[] {
@@ -176,10 +187,9 @@ export class Dispatcher {
     group.repeatedAt = nowMs;
     // A silence stops reminders but not refreshes: without those the receiver would announce a recovery.
     const kind = this.refreshMs(group) ? 'refresh' : 'reminder';
-    if (kind === 'reminder' && !this.channelsOf(group.rule).includes(group.channel)) return [];
-    const alerts = this.firingAlerts().filter(
-      (alert) => group.told.has(alert.id) && (kind === 'refresh' || !this.isSilenced(alert)),
-    );
+    const isDue = (alert: Transition): boolean =>
+      kind === 'refresh' || (!this.isSilenced(alert) && this.routeOf(alert)?.channels.includes(group.channel) === true);
+    const alerts = this.firingAlerts().filter((alert) => group.told.has(alert.id) && isDue(alert));
     return inMessages(alerts).map((part) => this.notification(group, kind, part, group.told.size, nowMs));
   }
 

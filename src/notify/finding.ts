@@ -1,5 +1,5 @@
 import { describeLabels } from '../codec/series-key.js';
-import { formatDuration, formatLatency, formatShare, HOUR, MINUTE } from '../codec/units.js';
+import { formatDuration, formatLatency, formatShare, formatTime, HOUR, MINUTE } from '../codec/units.js';
 import type { Budget, Reason, Transition } from '../monitor/alerts/alert.js';
 
 const ENDINGS: Record<Exclude<Reason, 'recovered'>, string> = {
@@ -11,13 +11,20 @@ const ENDINGS: Record<Exclude<Reason, 'recovered'>, string> = {
   'rule-removed': 'its rule was removed or no longer applies',
   superseded: 'it did not recover, but its rule was edited, and a new alert takes its place',
 };
+const PHASE_NAMES = {
+  dns: 'the DNS lookup',
+  connect: 'the time to connect',
+  tls: 'the TLS handshake',
+  wait: 'the wait for the answer',
+  transfer: 'the transfer of the answer',
+};
 const MAX_NAMED = 4;
 
 /** What is the matter, without naming the metric: `moving is 121 ms, above 100 ms`. */
 export function finding(alert: Transition): string {
   if (alert.reason && alert.reason !== 'recovered') return ENDINGS[alert.reason];
-  const words = { above: threshold, below: threshold, anomaly, noData, objective }[alert.condition](alert);
-  return words + seriesOf(alert);
+  const describe = { above: threshold, below: threshold, anomaly, noData, objective, probe, certificate };
+  return describe[alert.condition](alert) + seriesOf(alert) + phaseOf(alert);
 }
 
 function threshold({ state, signal, condition, current, threshold: limit, peak }: Transition): string {
@@ -59,6 +66,30 @@ function outlook({ periodMs, lastsMs }: Budget): string {
   if (lastsMs < MINUTE) return `; ${budget} is spent`;
   const step = lastsMs < 3 * HOUR ? MINUTE : HOUR;
   return `; at this rate ${budget} lasts another ${formatDuration(step * Math.round(lastsMs / step))}`;
+}
+
+function probe({ state, current, cause = '' }: Transition): string {
+  if (state === 'resolved') return 'it answers again';
+  return `${current === 1 ? 'the last attempt' : `the last ${current} attempts`} failed: ${cause}`;
+}
+
+function certificate({
+  state,
+  current,
+  certificate: { name, expiresAt } = { name: '', expiresAt: 0 },
+}: Transition): string {
+  if (state === 'resolved') return `the certificate "${name}" is no longer about to expire`;
+  const day = formatTime(expiresAt).slice(0, 10);
+  if (current <= 0) return `the certificate "${name}" expired on ${day}`;
+  return `the certificate "${name}" expires on ${day}, in ${formatDuration(current)}`;
+}
+
+function phaseOf({ state, phase }: Transition): string {
+  if (!phase || state === 'resolved') return '';
+  const [name, value] = [PHASE_NAMES[phase.name], formatLatency(phase.value)];
+  return phase.normal === null
+    ? `; the longest phase is ${name}, at ${value}`
+    : `; ${name} grew from ${formatLatency(phase.normal)} to ${value}`;
 }
 
 /** Names the series of an alert that has several. The figures are those of the first. */

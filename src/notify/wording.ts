@@ -17,11 +17,14 @@ export function period({ startsAt, endsAt, beganAt, condition }: Transition): st
   const start = readableTime(startsAt);
   if (endsAt !== null) return `Fired at ${start}, for ${formatDuration(endsAt - startsAt)}`;
   if (beganAt === undefined) return `Firing since ${start}`;
+  if (condition === 'probe') return `Failing since ${readableTime(beganAt)}`;
   return `${condition === 'noData' ? 'The last sample came at' : 'Slow since about'} ${readableTime(beganAt)}`;
 }
 
 /** The address of the alert's page in the dashboard. */
-export function linkTo({ seriesId, series }: Transition, publicUrl: string): string {
+export function linkTo({ seriesId, series, condition, metric }: Transition, publicUrl: string): string {
+  if (condition === 'probe' || condition === 'certificate')
+    return `${publicUrl}/#/probes/${encodeURIComponent(metric)}`;
   const id = seriesId ?? series?.at(0)?.id;
   return id ? `${publicUrl}/#/series/${id}` : `${publicUrl}/#/alerts`;
 }

@@ -3,6 +3,7 @@ import { RecordSet } from '../codec/record-set.js';
 import type { Head } from '../history/head.js';
 import type { Transition } from '../monitor/alerts/alert.js';
 import type { Monitor } from '../monitor/monitor.js';
+import type { Attempt } from '../monitor/probes/attempt.js';
 import type { MonitorSettings } from '../monitor/settings.js';
 import { FORMAT_1_TIME_RULES, TIME_RULES, type TimeRules } from '../monitor/timeline.js';
 import { Dispatcher, type DispatcherState, type DispatchSettings } from '../notify/dispatcher.js';
@@ -27,6 +28,7 @@ export type Command =
   | { type: 'tick' | 'resume' }
   | { type: 'step'; byMs: number }
   | { type: 'configure'; settings: Settings }
+  | { type: 'probed'; attempts: readonly Attempt[] }
   | { type: 'progress'; id: string; progress: Progress };
 
 /** What an entry asks of the world outside. */

@@ -4,6 +4,7 @@ import { SECOND } from '../codec/units.js';
 import type { Chunk } from '../history/chunk.js';
 import type { HistoryKind } from '../history/segment.js';
 import type { Span } from '../history/span.js';
+import type { Attempt } from '../monitor/probes/attempt.js';
 import type { SeriesIndex } from '../monitor/series/series-index.js';
 import { Notifier } from '../notify/notifier.js';
 import type { Progress } from '../notify/outbox.js';
@@ -96,6 +97,16 @@ export class Partition implements PartitionHandler, PartitionView {
 
   readHistory(ref: number, kind: HistoryKind, span: Readonly<Span>): Promise<Chunk[]> {
     return this.checkpointer.readHistory(ref, kind, span);
+  }
+
+  has(metric: string): boolean {
+    return this.storage.sees(metric);
+  }
+
+  /** Takes those of the attempts whose probes are in this partition. */
+  async recordAttempts(all: readonly Attempt[]): Promise<void> {
+    const attempts = all.filter(({ probe }) => this.has(probe));
+    if (attempts.length > 0) await this.append({ type: 'probed', attempts });
   }
 
   /** Call before dating an entry, so that a step of the wall clock is in the log before the first entry after it. */

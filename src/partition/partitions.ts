@@ -1,4 +1,5 @@
 import type { Monitor } from '../monitor/monitor.js';
+import type { Attempt } from '../monitor/probes/attempt.js';
 import { Unavailable } from '../store/errors.js';
 import type { PartitionStorage } from '../store/storage.js';
 import { Admission } from './admission.js';
@@ -13,9 +14,11 @@ export class Partitions {
   private readonly admission = new Admission();
   private started = false;
 
+  /** @param onChange is called when this process has gained or lost a partition, from `start` on. */
   constructor(
     readonly router: Router,
     private readonly environment: Environment,
+    private readonly onChange: () => void,
   ) {}
 
   /** The monitors of this process. */
@@ -39,6 +42,16 @@ export class Partitions {
   start(): void {
     this.started = true;
     for (const partition of this.local) partition.start();
+    this.onChange();
+  }
+
+  /** Whether this process runs the partition of a metric. */
+  has(metric: string): boolean {
+    return [...this.local].some((partition) => partition.has(metric));
+  }
+
+  async recordAttempts(attempts: readonly Attempt[]): Promise<void> {
+    await Promise.all([...this.local].map((partition) => partition.recordAttempts(attempts)));
   }
 
   /** Brings the partitions of this process up to the config that is loaded. */
@@ -65,13 +78,17 @@ export class Partitions {
   private async openPartition(storage: PartitionStorage): Promise<PartitionHandler> {
     const partition = await Partition.recover(storage, this.environment, this.admission);
     this.local.add(partition);
-    if (this.started) partition.start();
+    if (this.started) {
+      partition.start();
+      this.onChange();
+    }
     return {
       index: partition.index,
       admit: (keys) => partition.admit(keys),
       handle: (request) => partition.handle(request),
       close: () => {
         this.local.delete(partition);
+        if (this.started) this.onChange();
         return partition.close();
       },
     };

@@ -1,10 +1,11 @@
 import { ByteWriter } from '../codec/bytes.js';
 import { isLiteral } from '../codec/selector.js';
+import { runToEnd } from '../codec/steps.js';
 import { rollUpSegments } from '../history/compaction.js';
 import { toSegment } from '../history/sealed-head.js';
 import { filterBlock, type Segment } from '../history/segment.js';
 import type { Transition } from '../monitor/alerts/alert.js';
-import { stateOf, writeRecord } from '../monitor/checkpoint.js';
+import { type MonitorState, stateOf, writeRecord } from '../monitor/checkpoint.js';
 import type { GroupState } from '../notify/group.js';
 import type { Delivery, WaitingDelivery } from '../notify/outbox.js';
 import { documentsOf } from '../store/documents.js';
@@ -46,7 +47,7 @@ export class Split implements Seed {
   ): Promise<Split> {
     const { machine } = await restoreMachine(reader, { origin: reader.origin, sees: () => true }, report);
     for (const [, entries] of reader.commits()) {
-      for (const entry of entries) for (const steps = machine.apply(entry); !steps.next().done;);
+      for (const entry of entries) runToEnd(machine.apply(entry));
     }
     machine.head.seal();
     return new Split(reader, machine, partitions, partitionOf);
@@ -103,7 +104,7 @@ export class Split implements Seed {
   }
 
   private documents(kind: DocumentKind, partition: number): [serial: number, item: unknown][] {
-    const { monitor, episodes, outbox } = this.machine;
+    const { episodes, outbox } = this.machine;
     switch (kind) {
       case 'series':
         return [];
@@ -114,11 +115,20 @@ export class Split implements Seed {
       case 'state': {
         const dispatcher = this.machine.dispatcher.snapshot();
         const groups = dispatcher.groups.map((group) => this.partOf(group, partition));
-        return [
-          [0, { format: 2, monitor: stateOf(monitor), dispatcher: { ...dispatcher, groups } } satisfies MachineState],
-        ];
+        const state = {
+          format: 2,
+          monitor: this.monitorState(partition),
+          dispatcher: { ...dispatcher, groups },
+        } as const;
+        return [[0, state satisfies MachineState]];
       }
     }
+  }
+
+  private monitorState(partition: number): MonitorState {
+    const state = stateOf(this.machine.monitor);
+    const probes = state.probes.probes.filter(([name]) => this.partitionOf(name) === partition);
+    return { ...state, probes: { ...state.probes, probes } };
   }
 
   /** One that waits goes where its first alert goes, to stay ahead of that alert's next. */

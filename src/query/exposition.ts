@@ -2,6 +2,7 @@ import type { Monitor } from '../monitor/monitor.js';
 import type { Subject } from '../codec/series-key.js';
 import type { Series } from '../monitor/series/series.js';
 import { PERCENTILES, Sketch } from '../monitor/percentiles/sketch.js';
+import { PHASES } from '../monitor/probes/attempt.js';
 import { Pace } from '../partition/pace.js';
 import { objectivesOf, type ObjectiveView } from './rules.js';
 
@@ -11,6 +12,9 @@ const SUMMARY = 'lagwatch_latency_seconds';
 const FIRING = 'lagwatch_alert_firing';
 const BUDGET = 'lagwatch_objective_budget_remaining_ratio';
 const BURN_RATE = 'lagwatch_objective_burn_rate';
+const PROBE_UP = 'lagwatch_probe_up';
+const PROBE_PHASE = 'lagwatch_probe_phase_seconds';
+const PROBE_EXPIRY = 'lagwatch_probe_certificate_expiry_timestamp_seconds';
 const QUANTILES = Object.values(PERCENTILES).map((percent) => ({ percent, label: `quantile="${percent / 100}"` }));
 
 function escapeValue(value: string): string {
@@ -78,6 +82,25 @@ function* objectiveLines(monitors: readonly Monitor[], wallMs: number): Generato
   }
 }
 
+function* probeLines(monitors: readonly Monitor[]): Generator<string> {
+  const probes = monitors
+    .flatMap((monitor) => [...monitor.probes.all()])
+    .map(([name, { last, certificate }]) => ({ name: `probe="${escapeValue(name)}"`, last, certificate }));
+  yield `# HELP ${PROBE_UP} 1 if a probe's last attempt succeeded, else 0.\n# TYPE ${PROBE_UP} gauge\n`;
+  for (const { name, last } of probes) yield `${PROBE_UP}{${name}} ${Number(last.error === null)}\n`;
+  yield `# HELP ${PROBE_PHASE} The phases that a probe's last attempt reached.\n# TYPE ${PROBE_PHASE} gauge\n`;
+  for (const { name, last } of probes) {
+    for (const phase of PHASES) {
+      const ms = last.phases[phase];
+      if (ms !== null) yield `${PROBE_PHASE}{${name},phase="${phase}"} ${ms / 1000}\n`;
+    }
+  }
+  yield `# HELP ${PROBE_EXPIRY} When the first of a probe's certificates expires.\n# TYPE ${PROBE_EXPIRY} gauge\n`;
+  for (const { name, certificate } of probes) {
+    if (certificate) yield `${PROBE_EXPIRY}{${name}} ${certificate.expiresAt / 1000}\n`;
+  }
+}
+
 function* lines(monitors: readonly Monitor[], wallMs: number): Generator<string> {
   const sketch = new Sketch();
   yield `# HELP ${AVERAGE} The averages of a series' response times.\n# TYPE ${AVERAGE} gauge\n`;
@@ -85,6 +108,7 @@ function* lines(monitors: readonly Monitor[], wallMs: number): Generator<string>
   yield `# HELP ${SUMMARY} Response times; the quantiles are over the percentile window.\n# TYPE ${SUMMARY} summary\n`;
   yield* linesOfSeries(monitors, wallMs, (series, nowMs) => summaryLines(series, series.recent(nowMs, sketch.clear())));
   yield* objectiveLines(monitors, wallMs);
+  yield* probeLines(monitors);
   yield `# HELP ${FIRING} 1 for each alert that is firing.\n# TYPE ${FIRING} gauge\n`;
   // With `alertBy`, an alert on old samples and a live one can have the same labels.
   const written = new Set<string>();

@@ -2,6 +2,7 @@ import { listAlerts, listNotifications, listSilences } from './alerts.js';
 import { backtest } from './backtest.js';
 import { getHistory } from './history.js';
 import type { PartitionView } from '../partition/environment.js';
+import { listProbes } from './probes.js';
 import { countMatches, listLearning, listObjectives } from './rules.js';
 import { getSeries, listMetrics, listSeries } from './series.js';
 
@@ -16,6 +17,7 @@ const queries = {
   countMatches,
   listLearning,
   listObjectives,
+  listProbes,
   listNotifications,
   listSilences,
 };

@@ -25,18 +25,11 @@ export function moment(time: string | number): string {
 }
 
 /** What is wrong, or for an alert that is over, how bad it got. */
-export function finding({
-  state,
-  condition,
-  signal,
-  current,
-  peak,
-  threshold,
-  normal,
-  tailShare,
-  budget,
-}: Alert): string {
+export function finding(alert: Alert): string {
+  const { state, condition, signal, current, peak, threshold, normal, tailShare, budget, cause, certificate } = alert;
   const isOver = state === 'resolved';
+  if (condition === 'probe') return `${plural(isOver ? peak : current, 'attempt')} in a row failed: ${cause ?? ''}`;
+  if (certificate) return `the certificate “${certificate.name}” is valid until ${certificate.expiresAt.slice(0, 10)}`;
   if (condition === 'noData')
     return `no samples for ${isOver ? formatDuration(peak) : `over ${formatDuration(threshold)}`}`;
   if (budget) {

@@ -1,13 +1,13 @@
+import { runToEnd } from '../../src/codec/steps.js';
 import { withKeys } from '../../src/codec/batch.js';
 import { type Decode, Intake } from '../../src/ingest/intake.js';
 import { SeriesIndex } from '../../src/monitor/series/series-index.js';
-import { finish } from './machine.js';
 import { T0 } from './numbers.js';
 
 /** Decodes one request. Its series then exist in the index, as they do once a batch has been applied. */
 export function decodeWith(decode: Decode, index = new SeriesIndex()) {
   const intake = new Intake(T0, index);
-  finish(decode(intake));
+  runToEnd(decode(intake));
   const taken = intake.takeBatch();
   const { keys, series, times, values, weights } = withKeys(taken, index);
   for (const key of taken.keys) index.add(key);

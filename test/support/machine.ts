@@ -4,6 +4,7 @@ import { type Batch, BatchBuilder } from '../../src/codec/batch.js';
 import { ByteWriter } from '../../src/codec/bytes.js';
 import type { Entry } from '../../src/codec/entry.js';
 import { seriesKey } from '../../src/codec/series-key.js';
+import { runToEnd } from '../../src/codec/steps.js';
 import { Head } from '../../src/history/head.js';
 import { MonitorLoader } from '../../src/monitor/checkpoint.js';
 import { Monitor } from '../../src/monitor/monitor.js';
@@ -133,7 +134,7 @@ export class Bench {
     const sink = { allocate: () => new ByteWriter(), add: (part: ByteWriter) => void parts.push(part.bytes) };
     const steps = captureCheckpoint(this.machine, 0, isFull, sink);
     return () => {
-      const { documents } = finish(steps);
+      const { documents } = runToEnd(steps);
       this.rowParts = [...parts, ...(isFull ? [] : this.rowParts)];
       for (const [kind, saved] of this.saved) {
         for (const [serial, bytes] of records(documents[kind])) {
@@ -178,16 +179,8 @@ export class Bench {
   }
 
   private apply(entry: Entry) {
-    const effects = finish(this.machine.apply({ ...entry, format: this.format }));
+    const effects = runToEnd(this.machine.apply({ ...entry, format: this.format }));
     this.notifications.push(...(effects?.deliveries ?? []));
     return this;
-  }
-}
-
-/** Runs a generator to its end. */
-export function finish<Result>(steps: Iterator<unknown, Result>): Result {
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
   }
 }

@@ -66,13 +66,14 @@ export async function smtpReceiver(options: object = { disabledCommands: ['START
   };
 }
 
-export async function certificate(): Promise<{ key: string; cert: string }> {
+export async function certificate(name = 'localhost', validity: object = {}): Promise<{ key: string; cert: string }> {
   const altNames = [
     { type: 2, value: 'localhost' },
     { type: 7, ip: '127.0.0.1' },
   ];
-  const pems = await generate([{ name: 'commonName', value: 'localhost' }], {
+  const pems = await generate([{ name: 'commonName', value: name }], {
     algorithm: 'sha256',
+    ...validity,
     extensions: [
       { name: 'basicConstraints', cA: true },
       { name: 'subjectAltName', altNames },

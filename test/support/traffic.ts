@@ -1,10 +1,11 @@
 import { BatchBuilder } from '../../src/codec/batch.js';
 import { seriesKey } from '../../src/codec/series-key.js';
+import { runToEnd } from '../../src/codec/steps.js';
 import { monitorSettings } from '../../src/config/settings.js';
 import type { Transition } from '../../src/monitor/alerts/alert.js';
 import { Monitor } from '../../src/monitor/monitor.js';
 import { TIME_RULES } from '../../src/monitor/timeline.js';
-import { configOf, finish, type Sample } from './machine.js';
+import { configOf, type Sample } from './machine.js';
 import { T0 } from './numbers.js';
 
 /** Runs long stretches of evenly spaced samples through a monitor. */
@@ -38,8 +39,8 @@ export class Traffic {
         builder.add(key, this.now, sample.value, sample.weight ?? 1);
       }
     }
-    finish(this.monitor.applyAtTimestamps(builder.take(), TIME_RULES));
-    finish(this.monitor.obey({ type: 'tick' }, this.now, TIME_RULES));
+    runToEnd(this.monitor.applyAtTimestamps(builder.take(), TIME_RULES));
+    runToEnd(this.monitor.obey({ type: 'tick' }, this.now, TIME_RULES));
     const transitions: readonly Transition[] = this.monitor.alerts.takeTransitions();
     const firing = transitions.filter(({ state }) => state === 'firing');
     return { starts: firing.map(({ startsAt, joinedAt }) => (joinedAt ?? startsAt) - startMs), transitions };

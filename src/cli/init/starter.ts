@@ -44,6 +44,10 @@ rules:
     by: []
     except: *noise
 
+# A server that is down or blocked sends nothing. A probe finds that out within a minute.
+# probes:
+#   - { name: site, url: 'http://localhost:3000/healthz', every: 10s }
+
 # With no channel, alerts show in the log, in the dashboard and at /v1/alerts.
 # channels:
 #   chat: { type: slack, url: '\${SLACK_URL}' }

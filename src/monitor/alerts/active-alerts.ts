@@ -1,4 +1,5 @@
 import { stableId } from '../../codec/stable-id.js';
+import { ProbeBoard } from '../probes/probe-board.js';
 import type { Series } from '../series/series.js';
 import type { Rule } from '../settings.js';
 import type { Timeline } from '../timeline.js';
@@ -29,17 +30,20 @@ const NONE: readonly AlertInstance[] = [];
 /** The alerts that are pending or firing, and the transitions that nobody has taken yet. */
 export class ActiveAlerts {
   readonly shared = new SharedAlerts();
+  readonly probes: ProbeBoard;
   private transitions: Transition[] = [];
   private readonly byRef = new Map<number, AlertInstance[]>();
   private endings = 0;
   private readonly postponed = new Map<AlertInstance, () => void>();
 
-  constructor(private readonly timeline: Timeline) {}
+  constructor(private readonly timeline: Timeline) {
+    this.probes = new ProbeBoard(timeline, (transition) => this.transitions.push(transition));
+  }
 
   /** Newest first. */
   all(): Readonly<Alert>[] {
     const own = [...this.byRef.values()].flat().filter(({ sharedKey }) => sharedKey === undefined);
-    return [...own.map(({ alert }) => alert), ...this.shared.all()].sort(byNewest);
+    return [...own.map(({ alert }) => alert), ...this.shared.all(), ...this.probes.alerts()].sort(byNewest);
   }
 
   of(series: Series): readonly AlertInstance[] {
@@ -113,6 +117,8 @@ export class ActiveAlerts {
   /** @param atMs in log time, if that is not when it began to fire. */
   announce(instance: AlertInstance, atMs = instance.sinceMs): void {
     const { alert, alertBy } = instance;
+    const phase = this.probes.slowPhase(alert);
+    if (phase) alert.phase = phase;
     if (instance.sharedKey !== undefined) this.announceEnd(instance, 'superseded', atMs);
     const transition = alertBy ? this.shared.join(instance, alertBy, atMs) : { ...alert };
     if (transition) this.transitions.push(transition);

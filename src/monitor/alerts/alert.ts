@@ -1,4 +1,5 @@
 import type { Labels } from '../../codec/series-key.js';
+import type { Certificate, Phase } from '../probes/attempt.js';
 import type { ConditionSpec } from '../settings.js';
 
 /** Why an alert ended. Only `recovered` says that the server is well again. */
@@ -22,9 +23,16 @@ export interface Budget {
   readonly lastsMs: number | null;
 }
 
+/** Where the time of a slow probe goes. `normal` is null if the phase has not grown, and is only the longest. */
+export interface SlowPhase {
+  readonly name: Phase;
+  readonly value: number;
+  readonly normal: number | null;
+}
+
 /**
- * One episode of one rule on one series. Values are milliseconds, or for an objective shares from 0 to 1. Times are
- * milliseconds since the epoch.
+ * One episode of one rule on one series. Values are milliseconds, for an objective shares from 0 to 1, and for a
+ * failing probe counts of attempts. Times are milliseconds since the epoch.
  */
 export interface Alert {
   readonly id: string;
@@ -38,7 +46,7 @@ export interface Alert {
   readonly severity: string;
   readonly description?: string;
   readonly runbook?: string;
-  readonly condition: ConditionSpec['type'];
+  readonly condition: ConditionSpec['type'] | 'probe' | 'certificate';
   readonly signal: string;
   state: 'pending' | 'firing' | 'resolved';
   /** The signal when the alert began to fire, at its latest, and at its worst. */
@@ -51,6 +59,10 @@ export interface Alert {
   /** The share of samples beyond the threshold, where an anomaly is in the tail alone. */
   tailShare?: number;
   budget?: Budget;
+  /** For a probe: why it fails, which certificate expires, or where its time goes. */
+  cause?: string;
+  certificate?: Certificate;
+  phase?: SlowPhase;
   /** When the trouble began, where the rule can tell that it was before the alert. */
   beganAt?: number;
   /** With `alertBy`: the worst few of its series, and how many it has. */
@@ -69,7 +81,8 @@ export interface Alert {
 /** A copy of an alert as it began to fire, stopped being historic, gained a new fault, or resolved. */
 export type Transition = Readonly<Alert>;
 
-export function unitOf({ condition }: Pick<Alert, 'condition'>): 'ms' | 'ratio' {
+export function unitOf({ condition }: Pick<Alert, 'condition'>): 'ms' | 'ratio' | 'count' {
+  if (condition === 'probe') return 'count';
   return condition === 'objective' ? 'ratio' : 'ms';
 }
 

@@ -12,6 +12,7 @@ export abstract class IdleRule extends BoundRule {
   dueAt(series: Series): number {
     const instance = this.alerts.find(series, this.rule);
     if (series.arrivedAt === 0 || (instance && instance.clearSinceMs === undefined)) return Infinity;
+    if (!instance && this.alerts.probes.isRetired(series)) return Infinity;
     return Math.min(series.idleAt(this.value(series)), series.idleAt(this.clearsAt(instance) - series.arrivedAt));
   }
 

@@ -23,6 +23,8 @@ export function webhookPayload(notification: Notification, publicUrl: string): o
       normal: alert.normal,
       unit: unitOf(alert),
       budget: alert.budget,
+      cause: alert.cause,
+      phase: alert.phase,
       series: alert.series,
       seriesCount: alert.seriesCount,
       reason: alert.reason,

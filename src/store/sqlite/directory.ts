@@ -2,6 +2,7 @@ import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, statSync } from 
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import type { Entry } from '../../codec/entry.js';
+import { runToEnd } from '../../codec/steps.js';
 import { rollUpSegments } from '../../history/compaction.js';
 import type { Segment } from '../../history/segment.js';
 import { UnusableStore } from '../errors.js';
@@ -167,7 +168,7 @@ export class DirectoryReader implements StoredState {
 
   /** Throws unless the log is whole. */
   verifyLog(): void {
-    for (const commits = this.verifiedCommits(); !commits.next().done;);
+    runToEnd(this.verifiedCommits());
   }
 
   close(): void {

@@ -1,0 +1,81 @@
+import { X509Certificate } from 'node:crypto';
+import { z } from 'zod';
+import { subjectOf } from '../codec/series-key.js';
+import { DAY, MINUTE, SECOND } from '../codec/units.js';
+import { Fault } from '../ingest/fault.js';
+import { MAX_NAME_LENGTH, nameSeries } from '../ingest/naming.js';
+import type { Probe } from '../probe/probe.js';
+import { headers, pemFile } from './channels.js';
+import { duration, integer, list, section, text, url } from './fields.js';
+
+export const MAX_PROBES = 10_000;
+const MAX_REQUEST_BODY_LENGTH = 65_536;
+const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'] as const;
+
+function holdsCertificate(pem: string): boolean {
+  try {
+    return new X509Certificate(pem).raw.length > 0;
+  } catch {
+    return false;
+  }
+}
+
+const statusCodes = z.preprocess(
+  (input) => (Array.isArray(input) ? (input as unknown[]) : [input]),
+  z.array(integer(200, 599)).min(1),
+);
+
+const fields = section({
+  name: text.describe('The metric of its samples.'),
+  url: url('http', 'https'),
+  every: duration(SECOND)
+    .refine((ms) => ms <= 7 * DAY, 'must be at most 7d')
+    .default(30 * SECOND),
+  timeout: duration(1)
+    .refine((ms) => ms <= 10 * MINUTE, 'must be at most 10m')
+    .default(10 * SECOND)
+    .describe('For the whole attempt, with its redirects.'),
+  expect: section({
+    status: statusCodes.optional().describe('Default: any 2xx.'),
+    body: text.optional().describe('Text that the answer must contain.'),
+  }).prefault({}),
+  alertAfter: integer(1, 1000).default(3).describe('Failures in a row.'),
+  certificateWarning: duration()
+    .default(14 * DAY)
+    .describe('0s for no warning.'),
+  method: z
+    .preprocess((input) => (typeof input === 'string' ? input.toUpperCase() : input), z.enum(METHODS))
+    .default('GET'),
+  headers: headers.default({}),
+  body: text.pipe(z.string().max(MAX_REQUEST_BODY_LENGTH)).optional(),
+  labels: z.record(z.string(), text).default({}),
+  redirects: integer(0, 50).default(10).describe('How many are followed.'),
+  ca: pemFile
+    .refine(holdsCertificate, 'this is not a PEM certificate')
+    .optional()
+    .describe('A PEM file, for a server with a private certificate.'),
+  notify: list(z.string()).optional().describe('Default: every channel.'),
+  severity: z.string().min(1).max(50).default('critical'),
+});
+
+export const probeSchema = fields.transform((given, context): Probe => {
+  const { every: everyMs, timeout: timeoutMs, certificateWarning: certificateWarningMs, ...probe } = given;
+  const complain = (message: string, ...path: string[]): never => {
+    context.addIssue({ code: 'custom', message, path });
+    return z.NEVER;
+  };
+  if (probe.name.includes('*')) return complain('must not hold a *, which rules would read as a glob', 'name');
+  if (Object.hasOwn(probe.labels, 'status')) return complain('the probe sets this label itself', 'labels', 'status');
+  if (probe.method === 'HEAD' && probe.expect.body) return complain('HEAD gets no body', 'expect', 'body');
+  const key = nameSeries(probe.name, Object.entries({ ...probe.labels, status: 'error' }));
+  if (key instanceof Fault) return complain(key.message, key.field === 'metric' ? 'name' : 'labels');
+  const { status, ...labels } = subjectOf(key).labels;
+  return { ...probe, labels, everyMs, timeoutMs, certificateWarningMs };
+});
+
+/** What a config would hold for a URL from the command line. The name leaves out any password and query. */
+export function probeOfUrl(address: string): { name: string; url: string } {
+  const parsed = URL.canParse(address) ? new URL(address) : undefined;
+  const name = parsed?.host ? (parsed.host + parsed.pathname).replace(/\/$/, '') : 'probe';
+  return { name: name.replaceAll('*', '_').slice(0, MAX_NAME_LENGTH), url: address };
+}

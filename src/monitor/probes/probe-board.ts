@@ -1,0 +1,192 @@
+import { seriesKey } from '../../codec/series-key.js';
+import { stableId } from '../../codec/stable-id.js';
+import { DAY, MINUTE } from '../../codec/units.js';
+import type { Alert, Reason, SlowPhase, Transition } from '../alerts/alert.js';
+import type { Series } from '../series/series.js';
+import type { MonitorSettings, ProbeSettings } from '../settings.js';
+import type { Timeline } from '../timeline.js';
+import type { Attempt, Certificate } from './attempt.js';
+import { NO_TREND, type PhaseTrend, slowPhaseOf, withAttempt } from './phase-trend.js';
+
+/** The names of the built-in alerts, by their condition. */
+export const PROBE_RULES = { probe: 'probe-failing', certificate: 'certificate-expiring' } as const;
+type Condition = keyof typeof PROBE_RULES;
+const CONDITIONS = ['probe', 'certificate'] as const;
+
+/** So many attempts in a row must be clear to resolve an alert. */
+const CLEAR_TO_RESOLVE = 2;
+const REMEMBER_REMOVAL_MS = 366 * DAY;
+
+export interface ProbeState {
+  last: Attempt;
+  /** It is kept through attempts that do not get far enough to see it. */
+  certificate: Certificate | null;
+  trend: PhaseTrend;
+  failuresInRow: number;
+  failingSince: number;
+  readonly firing: Partial<Record<Condition, { alert: Alert; clearInRow: number }>>;
+}
+
+export interface ProbeBoardState {
+  readonly probes: readonly (readonly [string, ProbeState])[];
+  /** The log time at which each former probe left the settings. */
+  readonly removed: readonly (readonly [string, number])[];
+}
+
+type Finding = Pick<Alert, 'signal' | 'current' | 'threshold' | 'severity' | 'beganAt' | 'cause' | 'certificate'>;
+
+/** What the monitor knows of its probes beside their samples: how each last fared, and the built-in alerts on that. */
+export class ProbeBoard {
+  private settings = new Map<string, ProbeSettings>();
+  /** The conditions for which no rule has taken the place of the built-in alert. */
+  private judged: readonly Condition[] = [];
+  private states = new Map<string, ProbeState>();
+  private removed = new Map<string, number>();
+
+  constructor(
+    private readonly timeline: Timeline,
+    private readonly announce: (transition: Transition) => void,
+  ) {}
+
+  all(): ReadonlyMap<string, Readonly<ProbeState>> {
+    return this.states;
+  }
+
+  alerts(): Alert[] {
+    return [...this.states.values()].flatMap(({ firing }) => Object.values(firing).map(({ alert }) => alert));
+  }
+
+  /** For an alert of a rule: where the time goes, if it is about a probe that is slow. */
+  slowPhase({ metric, condition, budget }: Alert): SlowPhase | undefined {
+    const state = this.states.get(metric);
+    const isSlow = condition === 'above' || condition === 'anomaly' || (budget?.underMs && state?.last.error === null);
+    return state && isSlow ? slowPhaseOf(state.trend) : undefined;
+  }
+
+  /** Whether a row is silent because its probe was removed. An attempt that was under way may have come just after. */
+  isRetired(row: Series): boolean {
+    return this.removed.size > 0 && row.arrivedAt < (this.removed.get(row.metric) ?? -Infinity) + MINUTE;
+  }
+
+  configure({ probes = [], rules }: MonitorSettings): void {
+    const [before, { nowMs }] = [this.settings, this.timeline];
+    this.settings = new Map(probes.map((probe) => [probe.name, probe]));
+    this.judged = CONDITIONS.filter((condition) => !rules.some(({ name }) => name === PROBE_RULES[condition]));
+    for (const [name, removedAt] of this.removed) {
+      if (this.settings.has(name) || nowMs - removedAt > REMEMBER_REMOVAL_MS) this.removed.delete(name);
+    }
+    for (const [name, state] of this.states) {
+      const [was, is] = [before.get(name), this.settings.get(name)];
+      const isRelabelled = JSON.stringify([was?.labels, was?.severity]) !== JSON.stringify([is?.labels, is?.severity]);
+      for (const condition of CONDITIONS) {
+        if (!is || !this.judged.includes(condition)) this.end(state, condition, 'rule-removed');
+        else if (isRelabelled) this.end(state, condition, 'superseded');
+      }
+      if (is) continue;
+      this.states.delete(name);
+      this.removed.set(name, nowMs);
+    }
+  }
+
+  take(attempt: Attempt): void {
+    const probe = this.settings.get(attempt.probe);
+    if (!probe) return;
+    const state = this.states.get(probe.name) ?? firstState(attempt);
+    this.states.set(probe.name, state);
+    state.last = attempt;
+    state.trend = withAttempt(state.trend, attempt);
+    this.judgeAnswer(probe, state);
+    this.judgeCertificate(probe, state);
+  }
+
+  snapshot(): ProbeBoardState {
+    return structuredClone({ probes: [...this.states], removed: [...this.removed] });
+  }
+
+  restore({ probes, removed }: ProbeBoardState): void {
+    [this.states, this.removed] = [new Map(probes), new Map(removed)];
+  }
+
+  private judgeAnswer(probe: ProbeSettings, state: ProbeState): void {
+    const { error, isCutOff, at } = state.last;
+    if (error === null) {
+      state.failuresInRow = 0;
+      this.noteClear(state, 'probe');
+      return;
+    }
+    if (state.failuresInRow++ === 0 && !state.firing.probe) state.failingSince = at;
+    if (state.failuresInRow < probe.alertAfter && !state.firing.probe) return;
+    this.noteBreach(probe, state, 'probe', {
+      signal: 'failures',
+      current: state.failuresInRow,
+      threshold: probe.alertAfter,
+      severity: probe.severity,
+      beganAt: state.failingSince,
+      cause: isCutOff ? `${error}. Every other probe fails too, so Lagwatch's own network may be the cause` : error,
+    });
+  }
+
+  private judgeCertificate(probe: ProbeSettings, state: ProbeState): void {
+    const { certificate: seen, statusCode } = state.last;
+    const isComplete = statusCode !== null;
+    if (isComplete || (seen && seen.expiresAt < (state.certificate?.expiresAt ?? Infinity))) state.certificate = seen;
+    const { certificate } = state;
+    const leftMs = (certificate?.expiresAt ?? Infinity) - this.timeline.wallMs;
+    const threshold = probe.certificateWarningMs;
+    if (!certificate || leftMs >= threshold || threshold === 0) {
+      this.noteClear(state, 'certificate');
+      return;
+    }
+    const finding = { signal: 'validity', current: leftMs, threshold, severity: 'warning', certificate };
+    this.noteBreach(probe, state, 'certificate', finding);
+  }
+
+  private noteBreach(probe: ProbeSettings, { firing }: ProbeState, condition: Condition, finding: Finding): void {
+    if (!this.judged.includes(condition)) return;
+    const earlier = firing[condition]?.alert;
+    const worst = condition === 'probe' ? Math.max : Math.min;
+    const alert = earlier
+      ? { ...earlier, ...finding, peak: worst(earlier.peak, finding.current) }
+      : this.newAlert(probe, condition, finding);
+    firing[condition] = { alert, clearInRow: 0 };
+    if (!earlier) this.announce({ ...alert });
+  }
+
+  private noteClear(state: ProbeState, condition: Condition): void {
+    const firing = state.firing[condition];
+    if (firing && ++firing.clearInRow >= CLEAR_TO_RESOLVE) this.end(state, condition, 'recovered');
+  }
+
+  private newAlert({ name: metric, labels }: ProbeSettings, condition: Condition, finding: Finding): Alert {
+    const rule = PROBE_RULES[condition];
+    const fingerprint = stableId(rule, seriesKey({ metric, labels }));
+    return {
+      id: stableId(fingerprint, this.timeline.nowMs, finding.severity),
+      fingerprint,
+      rule,
+      metric,
+      labels,
+      seriesId: null,
+      condition,
+      state: 'firing',
+      ...finding,
+      value: finding.current,
+      peak: finding.current,
+      startsAt: this.timeline.wallMs,
+      endsAt: null,
+      reason: null,
+      historic: false,
+    };
+  }
+
+  private end({ firing }: ProbeState, condition: Condition, reason: Reason): void {
+    const alert = firing[condition]?.alert;
+    if (!alert) return;
+    Reflect.deleteProperty(firing, condition);
+    this.announce({ ...alert, state: 'resolved', endsAt: Math.max(this.timeline.wallMs, alert.startsAt), reason });
+  }
+}
+
+function firstState(last: Attempt): ProbeState {
+  return { last, certificate: null, trend: NO_TREND, failuresInRow: 0, failingSince: 0, firing: {} };
+}

@@ -1,0 +1,98 @@
+import { once } from 'node:events';
+import { connect, isIP, type Socket } from 'node:net';
+import {
+  connect as connectTls,
+  createSecureContext,
+  type DetailedPeerCertificate,
+  type SecureContext,
+  type TLSSocket,
+} from 'node:tls';
+import { formatTime } from '../codec/units.js';
+import type { Certificate } from '../monitor/probes/attempt.js';
+import { ProbeFailure } from './failure.js';
+import type { Stopwatch } from './stopwatch.js';
+
+/** How long one address of a host gets before the next is tried. Node's own 250 ms is too short for a distant host. */
+const ADDRESS_TIMEOUT_MS = 2000;
+const MAX_CACHED_CONTEXTS = 100;
+const MAX_NAME_LENGTH = 100;
+
+/** What one attempt shares between its connections. */
+export interface Trip {
+  readonly stopwatch: Stopwatch;
+  readonly signal: AbortSignal;
+  readonly trust: () => SecureContext;
+  /** The caller closes these. */
+  readonly sockets: Socket[];
+  readonly certificates: Certificate[];
+}
+
+const contexts = new Map<string | undefined, SecureContext>();
+
+/** Making a context takes milliseconds, so each is kept. It holds no sessions: every handshake is a full one. */
+export function trustFor(ca: string | undefined): SecureContext {
+  if (contexts.size > MAX_CACHED_CONTEXTS) contexts.clear();
+  const context = contexts.get(ca) ?? createSecureContext({ ca });
+  contexts.set(ca, context);
+  return context;
+}
+
+/** Opens a new connection. Over TLS it is handed on only once the certificate has passed, so no request goes before. */
+export async function openConnection(url: URL, trip: Trip): Promise<Socket> {
+  const { stopwatch, signal, sockets } = trip;
+  const isSecure = url.protocol === 'https:';
+  const host = url.hostname.replace(/^\[|\]$/g, '');
+  const port = Number(url.port || (isSecure ? 443 : 80));
+  stopwatch.enter(isIP(host) ? 'connect' : 'dns');
+  const socket = connect({ host, port, noDelay: true, autoSelectFamilyAttemptTimeout: ADDRESS_TIMEOUT_MS });
+  sockets.push(socket.on('error', ignore));
+  socket.once('lookup', (error: Error | null) => error ?? stopwatch.enter('connect'));
+  await once(socket, 'connect', { signal });
+  if (!isSecure) return socket;
+
+  stopwatch.enter('tls');
+  const servername = isIP(host) ? undefined : host;
+  // Node's own refusal would not say which certificate it was, so the verdict is read below.
+  const secure = connectTls({ socket, host, servername, secureContext: trip.trust(), rejectUnauthorized: false });
+  // It takes the place of the plain socket. Closing that one under it, during a handshake, crashes Node.
+  sockets[sockets.length - 1] = secure.on('error', ignore);
+  await once(secure, 'secureConnect', { signal });
+  const chain = chainOf(secure);
+  trip.certificates.push(...chain);
+  if (!secure.authorized) throw new ProbeFailure(describeRefusal(String(secure.authorizationError), chain, host));
+  return secure;
+}
+
+export function firstToExpire(certificates: readonly Certificate[]): Certificate | undefined {
+  return certificates.toSorted((a, b) => a.expiresAt - b.expiresAt).at(0);
+}
+
+/** The server's own certificate, and then its issuers. */
+function chainOf(socket: TLSSocket): Certificate[] {
+  const links = new Set<Partial<DetailedPeerCertificate>>();
+  let link: Partial<DetailedPeerCertificate> | undefined = socket.getPeerCertificate(true);
+  for (; link?.valid_to && !links.has(link); link = link.issuerCertificate) links.add(link);
+  return [...links].map(({ subject, subjectaltname, valid_to: validTo = '' }) => ({
+    name: String(subject?.CN ?? subjectaltname?.replace(/^DNS:|,.*/g, '') ?? 'no name')
+      .replace(/\p{Cc}/gu, ' ')
+      .slice(0, MAX_NAME_LENGTH),
+    expiresAt: Date.parse(validTo),
+  }));
+}
+
+function describeRefusal(code: string, chain: readonly Certificate[], host: string): string {
+  const first = firstToExpire(chain);
+  if (code === 'CERT_HAS_EXPIRED' && first) {
+    return `the certificate "${first.name}" expired on ${formatTime(first.expiresAt).slice(0, 10)}`;
+  }
+  const own = `the certificate "${chain.at(0)?.name ?? 'no name'}"`;
+  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') return `${own} is not for ${host}`;
+  if (code === 'CERT_NOT_YET_VALID') return `${own} is not valid yet`;
+  if (/SELF_SIGNED|UNABLE_TO/.test(code)) return `${own} is not from a trusted authority, or its chain is incomplete`;
+  return `${own} was refused (${code})`;
+}
+
+/** Errors reach the attempt through what it awaits. One that comes between two steps must not end the thread. */
+function ignore(): void {
+  return undefined;
+}

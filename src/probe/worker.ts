@@ -1,0 +1,13 @@
+// Probes are timed on this thread, so that the work of ingest and queries does not count as a server's.
+import { parentPort } from 'node:worker_threads';
+import { systemClock } from '../notify/clock.js';
+import { attempt } from './attempt.js';
+import type { Probe } from './probe.js';
+import { Schedule } from './schedule.js';
+
+const schedule = new Schedule(
+  systemClock,
+  (probe, cancelled) => attempt(probe, systemClock, cancelled),
+  (result) => parentPort?.postMessage(result),
+);
+parentPort?.on('message', (probes: Probe[]) => schedule.set(probes));
