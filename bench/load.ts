@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Program, run, type Server, serve } from '../test/support/process.js';
 import type { Workload } from './workloads.js';
 
@@ -60,4 +61,19 @@ export function memoryOf({ child }: Program, which: 'VmRSS' | 'VmHWM' = 'VmRSS')
 export function cpuSecondsOf({ child }: Program): number {
   const fields = readFileSync(`/proc/${child.pid}/stat`, 'utf8').split(') ')[1].split(' ');
   return (Number(fields[11]) + Number(fields[12])) / 100;
+}
+
+/** The longest that a request waited for its reply while some work went on. By default it is one that writes nothing. */
+export async function longestWait(
+  server: Server,
+  work: Promise<unknown>,
+  probe = () => server.get('/healthz'),
+): Promise<number> {
+  let [isRunning, longestMs] = [true, 0];
+  for (void work.finally(() => (isRunning = false)); isRunning; await sleep(1)) {
+    const startedAt = performance.now();
+    await probe();
+    longestMs = Math.max(longestMs, performance.now() - startedAt);
+  }
+  return longestMs;
 }

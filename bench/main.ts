@@ -9,6 +9,7 @@ import { middleware } from './suites/middleware.js';
 import { probes } from './suites/probes.js';
 import { senders } from './suites/senders.js';
 import { footprint, million, series, stalls, starter } from './suites/series.js';
+import { queries, where } from './suites/where.js';
 
 const suites: Record<string, () => AsyncGenerator<Row>> = {
   alerting,
@@ -19,6 +20,8 @@ const suites: Record<string, () => AsyncGenerator<Row>> = {
   series,
   million,
   starter,
+  where,
+  queries,
   stalls,
   footprint,
   senders,

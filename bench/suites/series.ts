@@ -4,25 +4,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parse } from 'yaml';
 import { starterConfig, UNFITTED } from '../../src/cli/init/starter.js';
 import { run, type Server } from '../../test/support/process.js';
-import { type Drive, drive, driveLagwatch, memoryOf, SECONDS, startLagwatch } from '../load.js';
+import { type Drive, drive, driveLagwatch, longestWait, memoryOf, SECONDS, startLagwatch } from '../load.js';
 import { victoriaMetrics } from '../peers.js';
 import { inTurn, limitRow, medians, ratioRow, type Row, short } from '../report.js';
 import { type Workload, workload } from '../workloads.js';
-
-/** The longest that a request waited for its reply while some work went on. By default it is one that writes nothing. */
-async function longestWait(
-  server: Server,
-  work: Promise<unknown>,
-  probe = () => server.get('/healthz'),
-): Promise<number> {
-  let [isRunning, longestMs] = [true, 0];
-  for (void work.finally(() => (isRunning = false)); isRunning; await sleep(1)) {
-    const startedAt = performance.now();
-    await probe();
-    longestMs = Math.max(longestMs, performance.now() - startedAt);
-  }
-  return longestMs;
-}
 
 async function scrapeStall(server: Server): Promise<number> {
   const args = ['-sSf', '-H', 'accept-encoding: gzip', '-o', join(server.directory, 'scrape'), `${server.url}/metrics`];

@@ -73,10 +73,12 @@ export interface Middleware {
 export function middleware(options: HttpOptions = {}): Middleware {
   const [meter, expressRoutes, routes] = [new Meter(options), new ExpressRoutes(), new Routes()];
   const namer = (request: ExpressRequest): ((status?: number) => string) => {
+    if (request.app) {
+      const trail = follow(request);
+      return (status) => expressRoutes.of(trail, status);
+    }
     const { url = '/' } = request;
-    if (!request.app) return (status) => routes.of(url, status);
-    const trail = follow(request);
-    return (status) => expressRoutes.of(trail, status);
+    return (status) => routes.of(url, status);
   };
   const handle = (request: IncomingMessage, response: ServerResponse, next?: () => void): void => {
     if (!meter.skips(request)) meter.time(request, request, response, namer(request));

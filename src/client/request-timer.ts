@@ -47,13 +47,15 @@ export class RequestTimer {
 
     // eslint-disable-next-line @typescript-eslint/unbound-method -- It is called with its own response.
     const writeHead = response.writeHead as (...args: unknown[]) => ServerResponse;
-    response.writeHead = (...args: unknown[]) => {
+    const noteHeaders = (...args: unknown[]): ServerResponse => {
       const result = writeHead.apply(response, args);
       this.unanswered.delete(timed);
       const type = contentTypeIn(args[args.length - 1]) ?? response.getHeader('content-type');
       if (staysOpen(response.statusCode, type)) this.finish(timed, response.statusCode);
       return result;
     };
+    // V8 takes a function that is written straight into a property to be long-lived, and would keep each request with it.
+    response.writeHead = noteHeaders;
     response.on('close', () => {
       if (response.headersSent) this.finish(timed, response.statusCode);
       else if (!isUpgrade) this.finishAbandoned(timed);

@@ -193,7 +193,7 @@ const floatBits = new DataView(new ArrayBuffer(8));
 /** Reads what a ByteWriter wrote. Reading past the end is a RangeError. */
 export class ByteReader {
   constructor(
-    private readonly source: Uint8Array,
+    readonly source: Uint8Array,
     public offset = 0,
     private readonly end = source.length,
   ) {}

@@ -92,9 +92,14 @@ export class Head implements HistorySink {
     return this.erased.splice(0);
   }
 
+  /** Oldest first. A worker thread may read them until the next is released. */
+  unstored(): SealedHead[] {
+    return [...this.sealed, this.view(0)];
+  }
+
   /** What a query needs of a series' history that is not stored yet. */
   read(series: Series, kind: HistoryKind, span: Readonly<Span>): Selection {
-    const chunks = [...this.sealed, this.view(0)].map((head) => chunkOf(head, series.serial));
+    const chunks = this.unstored().map((head) => chunkOf(head, series.serial));
     const minuteMs = openMinuteOf(series);
     if (kind === 'rollups' && minuteMs !== undefined) {
       const writer = new ChunkWriter(new ByteWriter()).begin(0);

@@ -57,7 +57,10 @@ export function chunkOf({ at, serials, pairs, notes }: SealedHead, serial: numbe
   return { baseMs: at, bytes: writer.out.bytes };
 }
 
-function writeItem(writer: ChunkWriter | SegmentWriter, timeMs: number, value: number, notes: Uint8Array): void {
+export type ItemSink = Pick<ChunkWriter, 'addSample' | 'addNote'>;
+
+/** @param value as a head's `pairs` have it. */
+export function writeItem(writer: ItemSink, timeMs: number, value: number, notes: Uint8Array): void {
   if (value >= 0) return writer.addSample(timeMs, value, 1, false);
   const source = new ByteReader(notes, -1 - value);
   const kind = source.uint();

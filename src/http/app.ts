@@ -20,6 +20,7 @@ import { alertRoutes } from './routes/alerts.js';
 import { backtestRoutes } from './routes/backtest.js';
 import { clusterRoutes } from './routes/cluster.js';
 import { historyRoutes } from './routes/history.js';
+import { metricRoutes } from './routes/metrics.js';
 import { operationRoutes } from './routes/operations.js';
 import { probeRoutes } from './routes/probes.js';
 import { ruleRoutes } from './routes/rules.js';
@@ -57,6 +58,7 @@ export async function buildApp(backend: Backend): Promise<FastifyInstance> {
     traceRoutes,
     seriesRoutes,
     historyRoutes,
+    metricRoutes,
     probeRoutes,
     alertRoutes,
     ruleRoutes,

@@ -2,13 +2,13 @@ import { z } from 'zod';
 
 // The shapes of replies. They make the OpenAPI document and the dashboard's types, and the compiler holds each route to them.
 
-const time = z.string().meta({ format: 'date-time' });
-const known = z.number().nullable();
-const labels = z.record(z.string(), z.string());
+export const time = z.string().meta({ format: 'date-time' });
+export const known = z.number().nullable();
+export const labels = z.record(z.string(), z.string());
 const labelGlobs = z.record(z.string(), z.union([z.string(), z.array(z.string()).readonly()]));
 const averages = z.record(z.string(), known).describe('`mean` and each configured average.');
 const percentiles = z.object({ p50: known, p90: known, p95: known, p99: known });
-const unit = z.literal('ms');
+export const unit = z.literal('ms');
 
 export const paging = {
   next: z.string().nullable().describe('The cursor of the next page.'),
@@ -70,6 +70,12 @@ export const historySchema = z.object({
   ),
 });
 
+export const culpritSchema = z.object({
+  labels,
+  share: z.number().describe('Its part of the bad samples or, for a rule that counts none, of the added time.'),
+  trafficShare: z.number().describe('Its part of all samples.'),
+});
+
 export const alertSchema = z.object({
   id: z.string(),
   rule: z.string(),
@@ -98,6 +104,14 @@ export const alertSchema = z.object({
     .object({ target: z.number(), underMs: known, periodMs: z.number(), lastsMs: known })
     .optional()
     .describe('The objective, and how long its budget lasts at the present rate.'),
+  where: z
+    .array(culpritSchema)
+    .readonly()
+    .optional()
+    .describe(
+      'Over several series: who is to blame, best first. Empty if all are alike, or if it is too soon to tell.',
+    ),
+  allAlike: z.boolean().optional().describe('True once it is clear that all are affected alike.'),
   cause: z.string().optional().describe('Why a probe fails.'),
   certificate: z.object({ name: z.string(), expiresAt: time }).optional(),
   phase: z

@@ -13,12 +13,20 @@ const EARNING = { hits: 5, among: 500, maxRoutes: 1000 };
 const UNKNOWN_PATH_STATUSES = [404, 405, 410, 414];
 
 const ID =
-  /^(?:\d+|[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|(?=.*\d)[\da-f]{8,}|(?=.*\d.*\d.*\d)\w{16,}|[^@]+(?:@|%40).+)$/i;
+  /^(?:[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|(?=.*\d)[\da-f]{8,}|(?=.*\d.*\d.*\d)\w{16,}|[^@]+(?:@|%40).+)$/i;
+
+const [SLASH, ZERO, NINE, AT] = ['/', '0', '9', '@'].map((character) => character.charCodeAt(0));
+/** An id that is no number has at least this many characters, or an @. */
+const SHORTEST_ID = 8;
+
+function isId(text: string): boolean {
+  return /^\d+$/.test(text) || ((text.length >= SHORTEST_ID || /[@%]/.test(text)) && ID.test(text));
+}
 
 function collapseSegment(segment: string): string {
-  if (ID.test(segment)) return ':id';
+  if (isId(segment)) return ':id';
   const dot = segment.lastIndexOf('.');
-  return dot > 0 && /^\.[a-z]/i.test(segment.slice(dot)) && ID.test(segment.slice(0, dot))
+  return dot > 0 && /^\.[a-z]/i.test(segment.slice(dot)) && isId(segment.slice(0, dot))
     ? `:id${segment.slice(dot)}`
     : segment;
 }
@@ -29,13 +37,22 @@ export function collapsePath(target: string): string {
   let path = end < 0 ? target : target.slice(0, end);
   if (!path.startsWith('/')) path = path.replace(/^\w{1,10}:\/\/[^/]*\/?/, '/');
   if (path.length > MAX_PATH_LENGTH) return OTHER;
-  if (!/[\d@]/.test(path)) return path;
+  let [collapsed, copied, start, mayBeId] = ['', 0, 0, false];
+  for (let i = 0; i <= path.length; i++) {
+    const code = i < path.length ? path.charCodeAt(i) : SLASH;
+    if ((code >= ZERO && code <= NINE) || code === AT) mayBeId = true;
+    if (code !== SLASH) continue;
+    if (mayBeId) {
+      collapsed += path.slice(copied, start) + collapseSegment(path.slice(start, i));
+      copied = i;
+    }
+    start = i + 1;
+    mayBeId = false;
+  }
+  if (copied === 0) return path;
+  collapsed += path.slice(copied);
   // Files that are named by a hash often lie in folders named by its first digits.
-  return path
-    .split('/')
-    .map(collapseSegment)
-    .join('/')
-    .replace(/(?:\/(?:[\da-f]{2}|:id))+(?=\/:id\.)/gi, '');
+  return path.includes('.') ? collapsed.replace(/(?:\/(?:[\da-f]{2}|:id))+(?=\/:id\.)/gi, '') : collapsed;
 }
 
 /** The text may be a slice of a large one, which it would keep alive; the copy stands alone. */

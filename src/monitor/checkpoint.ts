@@ -8,6 +8,7 @@ import type { FormerSeriesState } from './series/former-series.js';
 import type { LayoutsState } from './series/layouts.js';
 import type { MonitorSettings } from './settings.js';
 import type { TimelineState } from './timeline.js';
+import type { Watch } from './where/locator.js';
 
 /** The monitor's state apart from its rows. */
 export interface MonitorState {
@@ -17,6 +18,7 @@ export interface MonitorState {
   readonly former: FormerSeriesState;
   readonly sharedAlerts: readonly (readonly [string, SharedAlertState])[];
   readonly probes: ProbeBoardState;
+  readonly watches: readonly (readonly [string, Watch])[];
   readonly nextSerial: number;
   /** One more than the highest ref. */
   readonly end: number;
@@ -25,7 +27,7 @@ export interface MonitorState {
 /** A record says that its ref is free, is that of a former series, or has a row of the layout with the code less 2. */
 const [FREE, FORMER, FIRST_LAYOUT] = [0, 1, 2];
 
-export function stateOf({ settings, timeline, layouts, table, alerts, probes }: Monitor): MonitorState {
+export function stateOf({ settings, timeline, layouts, table, alerts, probes, locator }: Monitor): MonitorState {
   return {
     settings,
     timeline: timeline.snapshot(),
@@ -33,6 +35,7 @@ export function stateOf({ settings, timeline, layouts, table, alerts, probes }: 
     former: table.former.state,
     sharedAlerts: alerts.shared.snapshot(),
     probes: probes.snapshot(),
+    watches: locator.snapshot(),
     nextSerial: table.nextSerial,
     end: table.index.end,
   };
@@ -73,6 +76,7 @@ export class MonitorLoader {
     monitor.table.former.state = state.former;
     monitor.alerts.shared.restore(state.sharedAlerts);
     monitor.probes.restore(state.probes);
+    monitor.locator.restore(state.watches);
     monitor.table.nextSerial = state.nextSerial;
     monitor.table.index.end = state.end;
     this.seen = new Int32Array(state.end);

@@ -12,6 +12,7 @@ import { SeriesTable } from './series/series-table.js';
 import type { Series } from './series/series.js';
 import type { MonitorSettings } from './settings.js';
 import { Timeline, type TimeRules } from './timeline.js';
+import { Locator } from './where/locator.js';
 
 /** Every input of the monitor other than samples. */
 export type MonitorCommand =
@@ -44,7 +45,8 @@ const UNCONFIGURED: MonitorSettings = {
 export class Monitor {
   readonly timeline = new Timeline();
   readonly table = new SeriesTable(this.timeline);
-  readonly alerts = new ActiveAlerts(this.timeline);
+  readonly locator: Locator = new Locator(this.table, () => this.layouts.rulebook);
+  readonly alerts = new ActiveAlerts(this.timeline, this.locator);
   readonly probes = this.alerts.probes;
   readonly deadlines = new Deadlines(this.table, this.timeline);
   readonly layouts: Layouts;
@@ -58,7 +60,7 @@ export class Monitor {
     const { table, deadlines } = this;
     this.recorder = history && new Recorder(history, this.timeline);
     this.layouts = new Layouts(settings, table.layouts, ruleKinds(this));
-    this.binder = new RuleBinder(table, this.layouts, deadlines, this.recorder, sees);
+    this.binder = new RuleBinder(table, this.layouts, deadlines, this.locator.scopes, this.recorder, sees);
     this.samples = new SamplePath(table, this.binder, deadlines, this.recorder);
     this.probes.configure(settings);
   }
@@ -82,20 +84,18 @@ export class Monitor {
     this.timeline.timeRules = timeRules;
     this.timeline.arrive(wallMs);
     yield* this.samples.apply(batch, wallMs);
-    yield* this.alerts.finishEntry();
+    yield* this.finishEntry(this.timeline.nowMs);
   }
 
   /** Judges samples from the past, as if each had arrived at its timestamp. The batch names every series in full. */
   *applyAtTimestamps(batch: Batch, timeRules: TimeRules, observe?: SampleObserver): Generator<void> {
     this.timeline.timeRules = timeRules;
-    for (const timeMs of this.samples.applyAtTimestamps(
-      batch,
-      observe,
-      this.sharesAlerts ? () => this.dueAt : undefined,
-    )) {
+    const dueAt = (): number => Math.min(this.locator.dueAt, this.sharesAlerts ? this.dueAt : Infinity);
+    for (const timeMs of this.samples.applyAtTimestamps(batch, dueAt, observe)) {
+      yield* this.locator.refresh(timeMs);
       yield* this.passTimeUntil(timeMs);
     }
-    yield* this.alerts.finishEntry();
+    yield* this.finishEntry(0);
   }
 
   /**
@@ -136,7 +136,18 @@ export class Monitor {
         timeline.advance(wallMs);
         this[command.type](this.table.findById(command.id));
     }
+    yield* this.finishEntry(0);
+  }
+
+  /** Work that spares the next alert a delay, and changes no outcome. Call it between two inputs; it may be cut short. */
+  *prepare(): Generator<void> {
+    if (this.layouts.rulebook.locates) yield* this.locator.scopes.catchUp();
+  }
+
+  /** @param dueAt alerts that are due for another look by this log time get it. Only samples make them due. */
+  private *finishEntry(dueAt: number): Generator<void> {
     yield* this.alerts.finishEntry();
+    if (this.locator.dueAt <= dueAt) yield* this.locator.refresh(dueAt);
   }
 
   private get sharesAlerts(): boolean {

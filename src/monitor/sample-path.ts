@@ -59,13 +59,13 @@ export class SamplePath {
 
   /**
    * Judges samples from the past, as if each had arrived at its timestamp.
-   * @param dueAt if given, this yields before the first sample that is later than what it returns, with that time.
+   * @param dueAt this yields before the first sample that is later than what it returns, with that time.
    */
-  *applyAtTimestamps(batch: Batch, observe?: SampleObserver, dueAt?: () => number): Generator<number> {
+  *applyAtTimestamps(batch: Batch, dueAt: () => number, observe?: SampleObserver): Generator<number> {
     const run = begin(batch, Infinity, 0);
     const { times, series } = batch;
     for (let i = 0; i < times.length; i++) {
-      if (dueAt && times[i] > dueAt()) {
+      if (times[i] > dueAt()) {
         yield times[i];
         run.keyRefs.fill(NO_REF);
       }

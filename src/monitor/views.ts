@@ -60,6 +60,8 @@ export interface AlertView extends Pick<Transition, Kept | 'value' | 'current' |
   phase?: Transition['phase'];
   series?: Transition['series'];
   seriesCount?: number;
+  where?: Transition['where'];
+  allAlike?: boolean;
   beganAt?: string;
   startsAt: string;
   endsAt: string | null;

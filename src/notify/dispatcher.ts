@@ -29,6 +29,14 @@ export interface DispatcherState {
   readonly dispatched: number;
 }
 
+/** What a dispatcher needs of the monitor. */
+export interface AlertSource {
+  /** Those that are pending or firing, in a fixed order. */
+  all(): readonly Transition[];
+  /** The transition with what has been found out since about where its trouble is. */
+  locate(alert: Transition): Transition;
+}
+
 const INITIAL: DispatcherState = {
   settings: { groupIntervalMs: 0, repeatIntervalMs: 0, channels: [], routes: [] },
   silences: [],
@@ -46,13 +54,10 @@ export class Dispatcher {
   private groups: Group[];
   private dispatched: number;
 
-  /**
-   * @param origin sets this dispatcher's ids apart from those of any other.
-   * @param activeAlerts the monitor's alerts, in a fixed order.
-   */
+  /** @param origin sets this dispatcher's ids apart from those of any other. */
   constructor(
     private readonly origin: string,
-    private readonly activeAlerts: () => readonly Transition[],
+    private readonly source: AlertSource,
     state = INITIAL,
   ) {
     this.settings = state.settings;
@@ -157,7 +162,8 @@ export class Dispatcher {
   }
 
   private firingAlerts(): Transition[] {
-    return this.activeAlerts()
+    return this.source
+      .all()
       .filter((alert) => alert.state === 'firing' && !alert.historic)
       .map((alert) => ({ ...alert }));
   }
@@ -180,7 +186,10 @@ export class Dispatcher {
     if (group.told.size === 0) group.repeatedAt = nowMs;
     const messages = group.flush((alert) => this.isSilenced(alert));
     if (messages.length > 0) group.sentAt = nowMs;
-    return messages.map(({ alerts, firing }) => this.notification(group, 'transition', alerts, firing, nowMs));
+    return messages.map(({ alerts, firing }) => {
+      const located = alerts.map((alert) => this.source.locate(alert));
+      return this.notification(group, 'transition', located, firing, nowMs);
+    });
   }
 
   private repeat(group: Group, nowMs: number): Notification[] {

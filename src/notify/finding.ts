@@ -1,6 +1,7 @@
 import { describeLabels } from '../codec/series-key.js';
 import { formatDuration, formatLatency, formatShare, formatTime, HOUR, MINUTE } from '../codec/units.js';
 import type { Budget, Reason, Transition } from '../monitor/alerts/alert.js';
+import { describeCulprit, describeWhere } from './where-wording.js';
 
 const ENDINGS: Record<Exclude<Reason, 'recovered'>, string> = {
   accepted: 'it did not recover, but has stayed at this level for so long that this is now taken as normal',
@@ -24,7 +25,7 @@ const MAX_NAMED = 4;
 export function finding(alert: Transition): string {
   if (alert.reason && alert.reason !== 'recovered') return ENDINGS[alert.reason];
   const describe = { above: threshold, below: threshold, anomaly, noData, objective, probe, certificate };
-  return describe[alert.condition](alert) + seriesOf(alert) + phaseOf(alert);
+  return describe[alert.condition](alert) + seriesOf(alert) + phaseOf(alert) + whereOf(alert);
 }
 
 function threshold({ state, signal, condition, current, threshold: limit, peak }: Transition): string {
@@ -92,13 +93,23 @@ function phaseOf({ state, phase }: Transition): string {
     : `; ${name} grew from ${formatLatency(phase.normal)} to ${value}`;
 }
 
+function whereOf({ state, where = [], allAlike, budget }: Transition): string {
+  if (state === 'resolved' && where.length > 0) return `. It was on ${where.map(describeCulprit).join(' and ')}`;
+  const words = state === 'resolved' ? '' : describeWhere({ where, allAlike, budget });
+  return words && `. ${words}`;
+}
+
 /** Names the series of an alert that has several. The figures are those of the first. */
-function seriesOf({ labels: shared, series = [], seriesCount = 0, joinedAt, state }: Transition): string {
+function seriesOf({ labels: shared, series = [], seriesCount = 0, joinedAt, state, where = [] }: Transition): string {
+  if (where.length > 0 && state === 'resolved') return '';
   const own = series.map(({ labels }) => Object.entries(labels).filter(([name]) => !Object.hasOwn(shared, name)));
-  const names = own.slice(0, MAX_NAMED).map((pairs) => describeLabels(Object.fromEntries(pairs)) || '{}');
+  const names = own
+    .slice(0, where.length > 0 && joinedAt === undefined ? 1 : MAX_NAMED)
+    .map((pairs) => describeLabels(Object.fromEntries(pairs)) || '{}');
   if (names.length === 0 || (seriesCount === 1 && own[0].length === 0)) return '';
   const more = seriesCount > names.length ? ` and ${seriesCount - names.length} more` : '';
   if (state === 'resolved') return `; it affected ${names.join(', ')}${more}`;
+  if (names.length === 1) return `, on ${names[0]}${more}`;
   const others =
     seriesCount > 1 ? `; ${joinedAt === undefined ? 'also' : 'still'} on ${names.slice(1).join(', ')}${more}` : '';
   return `, ${joinedAt === undefined ? 'on' : 'now also on'} ${names[0]}${others}`;

@@ -1,6 +1,7 @@
 import type { Transition } from '../monitor/alerts/alert.js';
 import { describeSubject } from '../codec/series-key.js';
 import { formatDuration, formatTime } from '../codec/units.js';
+import { pageOf } from './alert-page.js';
 import { finding } from './finding.js';
 import { latestAlerts, type Notification } from './notification.js';
 
@@ -22,11 +23,8 @@ export function period({ startsAt, endsAt, beganAt, condition }: Transition): st
 }
 
 /** The address of the alert's page in the dashboard. */
-export function linkTo({ seriesId, series, condition, metric }: Transition, publicUrl: string): string {
-  if (condition === 'probe' || condition === 'certificate')
-    return `${publicUrl}/#/probes/${encodeURIComponent(metric)}`;
-  const id = seriesId ?? series?.at(0)?.id;
-  return id ? `${publicUrl}/#/series/${id}` : `${publicUrl}/#/alerts`;
+export function linkTo(alert: Transition, publicUrl: string): string {
+  return `${publicUrl}/${pageOf(alert)}`;
 }
 
 /** A notification as people read it. Each channel dresses this in its own markup. */

@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import type { Chunk } from '../history/chunk.js';
 import type { HistoryKind } from '../history/segment.js';
 import type { Span } from '../history/span.js';
+import type { TallyData, TallyRequest } from '../history/tally.js';
 import type { Channel } from '../notify/channel.js';
 import type { Clock } from '../notify/clock.js';
 import type { Machine, Settings } from './machine.js';
@@ -16,6 +17,8 @@ export interface PartitionView {
   readonly nowMs: number;
   /** The history of the series with this ref, oldest first. It may reach beyond the span. */
   readHistory(ref: number, kind: HistoryKind, span: Readonly<Span>): Promise<Chunk[]>;
+  /** The history of many series, merged. */
+  tallyHistory(request: TallyRequest): Promise<TallyData>;
 }
 
 /** What partitions need from the process that hosts them. The functions give the config that is loaded now. */

@@ -66,7 +66,11 @@ export class Machine {
     readonly head: Head,
     saved: SavedParts,
   ) {
-    this.dispatcher = new Dispatcher(origin, () => monitor.alerts.all(), saved.dispatcher);
+    this.dispatcher = new Dispatcher(
+      origin,
+      { all: () => monitor.alerts.all(), locate: (alert) => monitor.locator.locate(alert) },
+      saved.dispatcher,
+    );
     this.outbox = new Outbox(saved.deliveries);
     this.episodes = new RecordSet(saved.episodes);
   }

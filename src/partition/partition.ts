@@ -4,6 +4,7 @@ import { SECOND } from '../codec/units.js';
 import type { Chunk } from '../history/chunk.js';
 import type { HistoryKind } from '../history/segment.js';
 import type { Span } from '../history/span.js';
+import type { TallyData, TallyRequest } from '../history/tally.js';
 import type { Attempt } from '../monitor/probes/attempt.js';
 import type { SeriesIndex } from '../monitor/series/series-index.js';
 import { Notifier } from '../notify/notifier.js';
@@ -34,6 +35,7 @@ export class Partition implements PartitionHandler, PartitionView {
   private readonly unrecorded = new Map<string, { progress: Progress; failed: boolean }>();
   private configuredWith: Settings | undefined;
   private loggingTime: Promise<void> | undefined;
+  private preparing: Promise<void> | undefined;
   private stopPolling: (() => void) | undefined;
 
   private constructor(
@@ -97,6 +99,10 @@ export class Partition implements PartitionHandler, PartitionView {
 
   readHistory(ref: number, kind: HistoryKind, span: Readonly<Span>): Promise<Chunk[]> {
     return this.checkpointer.readHistory(ref, kind, span);
+  }
+
+  tallyHistory(request: TallyRequest): Promise<TallyData> {
+    return this.checkpointer.tallyHistory(request);
   }
 
   has(metric: string): boolean {
@@ -214,7 +220,16 @@ export class Partition implements PartitionHandler, PartitionView {
       this.loggingTime ??= this.logTime().finally(() => (this.loggingTime = undefined));
       if (this.storage.listening) this.recordAgain();
       if (!this.applying) this.checkpointer.saveIfDue();
+      this.preparing ??= this.prepare().finally(() => (this.preparing = undefined));
     });
+  }
+
+  /** Lets the monitor use the time between entries. */
+  private async prepare(): Promise<void> {
+    const pace = new Pace();
+    for (const steps = this.machine.monitor.prepare(); this.isStarted && !this.applying && !steps.next().done;) {
+      if (pace.due) await pace.rest();
+    }
   }
 
   /** Tells the machine the time when that matters, and a config that a reload could not get into the log. */

@@ -128,7 +128,8 @@ export class Split implements Seed {
   private monitorState(partition: number): MonitorState {
     const state = stateOf(this.machine.monitor);
     const probes = state.probes.probes.filter(([name]) => this.partitionOf(name) === partition);
-    return { ...state, probes: { ...state.probes, probes } };
+    const watches = state.watches.filter(([, { metric }]) => this.partitionOf(metric) === partition);
+    return { ...state, watches, probes: { ...state.probes, probes } };
   }
 
   /** One that waits goes where its first alert goes, to stay ahead of that alert's next. */

@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
 import {
+  checkServerIdentity as checkIdentity,
   connect as connectTls,
   createSecureContext,
   type DetailedPeerCertificate,
+  type PeerCertificate,
   type SecureContext,
-  type TLSSocket,
 } from 'node:tls';
 import { formatTime } from '../codec/units.js';
 import type { Certificate } from '../monitor/probes/attempt.js';
@@ -14,6 +15,8 @@ import type { Stopwatch } from './stopwatch.js';
 
 /** How long one address of a host gets before the next is tried. Node's own 250 ms is too short for a distant host. */
 const ADDRESS_TIMEOUT_MS = 2000;
+/** In the order that browsers use. Some builds of Node begin with P-384, which costs more than all the rest of an attempt. */
+const CURVES = 'X25519:P-256:P-384:P-521:X448';
 const MAX_CACHED_CONTEXTS = 100;
 const MAX_NAME_LENGTH = 100;
 
@@ -32,7 +35,7 @@ const contexts = new Map<string | undefined, SecureContext>();
 /** Making a context takes milliseconds, so each is kept. It holds no sessions: every handshake is a full one. */
 export function trustFor(ca: string | undefined): SecureContext {
   if (contexts.size > MAX_CACHED_CONTEXTS) contexts.clear();
-  const context = contexts.get(ca) ?? createSecureContext({ ca });
+  const context = contexts.get(ca) ?? createSecureContext({ ca, ecdhCurve: CURVES });
   contexts.set(ca, context);
   return context;
 }
@@ -52,12 +55,22 @@ export async function openConnection(url: URL, trip: Trip): Promise<Socket> {
 
   stopwatch.enter('tls');
   const servername = isIP(host) ? undefined : host;
+  // Reading a certificate is costly, and Node reads each that it trusts for this check.
+  let trusted: PeerCertificate | undefined;
+  const checkServerIdentity: typeof checkIdentity = (name, certificate) => checkIdentity(name, (trusted = certificate));
   // Node's own refusal would not say which certificate it was, so the verdict is read below.
-  const secure = connectTls({ socket, host, servername, secureContext: trip.trust(), rejectUnauthorized: false });
+  const secure = connectTls({
+    socket,
+    host,
+    servername,
+    secureContext: trip.trust(),
+    checkServerIdentity,
+    rejectUnauthorized: false,
+  });
   // It takes the place of the plain socket. Closing that one under it, during a handshake, crashes Node.
   sockets[sockets.length - 1] = secure.on('error', ignore);
   await once(secure, 'secureConnect', { signal });
-  const chain = chainOf(secure);
+  const chain = chainOf(trusted ?? secure.getPeerCertificate(true));
   trip.certificates.push(...chain);
   if (!secure.authorized) throw new ProbeFailure(describeRefusal(String(secure.authorizationError), chain, host));
   return secure;
@@ -68,9 +81,9 @@ export function firstToExpire(certificates: readonly Certificate[]): Certificate
 }
 
 /** The server's own certificate, and then its issuers. */
-function chainOf(socket: TLSSocket): Certificate[] {
+function chainOf(own: PeerCertificate): Certificate[] {
   const links = new Set<Partial<DetailedPeerCertificate>>();
-  let link: Partial<DetailedPeerCertificate> | undefined = socket.getPeerCertificate(true);
+  let link: Partial<DetailedPeerCertificate> | undefined = own;
   for (; link?.valid_to && !links.has(link); link = link.issuerCertificate) links.add(link);
   return [...links].map(({ subject, subjectaltname, valid_to: validTo = '' }) => ({
     name: String(subject?.CN ?? subjectaltname?.replace(/^DNS:|,.*/g, '') ?? 'no name')

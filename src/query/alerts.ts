@@ -41,7 +41,7 @@ export function listAlerts({ machine }: PartitionView, request: AlertRequest): P
     request,
     ([serial, alert]) => (isWanted(alert) ? [-alert.startsAt, descending(serial) + alert.id] : undefined),
     ([, alert]) => ({
-      ...alertView(alert),
+      ...alertView(machine.monitor.locator.locateNow(alert)),
       silenced: alert.state !== 'resolved' && machine.dispatcher.isSilenced(alert),
     }),
   );

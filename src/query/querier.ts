@@ -17,8 +17,12 @@ export class Querier {
   }
 
   /** The answer of the one partition that knows, or undefined if it is certain that none does. */
-  async find<Name extends QueryName>(name: Name, input: Input<Name>): Promise<NonNullable<Answer<Name>> | undefined> {
-    const { answers, missing } = await this.ask(name, input);
+  async find<Name extends QueryName>(
+    name: Name,
+    input: Input<Name>,
+    metric?: string,
+  ): Promise<NonNullable<Answer<Name>> | undefined> {
+    const { answers, missing } = await this.ask(name, input, metric);
     const found = answers.find((answer) => answer !== null);
     if (found === undefined && missing.length > 0) throw unanswered(missing);
     return found ?? undefined;

@@ -1,10 +1,13 @@
 import { listAlerts, listNotifications, listSilences } from './alerts.js';
 import { backtest } from './backtest.js';
+import { compareStretch } from './comparison.js';
+import { getBreakdown, getMetricHistory } from './metrics.js';
 import { getHistory } from './history.js';
 import type { PartitionView } from '../partition/environment.js';
 import { listProbes } from './probes.js';
 import { countMatches, listLearning, listObjectives } from './rules.js';
 import { getSeries, listMetrics, listSeries } from './series.js';
+import { listServices } from './services.js';
 
 /** All that can be asked of a partition. Null is the answer about something that lives in another, or nowhere. */
 const queries = {
@@ -13,6 +16,10 @@ const queries = {
   getHistory,
   backtest,
   listMetrics,
+  listServices,
+  getMetricHistory,
+  getBreakdown,
+  compareStretch,
   listAlerts,
   countMatches,
   listLearning,

@@ -6,6 +6,7 @@ import type { Retention } from '../history/retention.js';
 import type { SealedHead } from '../history/sealed-head.js';
 import type { HistoryKind } from '../history/segment.js';
 import type { Span } from '../history/span.js';
+import type { TallyData, TallyRequest } from '../history/tally.js';
 import type { RecordBatch } from './record-batch.js';
 
 export const RECEIPT_LIFETIME_MS = HOUR / 4;
@@ -79,12 +80,14 @@ export interface PartitionStorage {
   /** Resolves when the entry is durable and has been applied. */
   append(entry: Entry): Promise<void>;
 
-  // These four are called one at a time. A write that failed is tried again before any other.
+  // These five are called one at a time. A write that failed is tried again before any other.
   addHead(head: SealedHead): Promise<void>;
   addRows(part: RowPart): Promise<void>;
   commit(commit: Commit): Promise<void>;
   /** Oldest first, from all heads that were added. Samples go back to the keyframe that those in the span depend on. */
   readHistory(request: HistoryRequest): Promise<Chunk[]>;
+  /** Merges, off the main thread, all heads that were added and these that were not. */
+  tallyHistory(request: TallyRequest, heads: readonly SealedHead[]): Promise<TallyData>;
 }
 
 /** An idempotency key, and the reply to repeat for it. */

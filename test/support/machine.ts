@@ -6,6 +6,7 @@ import type { Entry } from '../../src/codec/entry.js';
 import { seriesKey } from '../../src/codec/series-key.js';
 import { runToEnd } from '../../src/codec/steps.js';
 import { Head } from '../../src/history/head.js';
+import { readTallies } from '../../history/tally-reader.js';
 import { MonitorLoader } from '../../src/monitor/checkpoint.js';
 import { Monitor } from '../../src/monitor/monitor.js';
 import { seriesView } from '../../src/monitor/views.js';
@@ -122,6 +123,7 @@ export class Bench {
       machine,
       nowMs: this.now,
       readHistory: async (ref, kind, span) => machine.head.read(machine.monitor.table.get(ref)!, kind, span).chunks,
+      tallyHistory: async (request) => readTallies(request, [], machine.head.unstored()),
     };
   }
 

@@ -2,6 +2,7 @@ import type { BacktestResult } from '../../monitor/backtest.js';
 import { describeSubject } from '../../codec/series-key.js';
 import { formatDuration, formatLatency, formatShare, formatTime, ROUND_STEPS } from '../../codec/units.js';
 import type { SeriesView } from '../../monitor/views.js';
+import { describeWhere } from '../../notify/where-wording.js';
 import { oneLine } from '../../notify/wording.js';
 import { count } from '../input.js';
 import { type Chart, drawCharts } from '../output/chart.js';
@@ -85,7 +86,11 @@ export function alertTable({ alerts: all, episodes }: BacktestResult, timed: boo
       ),
     ]);
   const more = episodes > body.length ? `\nand ${episodes - body.length} more` : '';
-  return table([['rule', 'series', 'from', 'end', 'value', 'threshold', 'peak'], ...body], 4) + more;
+  const places = all.slice(0, MAX_ALERTS_SHOWN).map((alert) => {
+    const where = describeWhere(alert);
+    return where && `\n${oneLine(`${alert.rule}, from ${when(Date.parse(alert.startsAt), timed)}: ${where}.`)}`;
+  });
+  return table([['rule', 'series', 'from', 'end', 'value', 'threshold', 'peak'], ...body], 4) + more + places.join('');
 }
 
 function alerts({ result, timed, hasRules }: Analysis): string {

@@ -2,24 +2,18 @@ import { z } from 'zod';
 import { duration, integer } from '../../config/fields.js';
 import { type HistoryView, MAX_POINTS } from '../../query/history.js';
 import type { Backend } from '../backend.js';
+import { asCsv, csvFormat, jsonOrCsv, wantsCsv } from '../csv.js';
 import { instant, readSpan } from '../query.js';
 import { historySchema } from '../schemas.js';
 import { type Api, found, idParams } from './api.js';
 
-/** Every cell is a time, a number, or the name of an average, which starts with a letter: none needs quoting. */
-function toCsv({ points }: HistoryView): string {
+function rowsOf({ points }: HistoryView): (string | number | null)[][] {
   const names = [...new Set(points.flatMap((point) => Object.keys(point.averages)))];
-  const rows = points.map(({ timestamp, value, min, max, count, averages }) =>
-    [
-      timestamp,
-      value,
-      min,
-      max,
-      count,
-      ...names.map((name) => (Object.hasOwn(averages, name) ? averages[name] : null)),
-    ].join(),
-  );
-  return [['timestamp', 'value', 'min', 'max', 'count', ...names].join(), ...rows, ''].join('\r\n');
+  const rows = points.map(({ timestamp, value, min, max, count, averages }) => [
+    ...[timestamp, value, min, max, count],
+    ...names.map((name) => (Object.hasOwn(averages, name) ? averages[name] : null)),
+  ]);
+  return [['timestamp', 'value', 'min', 'max', 'count', ...names], ...rows];
 }
 
 export function historyRoutes(app: Api, { querier, clock }: Backend): void {
@@ -40,19 +34,15 @@ export function historyRoutes(app: Api, { querier, clock }: Backend): void {
           points: integer(2, MAX_POINTS)
             .default(1000)
             .describe('The most that an automatic step gives. Default: 1000.'),
-          format: z.enum(['json', 'csv']).optional().describe('Default: by the Accept header.'),
+          format: csvFormat,
         }),
-        response: {
-          200: { content: { 'application/json': { schema: historySchema }, 'text/csv': { schema: z.string() } } },
-        },
+        response: { 200: jsonOrCsv(historySchema) },
       },
     },
     async ({ params: { id }, query, headers }, reply) => {
       const input = { id, ...readSpan(query, clock.now()), stepMs: query.step, points: query.points };
       const history = found(await querier.find('getHistory', input), 'series');
-      if (query.format ? query.format === 'json' : !headers.accept?.includes('text/csv')) return history;
-      reply.type('text/csv; charset=utf-8').header('content-disposition', `attachment; filename="${history.id}.csv"`);
-      return toCsv(history);
+      return wantsCsv(query.format, headers) ? asCsv(reply, history.id, rowsOf(history)) : history;
     },
   );
 }

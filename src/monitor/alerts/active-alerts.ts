@@ -3,6 +3,7 @@ import { ProbeBoard } from '../probes/probe-board.js';
 import type { Series } from '../series/series.js';
 import type { Rule } from '../settings.js';
 import type { Timeline } from '../timeline.js';
+import type { Locator } from '../where/locator.js';
 import { type Alert, byNewest, type Reason, type Transition } from './alert.js';
 import { type Member, SharedAlerts } from './shared-alerts.js';
 
@@ -36,14 +37,18 @@ export class ActiveAlerts {
   private endings = 0;
   private readonly postponed = new Map<AlertInstance, () => void>();
 
-  constructor(private readonly timeline: Timeline) {
+  constructor(
+    private readonly timeline: Timeline,
+    private readonly locator: Locator,
+  ) {
     this.probes = new ProbeBoard(timeline, (transition) => this.transitions.push(transition));
   }
 
   /** Newest first. */
   all(): Readonly<Alert>[] {
     const own = [...this.byRef.values()].flat().filter(({ sharedKey }) => sharedKey === undefined);
-    return [...own.map(({ alert }) => alert), ...this.shared.all(), ...this.probes.alerts()].sort(byNewest);
+    const alerts = [...own.map(({ alert }) => alert), ...this.shared.all(), ...this.probes.alerts()];
+    return alerts.map((alert) => this.locator.locate(alert)).sort(byNewest);
   }
 
   of(series: Series): readonly AlertInstance[] {
@@ -121,7 +126,7 @@ export class ActiveAlerts {
     if (phase) alert.phase = phase;
     if (instance.sharedKey !== undefined) this.announceEnd(instance, 'superseded', atMs);
     const transition = alertBy ? this.shared.join(instance, alertBy, atMs) : { ...alert };
-    if (transition) this.transitions.push(transition);
+    if (transition) this.transitions.push(this.locator.note(transition));
   }
 
   /**
@@ -181,6 +186,6 @@ export class ActiveAlerts {
       reason,
     };
     const transition = instance.sharedKey === undefined ? ending : this.shared.leave(instance, ending);
-    if (transition) this.transitions.push(transition);
+    if (transition) this.transitions.push(this.locator.note(transition));
   }
 }

@@ -30,6 +30,13 @@ export interface SlowPhase {
   readonly normal: number | null;
 }
 
+/** A label set that accounts for the trouble, with its part of the bad samples or the added time, and of all samples. */
+export interface Culprit {
+  readonly labels: Labels;
+  readonly share: number;
+  readonly trafficShare: number;
+}
+
 /**
  * One episode of one rule on one series. Values are milliseconds, for an objective shares from 0 to 1, and for a
  * failing probe counts of attempts. Times are milliseconds since the epoch.
@@ -68,6 +75,9 @@ export interface Alert {
   /** With `alertBy`: the worst few of its series, and how many it has. */
   series?: readonly { readonly id: string | null; readonly labels: Labels }[];
   seriesCount?: number;
+  /** For an alert over several series: who is to blame, best first. Empty if all are alike, or if it is too soon to tell. */
+  where?: readonly Culprit[];
+  allAlike?: boolean;
   /** Set on the transition by which an alert that fires already tells of a new fault, that of its first series. */
   joinedAt?: number;
   /** When it began to fire; while pending, when the breach began. */

@@ -5,8 +5,8 @@ import type { ByteReader, ByteWriter } from '../../codec/bytes.js';
 export const WEIGHT_STEPS = 256;
 
 /** A bucket is its distance from the one before, with a weight of 1 to 7 in the low bits. That is mostly one byte. */
-const SMALL_WEIGHTS = 8;
-const END = 0;
+export const SMALL_WEIGHTS = 8;
+export const END = 0;
 
 export interface SketchReceiver {
   addSample(value: number, weight: number): void;
@@ -68,7 +68,7 @@ function writeWeight(out: ByteWriter, weight: number): void {
   out.uint(Number.isInteger(weight) ? 2 * weight : 2 * weight * WEIGHT_STEPS + 1);
 }
 
-function readWeight(source: ByteReader): number {
+export function readWeight(source: ByteReader): number {
   const code = source.uint();
   return code & 1 ? (code - 1) / (2 * WEIGHT_STEPS) : code / 2;
 }

@@ -9,6 +9,7 @@ import { ownedKey, type SeriesTable } from '../series/series-table.js';
 import type { Series } from '../series/series.js';
 import { fixedIdleMs, type MonitorSettings, type Rule } from '../settings.js';
 import { OLD_AFTER_MS, type Timeline } from '../timeline.js';
+import type { Scopes } from '../where/scopes.js';
 import { judgesTheSame, mergedSubject } from './rulebook.js';
 
 /** Creates and removes rows, and keeps each bound to the rules that match it, through every change of settings. */
@@ -22,6 +23,7 @@ export class RuleBinder {
     private readonly table: SeriesTable,
     private readonly layouts: Layouts,
     private readonly deadlines: Deadlines,
+    private readonly scopes: Scopes,
     private readonly recorder: Recorder | undefined,
     private readonly sees: (metricGlob: string) => boolean,
   ) {
@@ -32,6 +34,7 @@ export class RuleBinder {
     const subject = subjectOf(key);
     const series = this.table.create(key, this.layouts.forSeries(subject));
     this.joinMergedRows(series, subject);
+    this.scopes.noteAdded(series);
     return series;
   }
 
@@ -42,6 +45,7 @@ export class RuleBinder {
     for (const rule of row.layout.rules) rule.end(row, reason, atMs);
     const mergedRows = row.mergedRows();
     if (row.role === 'awaited') this.awaited.delete(row.layout.matchingRules[0].name);
+    if (row.layout.trend) this.scopes.noteRemoved();
     this.deadlines.cancel(row);
     table.remove(row);
     for (const merged of mergedRows) {
@@ -97,6 +101,7 @@ export class RuleBinder {
       if (row.ref % 256 === 0) yield;
     }
     retireLayouts();
+    this.scopes.clear();
   }
 
   /** Makes a series a member of its merged row for each `by` rule, and creates those that are missing. */
@@ -120,8 +125,7 @@ export class RuleBinder {
   private rebindOwned(row: Series): void {
     const { rulebook } = this.layouts;
     const [before] = row.layout.matchingRules;
-    const index = rulebook.indexOf(before.name);
-    const rule = index < 0 ? undefined : rulebook.settings.rules[index];
+    const rule = rulebook.find(before.name);
     if (
       rule &&
       judgesTheSame(before, rule) &&

@@ -1,6 +1,7 @@
 import { matchesGlob, selects } from '../../codec/selector.js';
 import { labelOf, type Subject } from '../../codec/series-key.js';
 import type { MonitorSettings, Rule, SeriesSettings } from '../settings.js';
+import { isLocated } from '../where/trend.js';
 
 const MAX_CACHED_METRICS = 10_000;
 
@@ -8,17 +9,24 @@ const MAX_CACHED_METRICS = 10_000;
 export class Rulebook {
   /** Whether any rule has `alertBy`. */
   readonly sharesAlerts: boolean;
+  /** Whether any rule's alerts say where the trouble is. */
+  readonly locates: boolean;
   private readonly rulesByMetric = new Map<string, readonly number[]>();
   private readonly indexes: ReadonlyMap<string, number>;
 
   constructor(readonly settings: MonitorSettings) {
     this.sharesAlerts = settings.rules.some(({ alertBy }) => alertBy);
+    this.locates = settings.rules.some(isLocated);
     this.indexes = new Map(settings.rules.map(({ name }, index) => [name, index]));
   }
 
   /** The index of the rule with this name, or -1. */
   indexOf(name: string): number {
     return this.indexes.get(name) ?? -1;
+  }
+
+  find(name: string): Rule | undefined {
+    return this.indexes.has(name) ? this.settings.rules[this.indexOf(name)] : undefined;
   }
 
   /** The index of the first override that matches, or -1. */

@@ -2,6 +2,7 @@ import { AverageSet } from '../averages/average-set.js';
 import { PercentileWindow } from '../percentiles/window.js';
 import type { BoundRule } from '../rules/bound-rule.js';
 import { fixedIdleMs, type Rule, type SeriesSettings } from '../settings.js';
+import { isLocated, Trend } from '../where/trend.js';
 import { OWN_FIELDS } from './series.js';
 
 /**
@@ -31,7 +32,7 @@ export interface RuleKinds {
 }
 
 /**
- * What lies where in a row: the series' own fields, its averages, its percentile window, the ref of each merged row
+ * What lies where in a row: the series' own fields, its averages, its percentile window, its trend, the ref of each merged row
  * that it feeds, and a slice for each rule. All rows with the same settings and rules share one layout.
  */
 export class Layout {
@@ -41,6 +42,9 @@ export class Layout {
   readonly rules: BoundRule[] = [];
   /** The `by` rules that judge it merged with others. */
   readonly mergingRules: readonly Rule[];
+  /** The rules whose alerts it may be to blame for. With any, it keeps a trend. */
+  readonly locatedRules: readonly Rule[];
+  readonly trend: Trend | undefined;
   readonly noDataRules: readonly Rule[];
   /** Whether time alone can make one of its own rules fire. */
   readonly firesWhenIdle: boolean;
@@ -74,7 +78,10 @@ export class Layout {
     let end = OWN_FIELDS + this.averages.size;
     const isJudged = own.some((rule) => kinds.needsPercentiles(rule));
     this.window = new PercentileWindow(settings.percentileWindowMs, end, isJudged);
-    this.mergedAt = end + this.window.size;
+    end += this.window.size;
+    this.locatedRules = spec.role === 'series' ? matchingRules.filter(isLocated) : [];
+    this.trend = this.locatedRules.length > 0 ? new Trend(this.locatedRules, end) : undefined;
+    this.mergedAt = end + (this.trend?.hotSize ?? 0);
     this.hotWidth = end = this.mergedAt + this.mergingRules.length;
     for (const rule of own) {
       const bound = kinds.bind(rule, this.averages, end);
@@ -83,7 +90,8 @@ export class Layout {
       this.hotWidth = end + bound.hotSize;
       end += bound.size;
     }
-    this.width = end;
+    if (this.trend) this.trend.coldAt = end;
+    this.width = end + (this.trend?.coldSize ?? 0);
     this.keepsStatistics = spec.role === 'series' || own.some((rule) => kinds.needsStatistics(rule));
 
     const waits = matchingRules.map((rule) => fixedIdleMs(rule) ?? 0);

@@ -215,6 +215,7 @@ export class Series implements Row, Subject {
     this.widenRange();
     layout.averages.push(this, sample);
     layout.window.add(this, sample);
+    layout.trend?.add(this, sample);
   }
 
   /** Takes `sample` as backfill, which counts only in what covers all time: the count, the range and the overall mean. */
@@ -228,6 +229,7 @@ export class Series implements Row, Subject {
     const { state, at, layout } = this;
     layout.averages.clear(this);
     layout.window.clear(this);
+    layout.trend?.clear(this);
     state[at + MIN] = Infinity;
     state[at + LAST] = state[at + MAX] = state[at + CLOCK] = 0;
   }
@@ -243,6 +245,7 @@ export class Series implements Row, Subject {
     for (let i = 0; i < OWN_FIELDS; i++) this.state[this.at + i] = earlier.state[earlier.at + i];
     this.layout.averages.inherit(this, earlier.layout.averages, earlier);
     this.layout.window.inherit(this, earlier.layout.window, earlier);
+    this.layout.trend?.inherit(this, earlier.layout.trend, earlier);
   }
 
   restore(fields: SeriesFields): void {

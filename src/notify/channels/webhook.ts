@@ -25,6 +25,8 @@ export function webhookPayload(notification: Notification, publicUrl: string): o
       budget: alert.budget,
       cause: alert.cause,
       phase: alert.phase,
+      where: alert.where,
+      allAlike: alert.allAlike,
       series: alert.series,
       seriesCount: alert.seriesCount,
       reason: alert.reason,

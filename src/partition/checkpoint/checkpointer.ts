@@ -3,6 +3,7 @@ import type { Entry } from '../../codec/entry.js';
 import type { Chunk } from '../../history/chunk.js';
 import type { HistoryKind } from '../../history/segment.js';
 import type { Span } from '../../history/span.js';
+import type { TallyData, TallyRequest } from '../../history/tally.js';
 import type { PartitionStorage } from '../../store/storage.js';
 import type { Environment } from '../environment.js';
 import type { Machine } from '../machine.js';
@@ -100,6 +101,10 @@ export class Checkpointer {
       const { chunks, wantsKeyframe } = this.machine.head.read(series, kind, span);
       return [...(await this.storage.readHistory({ kind, serial: series.serial, span, wantsKeyframe })), ...chunks];
     });
+  }
+
+  tallyHistory(request: TallyRequest): Promise<TallyData> {
+    return this.writes.read(() => this.storage.tallyHistory(request, this.machine.head.unstored()));
   }
 
   private storeHeads(): void {

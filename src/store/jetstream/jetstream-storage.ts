@@ -4,6 +4,7 @@ import { isLiteral } from '../../codec/selector.js';
 import type { Chunk } from '../../history/chunk.js';
 import { type HistoryBytes, sharesOf, TRIMMED_SHARE } from '../../history/retention.js';
 import type { SealedHead } from '../../history/sealed-head.js';
+import type { TallyData, TallyRequest } from '../../history/tally.js';
 import { Unavailable } from '../errors.js';
 import {
   type Apply,
@@ -132,6 +133,10 @@ export class JetStreamStorage implements PartitionStorage {
 
   readHistory(request: HistoryRequest): Promise<Chunk[]> {
     return this.mirror.read(request, this.lease.manifest);
+  }
+
+  tallyHistory(request: TallyRequest, heads: readonly SealedHead[]): Promise<TallyData> {
+    return this.mirror.tally(request, heads, this.lease.manifest);
   }
 
   /** @param keepMirror spares the copying, if this node is likely to get the partition back. */

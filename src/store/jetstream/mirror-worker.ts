@@ -5,8 +5,10 @@ import type { Chunk } from '../../history/chunk.js';
 import { rollUpSegments } from '../../history/compaction.js';
 import type { Retention } from '../../history/retention.js';
 import { type SealedHead, toSegment } from '../../history/sealed-head.js';
-import { chunksOf, type HistoryKind, type Segment } from '../../history/segment.js';
+import { type Block, chunksOf, type HistoryKind, type Segment } from '../../history/segment.js';
 import { selectUnstored } from '../../history/selection.js';
+import { readTallies } from '../../history/tally-reader.js';
+import type { TallyData, TallyRequest } from '../../history/tally.js';
 import { Background } from '../background.js';
 import { Compactor } from '../sqlite/compactor.js';
 import { inspect } from '../sqlite/directory.js';
@@ -100,6 +102,14 @@ const api = {
     );
     const { chunks, wantsKeyframe } = selectUnstored(recent, request);
     return [...open(path).tables.read({ ...request, wantsKeyframe }), ...chunks];
+  },
+
+  tally(path: string, request: TallyRequest, heads: readonly SealedHead[], lastHead: number): TallyData {
+    function* blocks(): Generator<Block> {
+      yield* open(path).tables.blocksFor(request);
+      for (const { segment } of stagedBetween(path, lastHead, Infinity)) yield* segment.blocks;
+    }
+    return readTallies(request, blocks(), heads);
   },
 
   close(path: string, keep: boolean): void {

@@ -4,6 +4,7 @@ import type { Chunk } from '../../history/chunk.js';
 import type { Retention } from '../../history/retention.js';
 import type { SealedHead } from '../../history/sealed-head.js';
 import { HISTORY_KINDS, type HistoryKind, type Segment } from '../../history/segment.js';
+import type { TallyData, TallyRequest } from '../../history/tally.js';
 import { TooMuch, Unavailable } from '../errors.js';
 import type { Commit, HistoryRequest } from '../storage.js';
 import type { Thread } from '../thread.js';
@@ -53,17 +54,14 @@ export class Mirror {
     return this.open.call('compact', this.path, retention, nowMs, erased);
   }
 
-  async read(request: HistoryRequest, manifest: Manifest): Promise<Chunk[]> {
-    if (manifest !== this.copied) {
-      const isLate = await Promise.race([this.update(manifest), sleep(PATIENCE_MS, true, { ref: false })]);
-      if (isLate) throw new Unavailable('the partition has moved, and its history is still being fetched');
-    }
-    try {
-      return await this.open.call('read', this.path, request, manifest.headSequence ?? 0);
-    } catch (error) {
-      if (!(error instanceof TooMuch)) await this.inTurn(() => this.discard());
-      throw error;
-    }
+  read(request: HistoryRequest, manifest: Manifest): Promise<Chunk[]> {
+    return this.whenCopied(manifest, () => this.open.call('read', this.path, request, manifest.headSequence ?? 0));
+  }
+
+  tally(request: TallyRequest, heads: readonly SealedHead[], manifest: Manifest): Promise<TallyData> {
+    return this.whenCopied(manifest, () =>
+      this.open.call('tally', this.path, request, heads, manifest.headSequence ?? 0),
+    );
   }
 
   /** @param keep spares the copying, if this node is likely to get the partition back. */
@@ -76,6 +74,19 @@ export class Mirror {
   private get open(): Thread<MirrorApi> {
     if (this.closed) throw new Unavailable('the partition has moved');
     return this.thread;
+  }
+
+  private async whenCopied<Result>(manifest: Manifest, read: () => Promise<Result>): Promise<Result> {
+    if (manifest !== this.copied) {
+      const isLate = await Promise.race([this.update(manifest), sleep(PATIENCE_MS, true, { ref: false })]);
+      if (isLate) throw new Unavailable('the partition has moved, and its history is still being fetched');
+    }
+    try {
+      return await read();
+    } catch (error) {
+      if (!(error instanceof TooMuch)) await this.inTurn(() => this.discard());
+      throw error;
+    }
   }
 
   private discard(): Promise<void> {

@@ -12,6 +12,8 @@ import {
 } from '../../history/segment.js';
 import { ChunkSelection } from '../../history/selection.js';
 import { overlaps, wholeMinutes } from '../../history/span.js';
+import { holdsAny } from '../../history/tally-reader.js';
+import type { TallyRequest } from '../../history/tally.js';
 import { TooMuch } from '../errors.js';
 import { type HistoryRequest, MAX_HISTORY_READ_BYTES } from '../storage.js';
 import { type Connection, verified } from './schema.js';
@@ -102,9 +104,7 @@ export class HistoryTables {
   /** In order. It reads one at a time, and keeps no statement open in between. */
   *blocks(id: number): Generator<Block> {
     const ids = this.sql('SELECT id FROM history_blocks WHERE segment = ? ORDER BY id').pluck().all(id);
-    for (const blockId of ids) {
-      yield blockOf(this.sql(`SELECT ${BLOCK_COLUMNS} FROM history_blocks WHERE id = ?`).get(blockId) as BlockRow);
-    }
+    for (const blockId of ids) yield this.block(blockId);
   }
 
   /** Takes a series out of every block that holds it. */
@@ -149,6 +149,24 @@ export class HistoryTables {
       }
     }
     return selection.chunks.reverse();
+  }
+
+  /** The blocks that a tally has to read. Between them they hold each sample once, as itself or in a rollup. */
+  *blocksFor({ kind, span, serials }: TallyRequest): Generator<Block> {
+    const ranges = this.sql(
+      `SELECT id, first_serial AS firstSerial, last_serial AS lastSerial FROM history_blocks
+       WHERE segment = ? AND last_serial >= ? AND first_serial <= ?`,
+    );
+    for (const segment of this.list()) {
+      if ((segment.kind !== kind && segment.level !== UNROLLED) || !overlaps(segment.span, span)) continue;
+      for (const range of ranges.all(segment.id, serials[0], serials.at(-1)) as Omit<BlockRow, 'body'>[]) {
+        if (holdsAny(range, serials)) yield this.block(range.id);
+      }
+    }
+  }
+
+  private block(id: unknown): Block {
+    return blockOf(this.sql(`SELECT ${BLOCK_COLUMNS} FROM history_blocks WHERE id = ?`).get(id) as BlockRow);
   }
 
   /** The blocks whose range of serials includes this one. */

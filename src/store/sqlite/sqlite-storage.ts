@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { Entry } from '../../codec/entry.js';
 import type { Chunk } from '../../history/chunk.js';
 import type { SealedHead } from '../../history/sealed-head.js';
+import type { TallyData, TallyRequest } from '../../history/tally.js';
 import { Overloaded, Unavailable } from '../errors.js';
 import type {
   Apply,
@@ -124,6 +125,10 @@ export class SqliteStorage implements PartitionStorage {
 
   readHistory(request: HistoryRequest): Promise<Chunk[]> {
     return this.open.state.call('readHistory', request);
+  }
+
+  tallyHistory(request: TallyRequest, heads: readonly SealedHead[]): Promise<TallyData> {
+    return this.open.state.call('tallyHistory', request, heads);
   }
 
   async close(): Promise<void> {

@@ -4,6 +4,8 @@ import { crc32 } from 'node:zlib';
 import type { Chunk } from '../../history/chunk.js';
 import type { Retention } from '../../history/retention.js';
 import { type SealedHead, toSegment } from '../../history/sealed-head.js';
+import { readTallies } from '../../history/tally-reader.js';
+import type { TallyData, TallyRequest } from '../../history/tally.js';
 import { Background } from '../background.js';
 import { records } from '../record-batch.js';
 import { type Commit, DOCUMENT_KINDS, type HistoryRequest } from '../storage.js';
@@ -89,6 +91,9 @@ const api = {
   },
 
   readHistory: (request: HistoryRequest): Chunk[] => tables.read(request),
+
+  tallyHistory: (request: TallyRequest, heads: readonly SealedHead[]): TallyData =>
+    readTallies(request, tables.blocksFor(request), heads),
 
   close(): void {
     background.stop();

@@ -1,0 +1,83 @@
+import { ByteReader } from '../codec/bytes.js';
+import { type Chunk, ChunkReader, type NoteKind, ROLLUP } from './chunk.js';
+import { type ItemSink, type SealedHead, writeItem } from './sealed-head.js';
+import { type Block, SegmentReader } from './segment.js';
+import { Tallies, type TallyData, type TallyRequest } from './tally.js';
+
+/** Tallies what these blocks and heads hold of the series that are asked for. */
+export function readTallies(request: TallyRequest, blocks: Iterable<Block>, heads: readonly SealedHead[]): TallyData {
+  const reader = new TallyReader(request);
+  for (const block of blocks) reader.readBlock(block);
+  for (const head of heads) reader.readHead(head);
+  const { stepMs, tallies } = reader.tallies;
+  return { stepMs, tallies };
+}
+
+/** Whether a block's range of serials has any of these, which are in order. */
+export function holdsAny({ firstSerial, lastSerial }: Omit<Block, 'bytes'>, serials: Uint32Array): boolean {
+  return serials[firstFrom(serials, firstSerial)] <= lastSerial;
+}
+
+class TallyReader implements ItemSink {
+  readonly tallies: Tallies;
+  /** Those of the series that is being read. */
+  private group = 0;
+  private isFailure = false;
+
+  constructor(private readonly request: TallyRequest) {
+    this.tallies = new Tallies(request);
+  }
+
+  readBlock(block: Block): void {
+    for (const reader = SegmentReader.of([block]); reader.serial < Infinity; reader.next()) {
+      if (this.select(reader.serial)) this.readChunk(reader.chunk);
+    }
+  }
+
+  readHead({ serials, pairs, notes }: SealedHead): void {
+    for (let item = 0; item < serials.length; item++) {
+      if (this.select(serials[item])) writeItem(this, pairs[2 * item], pairs[2 * item + 1], notes);
+    }
+  }
+
+  addSample(timeMs: number, valueMs: number, weight: number): void {
+    if (this.isInSpan(timeMs)) this.tallies.addSample(this.group, this.isFailure, timeMs, valueMs, weight);
+  }
+
+  addNote(kind: NoteKind, timeMs: number, bytes: Uint8Array): void {
+    if (kind !== ROLLUP || this.request.kind !== 'rollups' || !this.isInSpan(timeMs)) return;
+    this.tallies.addRollup(this.group, this.isFailure, timeMs, new ByteReader(bytes));
+  }
+
+  private readChunk(chunk: Chunk): void {
+    for (const item = new ChunkReader(chunk); item.next();) {
+      if (item.isSample) this.addSample(item.timeMs, item.valueMs, item.weight);
+      else if (item.kind === ROLLUP) this.addNote(ROLLUP, item.timeMs, item.note);
+    }
+  }
+
+  private isInSpan(timeMs: number): boolean {
+    return timeMs >= this.request.span.from && timeMs <= this.request.span.to;
+  }
+
+  /** @returns false if the series is not asked for. */
+  private select(serial: number): boolean {
+    const { serials, groups, failures } = this.request;
+    if (serial < serials[0] || serial > serials[serials.length - 1]) return false;
+    const index = firstFrom(serials, serial);
+    this.group = groups[index];
+    this.isFailure = failures[index] === 1;
+    return serials[index] === serial;
+  }
+}
+
+/** The index of the first serial that is at least this one. */
+function firstFrom(serials: Uint32Array, serial: number): number {
+  let low = 0;
+  for (let high = serials.length; low < high;) {
+    const middle = (low + high) >> 1;
+    if (serials[middle] < serial) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

@@ -1,0 +1,143 @@
+import type { ByteReader } from '../codec/bytes.js';
+import { DAY, HOUR, MINUTE, SECOND } from '../codec/units.js';
+import { Histogram, type HistogramData } from './histogram.js';
+import type { HistoryKind } from './segment.js';
+import type { Span } from './span.js';
+
+/** Each is a multiple of the one before, so that tallies of one can be merged into those of the next. */
+const STEPS = [
+  ...[1, 5, 15, 30].map((count) => count * SECOND),
+  ...[1, 5, 15, 30].map((count) => count * MINUTE),
+  ...[1, 3, 6, 12].map((count) => count * HOUR),
+  DAY,
+];
+/** Weights in a distribution are rounded, so it may fall this far short of its rollup's count. */
+const LEAST_KNOWN_SHARE = 0.99;
+
+/** The merged samples of one group of series in one step of time. */
+export interface Tally<Distribution = Histogram> {
+  readonly group: number;
+  readonly timeMs: number;
+  /** The time of its first sample, or of that one's minute. */
+  firstMs: number;
+  count: number;
+  failed: number;
+  sum: number;
+  min: number;
+  max: number;
+  /** False if a rollup of format 1, which has no distribution, is a part of it. */
+  isWhole: boolean;
+  readonly histogram: Distribution;
+}
+
+export interface TallyTerms {
+  /** With `rollups`, the span is of whole minutes. */
+  readonly kind: HistoryKind;
+  readonly span: Readonly<Span>;
+  /** Infinity for one step in all. */
+  readonly stepMs: number;
+  /** Past this many tallies the step grows. */
+  readonly maxTallies?: number;
+}
+
+/** The series to merge, in order of serial, each with its group and whether its samples are failures. */
+export interface TallyRequest extends TallyTerms {
+  readonly serials: Uint32Array;
+  readonly groups: Uint32Array;
+  readonly failures: Uint8Array;
+}
+
+/** Tallies as plain data, which can pass between threads. */
+export interface TallyData {
+  readonly stepMs: number;
+  readonly tallies: readonly Tally<HistogramData>[];
+}
+
+/** Merges samples and rollups into a distribution for each group and step. */
+export class Tallies implements TallyData {
+  stepMs: number;
+  tallies: Tally[] = [];
+  private byGroup: (Map<number, Tally> | undefined)[] = [];
+  private last: Tally | undefined;
+  private readonly maxTallies: number;
+
+  constructor({ stepMs, maxTallies = Infinity }: Pick<TallyTerms, 'stepMs' | 'maxTallies'>) {
+    this.stepMs = stepMs;
+    this.maxTallies = maxTallies;
+  }
+
+  /** @param stepMs that of the part. */
+  add(part: Tally<HistogramData>, stepMs: number): void {
+    if (stepMs > this.stepMs) this.regroup(stepMs);
+    const tally = this.tallyFor(part.group, part.timeMs);
+    include(tally, part.firstMs, part.count, part.sum, part.min, part.max);
+    tally.failed += part.failed;
+    tally.isWhole &&= part.isWhole;
+    tally.histogram.merge(part.histogram);
+  }
+
+  addSample(group: number, isFailure: boolean, timeMs: number, valueMs: number, weight: number): void {
+    const tally = this.tallyFor(group, timeMs);
+    include(tally, timeMs, weight, weight * valueMs, valueMs, valueMs);
+    if (isFailure) tally.failed += weight;
+    tally.histogram.addSample(valueMs, weight);
+  }
+
+  /** It reads what `rollup.ts` writes, without making an object of it. */
+  addRollup(group: number, isFailure: boolean, timeMs: number, source: ByteReader): void {
+    const count = source.decimal();
+    if (count === 0) return;
+    const tally = this.tallyFor(group, timeMs);
+    include(tally, timeMs, count, source.decimal(), source.decimal(), source.decimal());
+    if (isFailure) tally.failed += count;
+    const known = source.uint() === 0 ? 0 : tally.histogram.addPacked(source);
+    if (known < LEAST_KNOWN_SHARE * count) tally.isWhole = false;
+  }
+
+  private tallyFor(group: number, timeMs: number): Tally {
+    const { stepMs, last } = this;
+    if (last?.group === group && timeMs >= last.timeMs && timeMs < last.timeMs + stepMs) return last;
+    const step = Math.floor(timeMs / stepMs) | 0;
+    const steps = (this.byGroup[group] ??= new Map<number, Tally>());
+    let tally = steps.get(step);
+    if (tally) return (this.last = tally);
+    if (this.tallies.length >= this.maxTallies) {
+      this.regroup(STEPS.find((larger) => larger > stepMs && larger % stepMs === 0) ?? 2 * stepMs);
+      return this.tallyFor(group, timeMs);
+    }
+    tally = emptyTally(group, stepMs === Infinity ? 0 : timeMs - (timeMs % stepMs));
+    steps.set(step, tally);
+    this.tallies.push(tally);
+    return (this.last = tally);
+  }
+
+  private regroup(stepMs: number): void {
+    const { tallies } = this;
+    [this.stepMs, this.tallies, this.byGroup, this.last] = [stepMs, [], [], undefined];
+    for (const tally of tallies) this.add(tally, stepMs);
+  }
+}
+
+function emptyTally(group: number, timeMs: number): Tally {
+  const histogram = new Histogram();
+  return {
+    group,
+    timeMs,
+    firstMs: Infinity,
+    count: 0,
+    failed: 0,
+    sum: 0,
+    min: Infinity,
+    max: 0,
+    isWhole: true,
+    histogram,
+  };
+}
+
+function include(tally: Tally, timeMs: number, count: number, sum: number, min: number, max: number): void {
+  tally.count += count;
+  tally.sum += sum;
+  if (timeMs < tally.firstMs) tally.firstMs = timeMs;
+  if (min < tally.min) tally.min = min;
+  if (max > tally.max) tally.max = max;
+}

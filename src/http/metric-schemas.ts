@@ -1,0 +1,62 @@
+// The replies about a metric as a whole.
+import { z } from 'zod';
+import { culpritSchema, known, labels, time, unit } from './schemas.js';
+
+const percentile = known.describe('Null where history from before format 2 has a part in it.');
+const figures = {
+  count: z.number(),
+  failed: z.number(),
+  mean: z.number(),
+  p50: percentile,
+  p95: percentile,
+  p99: percentile,
+};
+
+export const metricHistorySchema = z.object({
+  metric: z.string(),
+  unit,
+  stepMs: z.number(),
+  points: z
+    .array(
+      z.object({
+        time: time.describe('The start of the step.'),
+        ...figures,
+        histogram: z
+          .array(z.array(z.number()))
+          .nullish()
+          .describe('Pairs of an upper bound and a count, four to each doubling. Empty bins are left out.'),
+      }),
+    )
+    .describe('A step with no sample is left out.'),
+});
+
+export const breakdownSchema = z.object({
+  metric: z.string(),
+  unit,
+  rows: z.array(z.object({ labels, ...figures })),
+  total: z.number().describe('How many rows there are without the limit.'),
+  labelNames: z.array(z.string()).describe('Every label that the series have.'),
+});
+
+const difference = z.object({ where: z.array(culpritSchema).readonly(), allAlike: z.boolean() }).nullable();
+
+export const comparisonSchema = z.object({
+  baselineFrom: time.describe('The stretch is compared with the time from this up to its start.'),
+  count: z.number(),
+  baselineCount: z.number(),
+  slower: difference.describe('Who has the added time. Null if none is clearly slower.'),
+  failing: difference.describe('Who has the failures. Null if there are not clearly more.'),
+});
+
+export const serviceSchema = z.object({
+  metric: z.string(),
+  state: z.enum(['firing', 'pending', 'ok', 'stale']),
+  series: z.number(),
+  latestTimestamp: time,
+  perSecond: z.number().describe('This and the next three are of the last five minutes.'),
+  failedShare: known,
+  p50: known,
+  p95: known,
+  budgetLeft: known.describe('The least of its objectives.'),
+  trend: z.array(known).describe('The p95 of each of the last 30 minutes.'),
+});

@@ -1,0 +1,163 @@
+import { HOUR, MINUTE, SECOND } from '../../codec/units.js';
+import { bucketOf } from '../percentiles/log-buckets.js';
+import type { Row, Sample } from '../series/row.js';
+import type { Rule } from '../settings.js';
+import { BAD, COUNT, LEVEL, SQUARE, TIME } from './sums.js';
+
+/** Samples are summed over a tick, and each tick into sums that fade with these time constants. */
+const TICK_MS = 5 * SECOND;
+const FADING_MS = [20 * SECOND, 4 * MINUTE, 6 * HOUR];
+const [SHORT, MEDIUM, LONG] = [0, 1, 2];
+
+/** What "recent" can mean, in the order in which they are tried. The last is the open tick alone. */
+export const OPEN_TICK = -1;
+export const SPANS = [SHORT, MEDIUM, OPEN_TICK];
+
+// What every sample touches is the end of the tick, and then its sums. The rest is two times, and the fading sums.
+const [TICK_ENDS_AT, TICK_SUMS] = [0, 1];
+const [FIRST_AT, TICK_AT, FADING_SUMS] = [0, 1, 2];
+
+/** Whether a rule's alerts are over several series, and about something that some of those can be to blame for. */
+export function isLocated({ by, alertBy, condition }: Rule): boolean {
+  return (by ?? alertBy) !== undefined && condition.type !== 'noData' && condition.type !== 'below';
+}
+
+/** The logarithm of a response time, in buckets. The added millisecond keeps jitter on a very fast route small. */
+export function levelOf(valueMs: number): number {
+  return bucketOf(valueMs + 1);
+}
+
+/** The part of a series' row from which it can be told how the series fares of late, and how it normally does. */
+export class Trend {
+  readonly hotSize: number;
+  readonly coldSize: number;
+  /** Where the part begins that only the end of a tick touches. */
+  coldAt = 0;
+  /** The `under` of each objective. The sums count the samples over each, from BAD on. */
+  private readonly limits: readonly number[];
+  private readonly width: number;
+
+  constructor(
+    rules: readonly Rule[],
+    private readonly hotAt: number,
+  ) {
+    const limits = rules.flatMap(({ condition }) => (condition.type === 'objective' ? (condition.underMs ?? []) : []));
+    this.limits = [...new Set(limits)];
+    this.width = BAD + this.limits.length;
+    this.hotSize = TICK_SUMS + this.width;
+    this.coldSize = FADING_SUMS + FADING_MS.length * this.width;
+  }
+
+  add(row: Row, sample: Sample): void {
+    const { state } = row;
+    const { limits } = this;
+    const { valueMs, weight } = sample;
+    if (sample.clockMs > state[row.at + this.hotAt + TICK_ENDS_AT]) this.endTick(row, sample);
+    const at = row.at + this.hotAt + TICK_SUMS;
+    const level = levelOf(valueMs);
+    state[at + COUNT] += weight;
+    state[at + TIME] += weight * valueMs;
+    state[at + LEVEL] += weight * level;
+    state[at + SQUARE] += weight * level * level;
+    for (let i = 0; i < limits.length; i++) if (valueMs > limits[i]) state[at + BAD + i] += weight;
+  }
+
+  /** The time of the series' first sample, or 0. */
+  firstAt({ state, at }: Row): number {
+    return state[at + this.coldAt + FIRST_AT];
+  }
+
+  /** Which of the sums counts the bad samples of a series, by an objective with this `under`. -1 if none is bad. */
+  badField(isFailure: boolean, underMs = NaN): number {
+    if (isFailure) return COUNT;
+    return this.limits.includes(underMs) ? BAD + this.limits.indexOf(underMs) : -1;
+  }
+
+  /** Adds the series' recent samples to the sums at `into[to]`. */
+  addRecent(row: Row, span: number, nowMs: number, badField: number, into: Float64Array, to: number): void {
+    const ageMs = this.ageOf(row, nowMs);
+    if (span === OPEN_TICK) {
+      if (ageMs <= nowMs % TICK_MS) addSums(row.state, row.at + this.hotAt + TICK_SUMS, 1, badField, into, to);
+      return;
+    }
+    const weight = Math.exp(-ageMs / FADING_MS[span]);
+    addSums(row.state, row.at + this.hotAt + TICK_SUMS, weight, badField, into, to);
+    addSums(row.state, this.fadingAt(row, span), weight, badField, into, to);
+  }
+
+  /**
+   * Adds what is normal for the series: its samples of the last hours, less the recent ones.
+   * @returns about how many samples that rests on.
+   */
+  addNormal(row: Row, nowMs: number, badField: number, into: Float64Array, to: number): number {
+    const { state } = row;
+    const ageMs = this.ageOf(row, nowMs);
+    const long = Math.exp(-ageMs / FADING_MS[LONG]);
+    const medium = Math.exp(-ageMs / FADING_MS[MEDIUM]);
+    addSums(state, row.at + this.hotAt + TICK_SUMS, long - medium, badField, into, to);
+    addSums(state, this.fadingAt(row, LONG), long, badField, into, to);
+    addSums(state, this.fadingAt(row, MEDIUM), -medium, badField, into, to);
+    return long * state[this.fadingAt(row, LONG) + COUNT];
+  }
+
+  /** The count over a limit that is new would not fit the other sums, so then all begin afresh. */
+  inherit(row: Row, earlier: Trend | undefined, earlierRow: Row): void {
+    if (!earlier || !this.limits.every((limit) => earlier.limits.includes(limit))) return;
+    const copy = (to: number, from: number, count: number): void => {
+      for (let i = 0; i < count; i++) row.state[to + i] = earlierRow.state[from + i];
+    };
+    const copySums = (to: number, from: number): void => {
+      copy(to, from, BAD);
+      this.limits.forEach((limit, i) => copy(to + BAD + i, from + earlier.badField(false, limit), 1));
+    };
+    copy(row.at + this.hotAt, earlierRow.at + earlier.hotAt, TICK_SUMS);
+    copySums(row.at + this.hotAt + TICK_SUMS, earlierRow.at + earlier.hotAt + TICK_SUMS);
+    copy(row.at + this.coldAt, earlierRow.at + earlier.coldAt, FADING_SUMS);
+    for (const span of FADING_MS.keys()) copySums(this.fadingAt(row, span), earlier.fadingAt(earlierRow, span));
+  }
+
+  clear({ state, at }: Row): void {
+    state.fill(0, at + this.hotAt, at + this.hotAt + this.hotSize);
+    state.fill(0, at + this.coldAt, at + this.coldAt + this.coldSize);
+  }
+
+  private ageOf({ state, at }: Row, nowMs: number): number {
+    return Math.max(0, nowMs - state[at + this.coldAt + TICK_AT]);
+  }
+
+  private fadingAt({ at }: Row, span: number): number {
+    return at + this.coldAt + FADING_SUMS + span * this.width;
+  }
+
+  private endTick(row: Row, { clockMs }: Sample): void {
+    const { state } = row;
+    const hot = row.at + this.hotAt;
+    const cold = row.at + this.coldAt;
+    for (let span = 0; span < FADING_MS.length; span++) {
+      const weight = Math.exp((state[cold + TICK_AT] - clockMs) / FADING_MS[span]);
+      const at = this.fadingAt(row, span);
+      for (let i = 0; i < this.width; i++) state[at + i] = weight * (state[at + i] + state[hot + TICK_SUMS + i]);
+    }
+    for (let i = 0; i < this.width; i++) state[hot + TICK_SUMS + i] = 0;
+    if (state[cold + FIRST_AT] === 0) state[cold + FIRST_AT] = clockMs;
+    state[cold + TICK_AT] = clockMs;
+    // A young series has shorter ticks, so that it soon has a past to be compared with.
+    const leftMs = TICK_MS - 1 - (clockMs % TICK_MS);
+    state[hot + TICK_ENDS_AT] = clockMs + Math.min(leftMs, (clockMs - state[cold + FIRST_AT]) / 2);
+  }
+}
+
+function addSums(
+  state: Float64Array,
+  at: number,
+  weight: number,
+  badField: number,
+  into: Float64Array,
+  to: number,
+): void {
+  into[to + COUNT] += weight * state[at + COUNT];
+  into[to + TIME] += weight * state[at + TIME];
+  into[to + LEVEL] += weight * state[at + LEVEL];
+  into[to + SQUARE] += weight * state[at + SQUARE];
+  if (badField >= 0) into[to + BAD] += weight * state[at + badField];
+}

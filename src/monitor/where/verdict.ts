@@ -1,0 +1,167 @@
+import type { Culprit } from '../alerts/alert.js';
+import type { Column } from './cells.js';
+import {
+  EXCESS,
+  meanOf,
+  ownEvidence,
+  PART,
+  type Part,
+  Search,
+  SPARED_SHARE,
+  SQUARES,
+  type Suspect,
+  WEIGHT,
+  without,
+} from './search.js';
+import { BAD, COUNT, LEVEL, SQUARE, SUMS, TIME } from './sums.js';
+import { levelOf } from './trend.js';
+
+const levelsFor = (factor: number): number => levelOf(1024 * factor) - levelOf(1024);
+/** A series is affected from a fifth slower than its normal, and clearly so from half. */
+const [AFFECTED_LEVEL, CLEAR_LEVEL] = [levelsFor(1.2), levelsFor(1.5)];
+/** The evidence that it takes to say that all are affected. */
+const ALIKE_EVIDENCE = 30;
+const STRONG = 3;
+/** Where the rest is affected too, the suspects must have this share of the excess. */
+const LEAST_SHARE = 0.4;
+/** While the evidence is not strong, they must have this share of it. */
+const LEAST_EARLY_SHARE = 0.75;
+/** A further suspect is named if it has this share of the first one's excess. */
+const LEAST_FURTHER_SHARE = 0.1;
+
+export interface Verdict {
+  /** Empty if all are affected alike. */
+  readonly where: readonly Culprit[];
+  /** The evidence, as a multiple of what is needed. */
+  readonly strength: number;
+  /** Whether it is beyond doubt, and the trouble more than a service's daily drift. */
+  readonly isStrong: boolean;
+}
+
+/** The recent sums of all cells, and for each cell the mean of any of them that is to be expected. */
+export interface Comparison {
+  readonly columns: readonly Column[];
+  readonly recent: Float64Array;
+  expected(field: number): Float64Array;
+}
+
+/**
+ * Who is slower than expected. It goes by levels, so that a slowdown of all by one factor blames no slow route.
+ * @param sharesBad whether a culprit's share is that of the bad samples, and not of the added time.
+ */
+export function judgeSlowness(comparison: Comparison, sharesBad: boolean): Verdict | undefined {
+  const { columns, recent } = comparison;
+  const search = new Search(columns, partsOf(comparison, LEVEL, SQUARE), AFFECTED_LEVEL);
+  const suspects = leading(search.suspects());
+  if (suspects.length === 0) return alike(search, CLEAR_LEVEL);
+  const expectedMs = comparison.expected(TIME);
+  const addedMs = (cell: number): number => recent[cell * SUMS + TIME] - recent[cell * SUMS + COUNT] * expectedMs[cell];
+  const added = divide(suspects, addedMs, expectedMs.length);
+  const rest = suspects.reduce(without, search.whole);
+  const named = without(search.whole, rest);
+  // A delay that is the same for all raises the level of a fast route most, but adds no more time there.
+  const addsAsMuch = added.rest / rest.weight > (0.5 * (added.total - added.rest)) / named.weight;
+  if (!isConfined(search, rest) || (search.isAffected(rest) && addsAsMuch)) return alike(search, CLEAR_LEVEL);
+  return blame(search, suspects, sharesBad ? divideBad(suspects, recent) : added, meanOf(named) >= CLEAR_LEVEL);
+}
+
+/** Who has more bad samples than expected. */
+export function judgeBadSamples(comparison: Comparison): Verdict | undefined {
+  const search = new Search(comparison.columns, partsOf(comparison, BAD, BAD), 0);
+  const suspects = leading(search.suspects());
+  if (suspects.length === 0 || !isConfined(search, suspects.reduce(without, search.whole))) return alike(search, 0);
+  return blame(search, suspects, divideBad(suspects, comparison.recent), true);
+}
+
+function partsOf(comparison: Comparison, field: number, squareField: number): Float64Array {
+  const { recent } = comparison;
+  const expected = comparison.expected(field);
+  const parts = new Float64Array(PART * expected.length);
+  for (let cell = 0; cell < expected.length; cell++) {
+    const count = recent[cell * SUMS + COUNT];
+    const sum = recent[cell * SUMS + field];
+    const mean = expected[cell];
+    parts[cell * PART + WEIGHT] = count;
+    parts[cell * PART + EXCESS] = sum - count * mean;
+    parts[cell * PART + SQUARES] = Math.max(
+      1e-9 * count,
+      recent[cell * SUMS + squareField] - mean * (2 * sum - count * mean),
+    );
+  }
+  return parts;
+}
+
+function leading(suspects: readonly Suspect[]): Suspect[] {
+  return suspects.filter(({ excess }) => excess >= LEAST_FURTHER_SHARE * suspects[0].excess);
+}
+
+function isConfined(search: Search, rest: Part): boolean {
+  const named = without(search.whole, rest);
+  if (meanOf(rest) >= SPARED_SHARE * meanOf(named)) return false;
+  return !search.isAffected(rest) || named.excess >= LEAST_SHARE * search.whole.excess;
+}
+
+function alike(search: Search, clearExcess: number): Verdict | undefined {
+  const strength = search.isAffected(search.whole) ? ownEvidence(search.whole) / ALIKE_EVIDENCE : 0;
+  return strength >= 1
+    ? { where: [], strength, isStrong: strength >= STRONG && meanOf(search.whole) >= clearExcess }
+    : undefined;
+}
+
+/** An amount, as it falls on each suspect and on the rest. None gets less than nothing. */
+interface Division {
+  readonly each: readonly number[];
+  readonly rest: number;
+  readonly total: number;
+}
+
+function divide(suspects: readonly Suspect[], amountOf: (cell: number) => number, size: number): Division {
+  let rest = 0;
+  for (let cell = 0; cell < size; cell++) rest += amountOf(cell);
+  const amounts = suspects.map(({ cells }) => cells.reduce((sum, cell) => sum + amountOf(cell), 0));
+  const each = amounts.map((amount) => Math.max(0, amount));
+  rest = Math.max(
+    0,
+    amounts.reduce((left, amount) => left - amount, rest),
+  );
+  return { each, rest, total: each.reduce((sum, amount) => sum + amount, rest) };
+}
+
+function divideBad(suspects: readonly Suspect[], recent: Float64Array): Division {
+  return divide(suspects, (cell) => recent[cell * SUMS + BAD], recent.length / SUMS);
+}
+
+/** A suspect that lies within another, as the worst route of a slow host does, is counted as a part of that. */
+function blame(
+  search: Search,
+  suspects: readonly Suspect[],
+  { each, total }: Division,
+  isClear: boolean,
+): Verdict | undefined {
+  if (total === 0) return undefined;
+  const contains = (outer: Suspect, inner: Suspect): boolean =>
+    outer.labels.every(([column, id]) => inner.labels.some((its) => its[0] === column && its[1] === id));
+  const where = suspects
+    .filter((suspect) => !suspects.some((other) => other !== suspect && contains(other, suspect)))
+    .map((suspect) => {
+      const sum = (amountOf: (one: Suspect, index: number) => number): number =>
+        suspects.reduce((sum, one, index) => sum + (contains(suspect, one) ? amountOf(one, index) : 0), 0);
+      const labels = suspect.labels.map(([{ name, values }, id]) => [name, values[id]] as const);
+      return {
+        labels: Object.fromEntries(labels.sort(([a], [b]) => (a < b ? -1 : 1))),
+        share: tidy(sum((_, index) => each[index]) / total),
+        trafficShare: tidy(sum(({ weight }) => weight) / search.whole.weight),
+      };
+    })
+    .filter(({ share }) => share > 0)
+    .sort((a, b) => b.share - a.share);
+  const { strength } = suspects[0];
+  const named = suspects.reduce((sum, { excess }) => sum + excess, 0);
+  if (where.length === 0 || (strength < STRONG && named < LEAST_EARLY_SHARE * search.whole.excess)) return undefined;
+  return { where, strength, isStrong: isClear && strength >= STRONG };
+}
+
+/** Three digits. The nudge keeps the last bits of a sum from deciding which way an exact half goes. */
+function tidy(share: number): number {
+  return Number((share * (1 + 1e-9)).toPrecision(3));
+}

@@ -1,0 +1,78 @@
+import { MINUTE } from '../codec/units.js';
+import { Histogram } from '../history/histogram.js';
+import type { Culprit } from '../monitor/alerts/alert.js';
+import { Cells } from '../monitor/where/cells.js';
+import { expectedOf } from '../monitor/where/expectation.js';
+import { BAD, COUNT, LEVEL, SQUARE, SUMS, TIME, totalOf } from '../monitor/where/sums.js';
+import { levelOf } from '../monitor/where/trend.js';
+import { judgeBadSamples, judgeSlowness, type Verdict } from '../monitor/where/verdict.js';
+import type { PartitionView } from '../partition/environment.js';
+import { Pace } from '../partition/pace.js';
+import { type Member, membersOf, type MetricRange, talliesInBatches, termsOf } from './tallying.js';
+
+/** A stretch is compared with the time before it: four times its length, and this much at least. */
+const LEAST_BASELINE_MS = 30 * MINUTE;
+
+export interface Difference {
+  where: readonly Culprit[];
+  allAlike: boolean;
+}
+
+/** How a stretch differs from the time before it. Each is null if there is no more of it, or too few samples to tell. */
+export interface Comparison {
+  baselineFromMs: number;
+  /** How many samples each has. */
+  count: number;
+  baselineCount: number;
+  slower: Difference | null;
+  failing: Difference | null;
+}
+
+/** Asks of history what an alert's `where` asks of the present. */
+export async function compareStretch(partition: PartitionView, range: MetricRange): Promise<Comparison | null> {
+  const cells = new Cells();
+  const members = await membersOf(partition, range, (labels) => cells.of(labels));
+  if (!members) return null;
+  const { from, to } = termsOf(range, Infinity).span;
+  const lengthMs = Math.min(to, partition.nowMs) - from;
+  // The minute in which a raw stretch begins is left out of the baseline, which is read from rollups.
+  const before = { from: Math.max(0, from - Math.max(LEAST_BASELINE_MS, 4 * lengthMs)), to: from - (from % MINUTE) };
+  const recent = await sumsOf(partition, members, range, cells.size);
+  const sums = before.to > before.from ? await sumsOf(partition, members, before, cells.size) : recent.map(() => 0);
+  const normal = { sums, samples: Float64Array.from({ length: cells.size }, (_, cell) => sums[cell * SUMS + COUNT]) };
+  const { columns } = cells;
+  const comparison = { columns, recent, expected: (field: number) => expectedOf(normal, field, columns) };
+  const baselineCount = totalOf(sums, COUNT);
+  const differenceOf = (verdict: Verdict | undefined): Difference | null =>
+    verdict && baselineCount > 0 ? { where: verdict.where, allAlike: verdict.where.length === 0 } : null;
+  return {
+    baselineFromMs: before.from,
+    count: totalOf(recent, COUNT),
+    baselineCount,
+    slower: differenceOf(judgeSlowness(comparison, false)),
+    failing: differenceOf(judgeBadSamples(comparison)),
+  };
+}
+
+async function sumsOf(
+  partition: PartitionView,
+  members: readonly Member[],
+  range: Parameters<typeof termsOf>[0],
+  size: number,
+): Promise<Float64Array> {
+  const [sums, pace] = [new Float64Array(SUMS * size), new Pace()];
+  for await (const { tallies } of talliesInBatches(partition, members, termsOf(range, Infinity))) {
+    await pace.each(tallies, ({ group, count, failed, sum, isWhole, histogram }) => {
+      if (!isWhole) return;
+      const at = SUMS * group;
+      sums[at + COUNT] += count;
+      sums[at + TIME] += sum;
+      sums[at + BAD] += failed;
+      Object.assign(new Histogram(), histogram).forEach((valueMs, weight) => {
+        sums[at + LEVEL] += weight * levelOf(valueMs);
+        sums[at + SQUARE] += weight * levelOf(valueMs) ** 2;
+      });
+    });
+  }
+  return sums;
+}

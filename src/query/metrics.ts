@@ -1,0 +1,94 @@
+import { labelOf, type Labels } from '../codec/series-key.js';
+import { formatTime, MINUTE, SECOND } from '../codec/units.js';
+import type { Tally } from '../history/tally.js';
+import type { PartitionView } from '../partition/environment.js';
+import { Pace } from '../partition/pace.js';
+import { TooMuch } from '../store/errors.js';
+import { MAX_POINTS } from './history.js';
+import { type Figures, figuresOf, membersOf, type MetricRange, tally, termsOf } from './tallying.js';
+
+const MAX_GROUPS = 20_000;
+const BINS_PER_OCTAVE = 4;
+
+export interface MetricHistoryQuery extends MetricRange {
+  /** Without it, a round step that gives at most `points`. */
+  readonly stepMs?: number;
+  readonly points: number;
+  readonly hasHistogram?: boolean;
+}
+
+export interface MetricPoint extends Figures {
+  time: string;
+  histogram?: [upToMs: number, count: number][] | null;
+}
+
+export async function getMetricHistory(
+  partition: PartitionView,
+  query: MetricHistoryQuery,
+): Promise<{ stepMs: number; points: MetricPoint[] } | null> {
+  const members = await membersOf(partition, query, () => 0);
+  if (!members) return null;
+  const leastMs = query.isRaw ? SECOND : MINUTE;
+  const askedMs = leastMs * Math.max(1, Math.ceil((query.stepMs ?? 0) / leastMs));
+  const maxTallies = query.stepMs === undefined ? query.points : MAX_POINTS;
+  const { stepMs, tallies } = await tally(partition, members, { ...termsOf(query, askedMs), maxTallies });
+  if (query.stepMs !== undefined && stepMs !== askedMs) {
+    throw new TooMuch(`that is over ${MAX_POINTS} points; give a larger step, or none`);
+  }
+  const points: MetricPoint[] = [];
+  await new Pace().each(
+    tallies.sort((a, b) => a.timeMs - b.timeMs),
+    (one) =>
+      points.push({
+        time: formatTime(one.timeMs),
+        ...figuresOf(one),
+        ...(query.hasHistogram && { histogram: binsOf(one) }),
+      }),
+  );
+  return { stepMs, points };
+}
+
+function binsOf({ histogram, isWhole }: Tally): [number, number][] | null {
+  const bins = new Map<number, number>();
+  histogram.forEach((valueMs, weight) => {
+    const bin = Math.ceil(BINS_PER_OCTAVE * Math.log2(valueMs));
+    bins.set(bin, (bins.get(bin) ?? 0) + weight);
+  });
+  return isWhole
+    ? [...bins].map(([bin, count]) => [Number((2 ** (bin / BINS_PER_OCTAVE)).toPrecision(3)), count])
+    : null;
+}
+
+export interface BreakdownQuery extends MetricRange {
+  readonly by: readonly string[];
+  readonly limit: number;
+}
+
+export interface Breakdown {
+  /** Most total time first. */
+  rows: (Figures & { labels: Labels })[];
+  total: number;
+  /** Every label that the series have. */
+  labelNames: string[];
+}
+
+export async function getBreakdown(partition: PartitionView, query: BreakdownQuery): Promise<Breakdown | null> {
+  const [groups, names] = [new Map<string, number>(), new Set<string>()];
+  const members = await membersOf(partition, query, (labels) => {
+    for (const name in labels) names.add(name);
+    const key = JSON.stringify(query.by.map((name) => labelOf(labels, name)));
+    if (!groups.has(key)) groups.set(key, groups.size);
+    if (groups.size > MAX_GROUPS) throw new TooMuch(`that is over ${MAX_GROUPS} rows; narrow it by a label`);
+    return groups.get(key) ?? 0;
+  });
+  if (!members) return null;
+  const keys = [...groups.keys()];
+  const { tallies } = await tally(partition, members, termsOf(query, Infinity));
+  tallies.sort((a, b) => b.sum - a.sum || (keys[a.group] < keys[b.group] ? -1 : 1));
+  const rows: Breakdown['rows'] = [];
+  await new Pace().each(tallies.slice(0, query.limit), (one) => {
+    const values = JSON.parse(keys[one.group]) as string[];
+    rows.push({ labels: Object.fromEntries(query.by.map((name, i) => [name, values[i]])), ...figuresOf(one) });
+  });
+  return { rows, total: tallies.length, labelNames: [...names].sort() };
+}

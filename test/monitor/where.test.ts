@@ -1,0 +1,100 @@
+import { MINUTE, SECOND } from '../../src/codec/units.js';
+import { webhookPayload } from '../../src/notify/channels/webhook.js';
+import { finding } from '../../src/notify/finding.js';
+import { linkTo } from '../../src/notify/wording.js';
+import { Bench, type Sample } from '../support/machine.js';
+import { logNormal } from '../support/numbers.js';
+import { GUILTY, KINDS, trial } from '../support/where-trials.js';
+
+const OBJECTIVE = { name: 'unhappy', objective: { under: '500ms', target: '99.9%' } };
+const THRESHOLD = { name: 'slow', by: [], signal: 'p95', above: '450ms', for: '10s' };
+const channels = { ops: { type: 'webhook', url: 'http://127.0.0.1' } };
+
+/** Each second, eight hosts answer on a fast route and on one that is always slow. */
+function run(
+  bench: Bench,
+  seconds: number,
+  change: (labels: any, ms: number) => Partial<Sample> | false = () => false,
+) {
+  const noise = logNormal(bench.now, 1, 0.1);
+  for (let second = 0; second < seconds; second++) {
+    const samples = Array.from({ length: 16 }, (_, i) => {
+      const labels = { host: `web-${i >> 1}`, zone: `z${i >> 3}`, route: i % 2 ? '/report' : '/pay', status: '2xx' };
+      const value = (i % 2 ? 300 : 40) * noise();
+      return { labels, value, ...change(labels, value) };
+    });
+    bench.wait(SECOND).send(...samples);
+  }
+  return bench;
+}
+const slowOn = (host: string) => (labels: any, ms: number) => labels.host === host && { value: ms + 900 };
+const healthy = (rule: object) => run(new Bench({ rules: [rule], channels }), 300);
+
+test('the page names the host, and not its zone, its routes or the route that is always slow', () => {
+  const bench = run(healthy(OBJECTIVE), 60, slowOn('web-3'));
+  const [notification] = bench.notifications;
+  const where = [{ labels: { host: 'web-3' }, share: 1, trafficShare: 0.125 }];
+  expect(webhookPayload(notification, '')).toMatchObject({ alerts: [{ details: { where } }] });
+  expect(finding(notification.alerts[0])).toMatch(
+    /\. 100% of the slow or failed requests are on host=web-3, which has 13% of the traffic$/,
+  );
+  expect(linkTo(notification.alerts[0], '')).toMatch(/^\/#\/services\/api\?from=\d+&label\.host=web-3$/);
+});
+
+test('it follows the trouble through a restart and a reload, and the resolution says where it was', () => {
+  const bench = run(healthy(THRESHOLD), 200, slowOn('web-3'));
+  expect(bench.restart().alerts()).toMatchObject([{ where: [{ labels: { host: 'web-3' } }] }]);
+  run(bench.configure({ rules: [{ ...THRESHOLD, above: '460ms' }], channels }), 240, slowOn('web-5'));
+  expect(bench.alerts()).toMatchObject([{ where: [{ labels: { host: 'web-5' } }] }]);
+  expect(finding(run(bench, 400).transitions.at(-1))).toMatch(/^recovered.*\. It was on host=web-5$/);
+});
+
+test('names two hosts, the worse first', () => {
+  const delays: any = { 'web-1': 1000, 'web-6': 3000 };
+  const [alert] = run(healthy(THRESHOLD), 120, ({ host }, ms) => ({ value: ms + (delays[host] ?? 0) })).alerts();
+  expect(alert.where).toMatchObject([
+    { labels: { host: 'web-6' }, share: expect.closeTo(0.75, 1) },
+    { labels: { host: 'web-1' }, share: expect.closeTo(0.25, 1) },
+  ]);
+});
+
+test.each([
+  ['by one factor', (_: any, ms: number) => ({ value: 3 * ms })],
+  ['by one delay', (_: any, ms: number) => ({ value: ms + 400 })],
+  ['by failing', (labels: any) => ({ labels: { ...labels, status: '5xx' } })],
+])('says that all are alike when all suffer %s', (_, change) => {
+  const [alert] = run(healthy(OBJECTIVE), 60, change).alerts();
+  expect([alert.where, finding(alert)]).toEqual([[], expect.stringMatching(/\. All are affected alike$/)]);
+});
+
+test('says nothing on one slow sample, and nothing for an alert on one series', () => {
+  const rules = [
+    { name: 'merged', by: [], signal: 'last', above: '1s' },
+    { name: 'own', signal: 'last', above: '1s' },
+  ];
+  const bench = run(new Bench({ rules }), 60).send({ value: 9000, labels: { host: 'web-1', route: '/pay' } });
+  const [merged, own] = rules.map(({ name }) => bench.alerts().find(({ rule }) => rule === name)!);
+  expect([merged.where, merged.allAlike, own.where]).toEqual([[], undefined, undefined]);
+});
+
+test.each([OBJECTIVE, THRESHOLD])('$name: a host that is slow from the first sample is told from its peers', (rule) => {
+  const bench = run(new Bench({ rules: [rule] }), 30, slowOn('web-3'));
+  expect(bench.alerts()).toMatchObject([{ where: [{ labels: { host: 'web-3' } }] }]);
+});
+
+test('a new host is compared with its peers, and series outside the alert have no part', () => {
+  const rule = { ...OBJECTIVE, by: ['route'], except: { host: 'web-0' } };
+  const bench = run(healthy(rule), 60, (labels) => {
+    if (labels.host === 'web-0') return { value: 9000 };
+    return labels.host === 'web-7' && labels.route === '/pay' && { labels: { ...labels, host: 'new' }, value: 900 };
+  });
+  expect(bench.wait(MINUTE).alerts()).toMatchObject([
+    { labels: { route: '/pay' }, where: [{ labels: { host: 'new' }, share: 1 }] },
+  ]);
+});
+
+test.each(Object.keys(KINDS))('%s: in seeded trials the first entry is right', (kind) => {
+  const results = GUILTY.flatMap((who) => [1, 2, 3, 4, 5, 6].flatMap((seed) => trial(kind, who, seed) ?? []));
+  expect(results.length).toBeGreaterThan(15);
+  expect(results.filter(({ isRight, atOnce }) => !isRight || atOnce === 'wrong')).toEqual([]);
+});
