@@ -6,7 +6,7 @@ import type { Entry } from '../../src/codec/entry.js';
 import { seriesKey } from '../../src/codec/series-key.js';
 import { runToEnd } from '../../src/codec/steps.js';
 import { Head } from '../../src/history/head.js';
-import { readTallies } from '../../history/tally-reader.js';
+import { readTallies } from '../../src/history/tally-reader.js';
 import { MonitorLoader } from '../../src/monitor/checkpoint.js';
 import { Monitor } from '../../src/monitor/monitor.js';
 import { seriesView } from '../../src/monitor/views.js';

@@ -13,6 +13,8 @@ import { type Comparison, judgeBadSamples, judgeSlowness, type Verdict } from '.
 const LEAST_NORMAL_SAMPLES = 10;
 /** An alert that fires this soon after the first sample may be about trouble that was there from the start. */
 const YOUNG_MS = MINUTE;
+/** What first reported this shortly before the alert, as a new pod does, may have been slow from its start. */
+const NEW_MS = 15 * MINUTE;
 /** These labels tell kinds of request apart, which are not expected to take equally long. */
 const KINDS_OF_REQUEST = ['method', 'route'];
 /** For an objective, those who are slower explain it only if they have this share of its bad samples. */
@@ -53,7 +55,7 @@ export class Inquiry {
       this.firstAt = Math.min(this.firstAt, trend.firstAt(series) || Infinity);
     });
     if (!liveCells.areSeveral) return undefined;
-    const normal = this.normal();
+    const normal = this.normal(Math.min(firedAt, this.nowMs));
     const hasNormal = normal.samples.reduce((sum, count) => sum + count, 0) >= LEAST_NORMAL_SAMPLES;
     const expectations: Partial<Record<number, Float64Array>> = {};
     const expected = (field: number): Float64Array => (expectations[field] ??= expectedOf(normal, field, this.columns));
@@ -92,11 +94,20 @@ export class Inquiry {
     return judgeSlowness({ columns, recent, expected: (field) => meansOfPeers(recent, field, kinds) }, false);
   }
 
-  private normal(): Normal {
+  /** A cell that is new beside the others has none of its own. */
+  private normal(firedAt: number): Normal {
     const [sums, samples] = [new Float64Array(SUMS * this.size), new Float64Array(this.size)];
+    const newSince = firedAt - Math.min(NEW_MS, (firedAt - this.firstAt) / 2);
+    const isOld = new Uint8Array(this.size);
     this.forEachSeries((series, trend, cell, badField) => {
       samples[cell] += trend.addNormal(series, this.nowMs, badField, sums, SUMS * cell);
+      if (trend.firstAt(series) <= newSince) isOld[cell] = 1;
     });
+    for (let cell = 0; cell < this.size; cell++) {
+      if (isOld[cell]) continue;
+      sums.fill(0, SUMS * cell, SUMS * (cell + 1));
+      samples[cell] = 0;
+    }
     return { sums, samples };
   }
 
