@@ -28,7 +28,10 @@ async function restart(server: Server, signal: NodeJS.Signals): Promise<number> 
 async function fill(series: number, send: (pace: Drive) => Promise<{ samples: number; rate: number }>) {
   const isHuge = series > 100_000;
   const pace = { drainSeconds: isHuge ? 5 : 3, seconds: isHuge ? 2 * SECONDS : SECONDS };
-  for (let sent = 0; sent < (isHuge ? 10 : 40) * series;) sent += (await send(pace)).samples;
+  // The answers take longest while the series are new.
+  let sent = 0;
+  while (sent < 2 * series) sent += (await send({ ...pace, drainSeconds: 10 })).samples;
+  while (sent < (isHuge ? 10 : 40) * series) sent += (await send(pace)).samples;
   return (await send(pace)).rate;
 }
 

@@ -13,19 +13,27 @@ const line = (series: number, ms: number) =>
 const lines = (count: number, each: (i: number) => string) =>
   Array.from({ length: count }, (_, i) => each(i)).join('\n');
 
-/** From a request with a thousand slow samples to the webhook, which must name the guilty host if there is one. */
-async function delayAt(series: number, isOneHost: boolean): Promise<number> {
+/** For each fault: the series of the n-th slow sample, and who is to be named. */
+const FAULTS: Record<string, [(n: number) => number, object | undefined]> = {
+  'one host': [(n) => HOSTS * n + 3, { host: 'web-3' }],
+  all: [(n) => 101 * n, undefined],
+  'one series': [() => HOSTS + 3, { host: 'web-3', route: '/r1' }],
+};
+
+/** From a request with a thousand slow samples to the webhook. It is the first alert of a fresh process. */
+async function delayAt(series: number, fault: string): Promise<number> {
   let arrivedAt = 0;
+  const [seriesOf, guilty] = FAULTS[fault];
   const hook = await httpReceiver((response) => ((arrivedAt = performance.now()), response.end()));
   const rules = [{ name: 'unhappy', objective: { under: '1s', target: '99.999%' } }];
   const server = await startLagwatch({ rules, channels: { ops: hook.channel } });
   for (let round = 0; round < 10; round++) await server.post(lines(100_000, (i) => line(i % series, next())));
   await sleep(5000);
-  const body = lines(1000, (i) => line((isOneHost ? HOSTS * i + 3 : 101 * i) % series, 5000));
+  const body = lines(1000, (n) => line(seriesOf(n) % series, 5000));
   const startedAt = performance.now();
   await server.post(body);
   const [{ details }] = await until(() => hook.alerts().length > 0 && hook.alerts());
-  if (JSON.stringify(details.where[0]?.labels) !== (isOneHost ? '{"host":"web-3"}' : undefined)) {
+  if (JSON.stringify(details.where[0]?.labels) !== JSON.stringify(guilty)) {
     throw new Error(`the alert blames ${JSON.stringify(details.where)}`);
   }
   await server.program.stop('SIGKILL');
@@ -33,17 +41,12 @@ async function delayAt(series: number, isOneHost: boolean): Promise<number> {
 }
 
 export async function* where(): AsyncGenerator<Row> {
-  for (const isOneHost of [true, false]) {
+  for (const fault in FAULTS) {
     const { many, few } = await medians(async () => ({
-      many: await delayAt(100_000, isOneHost),
-      few: await delayAt(200, isOneHost),
+      many: await delayAt(100_000, fault),
+      few: await delayAt(200, fault),
     }));
-    const row = limitRow(
-      `what 100,000 series add to a notification, ${isOneHost ? 'one host' : 'all'} slow`,
-      many - few,
-      'ms',
-      50,
-    );
+    const row = limitRow(`what 100,000 series add to a notification, ${fault} slow`, many - few, 'ms', 50);
     yield { ...row, peer: `with 200 series it takes ${short(few)} ms` };
   }
 }

@@ -5,14 +5,18 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { pino } from 'pino';
 import { loadConfig } from '../config/load.js';
 import { ListenError } from '../http/listener.js';
-import { HOUR, SECOND } from '../codec/units.js';
+import { MINUTE } from '../codec/units.js';
 import { systemClock } from '../notify/clock.js';
 import { Service } from '../service.js';
 import { startReceivers } from './demo/receivers.js';
-import { samplesAt, SLOWDOWN, STEP_MS } from './demo/servers.js';
+import { samplesAt, STEP_MS } from './demo/shop.js';
 import { stopRequested } from './signals.js';
 
-const RULE = { name: 'slow', signal: 'moving', above: '100ms', clearAt: '80ms' };
+const RULES = [
+  { name: 'slow', by: [], signal: 'p99', above: '500ms' },
+  { name: 'unhappy', objective: { under: '1s', target: '98%' } },
+];
+const HISTORY_MINUTES = 55;
 
 async function startService(content: object, port: string | undefined): Promise<Service> {
   const service = new Service(
@@ -37,21 +41,28 @@ async function simulate(url: string, stop: Promise<void>): Promise<void> {
   const { id } = JSON.parse(await call('POST', '/v1/silences', { match: { metric: '*' }, duration: '1m' })) as {
     id: string;
   };
-  const seconds = Array.from({ length: HOUR / SECOND }, (_, i) => startMs - HOUR + i * SECOND);
-  await call(
-    'POST',
-    '/v1/samples',
-    seconds.flatMap((timeMs) => samplesAt(timeMs, startMs)),
-  );
+  for (let fromMs = startMs - HISTORY_MINUTES * MINUTE; fromMs < startMs; fromMs += MINUTE) {
+    const steps = Array.from({ length: MINUTE / STEP_MS }, (_, i) => fromMs + i * STEP_MS);
+    await call(
+      'POST',
+      '/v1/samples',
+      steps.flatMap((timeMs) => samplesAt(timeMs, startMs)),
+    );
+  }
   await call('DELETE', `/v1/silences/${id}`);
 
-  console.log(`Lagwatch is watching five simulated servers. Open ${url}`);
-  console.log(
-    `In ${SLOWDOWN.fromMs / SECOND} seconds checkout on web-2 turns slow, and later it recovers. Ctrl-C ends the demo.`,
-  );
+  console.log(`Lagwatch is watching a simulated shop. Open ${url}`);
+  console.log('In a moment one of its hosts turns slow, and the alert will say which. Ctrl-C ends the demo.');
   const stopped = stop.then(() => true);
-  while (!(await Promise.race([stopped, sleep(STEP_MS)])))
-    await call('POST', '/v1/samples', samplesAt(Date.now(), startMs));
+  for (
+    let timeMs = startMs;
+    !(await Promise.race([stopped, sleep(Math.max(0, timeMs - Date.now()))]));
+    timeMs += STEP_MS
+  ) {
+    // After the machine has slept, the shop goes on from the present.
+    if (Date.now() - timeMs > MINUTE) timeMs = Date.now();
+    await call('POST', '/v1/samples', samplesAt(timeMs, startMs));
+  }
 }
 
 export async function demo({ port }: { readonly port?: string }): Promise<void> {
@@ -60,7 +71,7 @@ export async function demo({ port }: { readonly port?: string }): Promise<void> 
   const receivers = await startReceivers();
   try {
     const service = await startService(
-      { dataDir, rules: [RULE], channels: receivers.channels, log: { level: 'error' } },
+      { dataDir, rules: RULES, channels: receivers.channels, log: { level: 'error' } },
       port,
     );
     await simulate(service.url, stop).finally(() => service.close());

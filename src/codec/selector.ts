@@ -18,7 +18,9 @@ export function isLiteral(glob: string): boolean {
 /** `*` stands for any run of characters, slashes included; all else is literal. There is no backtracking. */
 export function matchesGlob(glob: string, text: string): boolean {
   if (glob === '*') return true;
-  if (isLiteral(glob)) return glob === text;
+  const star = glob.indexOf('*');
+  if (star < 0) return glob === text;
+  if (star === glob.length - 1) return text.startsWith(glob.slice(0, star));
   const [head, ...middle] = glob.split('*');
   const tail = middle.pop() ?? '';
   if (!text.startsWith(head) || !text.endsWith(tail)) return false;

@@ -16,15 +16,23 @@ interface Linked {
   readonly endsAt: number | string | null;
 }
 
+export const probeLink = (name: string): string => `#/probes/${encodeURIComponent(name)}`;
+export const seriesLink = (id: string): string => `#/series/${id}`;
+export const serviceLink = (metric: string): string => `#/services/${encodeURIComponent(metric)}`;
+
 /** The dashboard's page for an alert: that of its probe, its series, or its service with the culprit selected. */
 export function pageOf({ condition, metric, labels, seriesId, where, beganAt, startsAt, endsAt }: Linked): string {
-  if (condition === 'probe' || condition === 'certificate') return `#/probes/${encodeURIComponent(metric)}`;
-  if (seriesId) return `#/series/${seriesId}`;
+  if (condition === 'probe' || condition === 'certificate') return probeLink(metric);
+  if (seriesId) return seriesLink(seriesId);
   if (!where) return '#/alerts';
-  const minuteOf = (time: number | string, marginMs: number): string =>
-    String(MINUTE * Math.round((new Date(time).getTime() + marginMs) / MINUTE));
-  const query = new URLSearchParams({ from: minuteOf(beganAt ?? startsAt, -MARGIN_MS) });
-  if (endsAt !== null) query.set('to', minuteOf(endsAt, MARGIN_MS));
+  const msOf = (time: number | string): number => Math.round(new Date(time).getTime());
+  const minuteOf = (ms: number): string => String(MINUTE * Math.round(ms / MINUTE));
+  const startMs = msOf(beganAt ?? startsAt);
+  const query = new URLSearchParams({ from: minuteOf(startMs - MARGIN_MS), stretchFrom: String(startMs) });
+  if (endsAt !== null) {
+    query.set('to', minuteOf(msOf(endsAt) + MARGIN_MS));
+    query.set('stretchTo', String(msOf(endsAt)));
+  }
   for (const [name, value] of Object.entries({ ...labels, ...where.at(0)?.labels })) query.set(`label.${name}`, value);
-  return `#/services/${encodeURIComponent(metric)}?${query.toString()}`;
+  return `${serviceLink(metric)}?${query.toString()}`;
 }

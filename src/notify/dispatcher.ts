@@ -25,6 +25,7 @@ export interface DispatchSettings {
 export interface DispatcherState {
   readonly settings: DispatchSettings;
   readonly silences: readonly Silence[];
+  readonly pastSilences?: readonly Silence[];
   readonly groups: readonly GroupState[];
   readonly dispatched: number;
 }
@@ -36,6 +37,9 @@ export interface AlertSource {
   /** The transition with what has been found out since about where its trouble is. */
   locate(alert: Transition): Transition;
 }
+
+/** So many silences are remembered after their end, for the charts. */
+const MAX_PAST_SILENCES = 200;
 
 const INITIAL: DispatcherState = {
   settings: { groupIntervalMs: 0, repeatIntervalMs: 0, channels: [], routes: [] },
@@ -49,6 +53,8 @@ const INITIAL: DispatcherState = {
  * so a replay after a crash makes the same notifications under the same ids.
  */
 export class Dispatcher {
+  /** With the time at which each really ended. */
+  pastSilences: readonly Silence[];
   private settings: DispatchSettings;
   private activeSilences: readonly Silence[];
   private groups: Group[];
@@ -62,6 +68,7 @@ export class Dispatcher {
   ) {
     this.settings = state.settings;
     this.activeSilences = state.silences;
+    this.pastSilences = state.pastSilences ?? [];
     this.groups = state.groups.map((group) => new Group(group));
     this.dispatched = state.dispatched;
   }
@@ -93,7 +100,7 @@ export class Dispatcher {
 
   /** Call after transitions have been enqueued, and when time passes. */
   dispatch(nowMs: number): Notification[] {
-    for (const silence of this.activeSilences) if (silence.endsAt <= nowMs) this.endSilence(silence.id);
+    for (const silence of this.activeSilences) if (silence.endsAt <= nowMs) this.endSilence(silence.id, nowMs);
 
     const notifications: Notification[] = [];
     for (const group of this.groups) {
@@ -122,10 +129,12 @@ export class Dispatcher {
   }
 
   /** What it covered and still fires is sent now. */
-  endSilence(id: string): void {
+  endSilence(id: string, nowMs: number): void {
     const ended = this.activeSilences.find((silence) => silence.id === id);
     if (!ended) return;
     this.activeSilences = this.activeSilences.filter((silence) => silence !== ended);
+    const past = { ...ended, endsAt: Math.min(nowMs, ended.endsAt) };
+    this.pastSilences = [...this.pastSilences, past].slice(-MAX_PAST_SILENCES);
     for (const alert of this.firingAlerts()) if (covers(ended, alert)) this.enqueue(alert);
   }
 
@@ -143,8 +152,8 @@ export class Dispatcher {
   }
 
   snapshot(): DispatcherState {
-    const { settings, activeSilences: silences, dispatched } = this;
-    return { settings, silences, dispatched, groups: this.groups.map((group) => group.snapshot()) };
+    const { settings, activeSilences: silences, pastSilences, dispatched } = this;
+    return { settings, silences, pastSilences, dispatched, groups: this.groups.map((group) => group.snapshot()) };
   }
 
   private routeOf({ rule, metric }: { rule: string; metric?: string }): Route | undefined {

@@ -116,7 +116,7 @@ export class Machine {
         this.dispatcher.addSilence(command.silence);
         break;
       case 'unsilence':
-        this.dispatcher.endSilence(command.id);
+        this.dispatcher.endSilence(command.id, timeRules.goesBack ? at : this.monitor.timeline.wallMs);
         break;
       case 'progress':
         this.outbox.record(command.id, command.progress);

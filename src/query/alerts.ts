@@ -90,6 +90,9 @@ function descending(serial: number): string {
   return String(2 * LAST_SERIAL - serial);
 }
 
-export function listSilences({ machine, nowMs }: PartitionView): readonly Silence[] {
-  return machine.dispatcher.silences.filter((silence) => silence.endsAt > nowMs);
+/** Those in force, or all that have been since a time. */
+export function listSilences({ machine, nowMs }: PartitionView, since?: number): readonly Silence[] {
+  const { silences, pastSilences } = machine.dispatcher;
+  if (since === undefined) return silences.filter(({ endsAt }) => endsAt > nowMs);
+  return [...pastSilences, ...silences].filter(({ endsAt }) => endsAt > Math.min(since, nowMs));
 }

@@ -67,8 +67,10 @@ export function* objectivesOf(monitor: Monitor, wallMs: number): Generator<Objec
   }
 }
 
-export async function listObjectives({ machine, nowMs }: PartitionView): Promise<ObjectiveView[]> {
+export async function listObjectives({ machine, nowMs }: PartitionView, metric?: string): Promise<ObjectiveView[]> {
   const objectives: ObjectiveView[] = [];
-  await new Pace().each(objectivesOf(machine.monitor, nowMs), (objective) => objective && objectives.push(objective));
+  await new Pace().each(objectivesOf(machine.monitor, nowMs), (objective) => {
+    if (objective && objective.metric === (metric ?? objective.metric)) objectives.push(objective);
+  });
   return objectives;
 }

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type * as metricSchemas from '../http/metric-schemas.js';
 import type * as schemas from '../http/schemas.js';
 
 export type Series = z.infer<typeof schemas.seriesSchema>;
@@ -10,6 +11,13 @@ export type Silence = z.infer<typeof schemas.silenceSchema>;
 export type Status = z.infer<typeof schemas.statusSchema>;
 export type Backtest = z.infer<typeof schemas.backtestSchema>;
 export type Access = z.infer<typeof schemas.accessSchema>;
+export type Objective = z.infer<typeof schemas.objectiveSchema>;
+export type Probe = z.infer<typeof schemas.probeSchema>;
+export type Service = z.infer<typeof metricSchemas.serviceSchema>;
+export type MetricHistory = z.infer<typeof metricSchemas.metricHistorySchema>;
+export type Breakdown = z.infer<typeof metricSchemas.breakdownSchema>;
+export type Comparison = z.infer<typeof metricSchemas.comparisonSchema>;
+export type Query = Readonly<Record<string, string | number | undefined>>;
 export type Page<Key extends string, Item> = Record<Key, Item[]> & {
   next: string | null;
   total: number;
@@ -54,13 +62,11 @@ export async function request(method: string, path: string, body?: object): Prom
   throw new ApiError(problem.detail ?? `The server answered ${response.status}.`, response.status);
 }
 
-export function withQuery(path: string, query: Record<string, string | number | undefined>): string {
-  const given = Object.entries(query).flatMap(([name, value]) =>
-    value === undefined || value === '' ? [] : [[name, String(value)]],
-  );
+export function withQuery(path: string, query: Query): string {
+  const given = Object.entries(query).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]));
   return `${path}?${new URLSearchParams(given).toString()}`;
 }
 
-export async function get<Reply>(path: string, query: Parameters<typeof withQuery>[1] = {}): Promise<Reply> {
+export async function get<Reply>(path: string, query: Query = {}): Promise<Reply> {
   return (await (await request('GET', withQuery(path, query))).json()) as Reply;
 }

@@ -2,20 +2,28 @@ import 'uplot/dist/uPlot.min.css';
 import './theme.css';
 import './base.css';
 import './parts.css';
+import './table.css';
 import './alerts/alerts.css';
-import './overview/overview.css';
-import './series/series.css';
-import './series/trial.css';
+import './chart/chart.css';
+import './probes/probes.css';
+import './services/services.css';
+import './trial/trial.css';
 import { render, type VNode } from 'preact';
+import { type Address, useAddress } from './address.js';
 import { LearningRules } from './alerts/learning.js';
 import { AlertsPage } from './alerts/page.js';
 import { type Access, get, type Status, token } from './api.js';
 import { Banners } from './banners.js';
-import { useLoad, useRoute, useTheme } from './hooks.js';
-import { OverviewPage } from './overview/page.js';
+import { useLoad, useTheme } from './hooks.js';
 import { Session } from './parts.js';
+import { ProbesPage } from './probes/page.js';
+import { SeriesList } from './series/list.js';
 import { SeriesPage } from './series/page.js';
+import { ServiceList } from './services/list.js';
+import { ServicePage } from './services/page.js';
 import { TokenForm } from './token-form.js';
+
+const PAGES = { services: 'Services', series: 'Series', probes: 'Probes', alerts: 'Alerts' };
 
 async function connect(): Promise<{ access: Access; status?: Status; hadToken: boolean }> {
   const hadToken = token.get() !== null;
@@ -23,8 +31,21 @@ async function connect(): Promise<{ access: Access; status?: Status; hadToken: b
   return { access, hadToken, status: access.scopes.includes('read') ? await get<Status>('v1/status') : undefined };
 }
 
+function Content({ address }: { address: Address }): VNode {
+  const { page, id } = address;
+  if (page === 'series') return id ? <SeriesPage id={encodeURIComponent(id)} /> : <SeriesList address={address} />;
+  if (page === 'services' && id) return <ServicePage address={address} />;
+  if (page === 'probes') return <ProbesPage address={address} />;
+  return (
+    <>
+      <LearningRules />
+      {page === 'alerts' ? <AlertsPage /> : <ServiceList address={address} />}
+    </>
+  );
+}
+
 function App(): VNode {
-  const [page, id = ''] = useRoute();
+  const address = useAddress();
   const [theme, toggleTheme] = useTheme();
   const { data, error, refresh } = useLoad('connection', connect);
   const { access, status, hadToken = false } = data ?? {};
@@ -40,12 +61,11 @@ function App(): VNode {
           <span>Lagwatch</span>
         </a>
         <nav>
-          <a href="#/" aria-current={page === '' ? 'page' : undefined}>
-            Overview
-          </a>
-          <a href="#/alerts" aria-current={page === 'alerts' ? 'page' : undefined}>
-            Alerts
-          </a>
+          {Object.entries(PAGES).map(([page, name]) => (
+            <a key={page} href={`#/${page}`} aria-current={page === (address.page || 'services') ? 'page' : undefined}>
+              {name}
+            </a>
+          ))}
           <a href="docs">API</a>
         </nav>
         {status && access?.tokenRequired && (
@@ -72,14 +92,7 @@ function App(): VNode {
         {access && status && (
           <Session.Provider value={{ nowMs: Date.parse(status.now), theme, access }}>
             <Banners status={status} />
-            {page !== 'series' && <LearningRules />}
-            {page === 'series' ? (
-              <SeriesPage key={id} id={encodeURIComponent(id)} />
-            ) : page === 'alerts' ? (
-              <AlertsPage />
-            ) : (
-              <OverviewPage />
-            )}
+            <Content key={`${address.page}/${address.id}`} address={address} />
           </Session.Provider>
         )}
       </main>

@@ -5,6 +5,15 @@ import type { Alert } from './api.js';
 export const latency = (ms: number | null | undefined): string =>
   ms == null ? '–' : formatLatency(ms).replace(' ', '\u00a0');
 
+export const share = (ratio: number | null): string => (ratio === null ? '–' : formatShare(ratio, 2));
+
+export const budget = (left: number | null): string => (left !== null && left <= 0 ? 'spent' : share(left));
+
+export const rate = (perSecond: number | null): string =>
+  perSecond === null
+    ? '–'
+    : `${perSecond.toLocaleString('en', { notation: 'compact', maximumSignificantDigits: 3 })}/s`;
+
 export const plural = (count: number, one: string, many = `${one}s`): string =>
   `${count.toLocaleString('en')} ${count === 1 ? one : many}`;
 
@@ -26,13 +35,14 @@ export function moment(time: string | number): string {
 
 /** What is wrong, or for an alert that is over, how bad it got. */
 export function finding(alert: Alert): string {
-  const { state, condition, signal, current, peak, threshold, normal, tailShare, budget, cause, certificate } = alert;
+  const { state, condition, signal, current, peak, threshold, normal, tailShare, cause, certificate } = alert;
   const isOver = state === 'resolved';
   if (condition === 'probe') return `${plural(isOver ? peak : current, 'attempt')} in a row failed: ${cause ?? ''}`;
   if (certificate) return `the certificate “${certificate.name}” is valid until ${certificate.expiresAt.slice(0, 10)}`;
   if (condition === 'noData')
     return `no samples for ${isOver ? formatDuration(peak) : `over ${formatDuration(threshold)}`}`;
-  if (budget) {
+  if (alert.budget) {
+    const { budget } = alert;
     const bad = `${isOver ? 'failed' : 'fail'}${budget.underMs ? ` or ${isOver ? 'took' : 'take'} over ${latency(budget.underMs)}` : ''}`;
     const lasts =
       isOver || budget.lastsMs === null

@@ -1,4 +1,4 @@
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import type { ApiError } from './api.js';
 import { useGapReport } from './gaps.js';
 
@@ -17,12 +17,15 @@ export interface Loaded<Data> {
 export function useLoad<Data>(key: unknown, load: () => Promise<Data>, everyMs = LIVE_MS): Loaded<Data> {
   const [state, setState] = useState<{ data?: Data; error?: ApiError }>({});
   const [round, setRound] = useState(0);
+  // A load may read the time, which moves on under one key.
+  const latest = useRef(load);
+  latest.current = load;
   useEffect(() => {
     let isCurrent = true;
     const run = async (): Promise<void> => {
       const begunAt = performance.now();
       if (!document.hidden || state.data === undefined) {
-        const next = await load().then(
+        const next = await latest.current().then(
           (data) => ({ data, error: undefined }),
           (error: unknown) => ({ error: error as ApiError }),
         );
@@ -39,18 +42,6 @@ export function useLoad<Data>(key: unknown, load: () => Promise<Data>, everyMs =
   }, [JSON.stringify(key), round]);
   useGapReport(state.data);
   return { ...state, refresh: () => setRound((count) => count + 1) };
-}
-
-/** What follows `#/`, split at slashes. */
-export function useRoute(): string[] {
-  const [hash, setHash] = useState(location.hash);
-  useEffect(() => {
-    const follow = (): void => setHash(location.hash);
-    addEventListener('hashchange', follow);
-    follow();
-    return () => removeEventListener('hashchange', follow);
-  }, []);
-  return hash.replace(/^#\/?/, '').split('/');
 }
 
 export function useTitle(title: string): void {

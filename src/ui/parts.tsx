@@ -1,7 +1,7 @@
 import { createContext, type VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Subject } from '../codec/series-key.js';
-import type { Access, ApiError } from './api.js';
+import { type Access, type ApiError, type Query, request, withQuery } from './api.js';
 import type { Theme } from './hooks.js';
 
 /** What every view needs. `nowMs` is the server's time, so that ages are right whatever this machine's clock says. */
@@ -24,15 +24,15 @@ export function LabelList({ labels }: Pick<Subject, 'labels'>): VNode {
   );
 }
 
-export function SeriesName({ metric, labels, id }: Subject & { id: string | null }): VNode {
+export function SeriesName({ metric, labels, href }: Subject & { href?: string }): VNode {
   const name = (
     <>
       <strong>{metric}</strong>
       <LabelList labels={labels} />
     </>
   );
-  return id ? (
-    <a class="name" href={`#/series/${id}`}>
+  return href ? (
+    <a class="name" href={href}>
       {name}
     </a>
   ) : (
@@ -43,10 +43,13 @@ export function SeriesName({ metric, labels, id }: Subject & { id: string | null
 const MARKS: Partial<Record<string, string>> = {
   firing: '▲',
   failed: '✕',
+  down: '✕',
   pending: '◐',
   waiting: '◐',
   resolved: '✓',
   sent: '✓',
+  ok: '✓',
+  up: '✓',
 };
 
 /** A state in a word and a shape, as well as a colour. */
@@ -107,5 +110,44 @@ export function Pager({
         Next
       </button>
     </div>
+  );
+}
+
+interface RangePickerProps {
+  names: readonly string[];
+  current?: string;
+  onPick: (name: string) => void;
+}
+
+export function RangePicker({ names, current, onPick }: RangePickerProps): VNode {
+  return (
+    <div class="segments" role="group" aria-label="Time range">
+      {names.map((name) => (
+        <button type="button" key={name} aria-pressed={name === current} onClick={() => onPick(name)}>
+          {name}
+        </button>
+      ))}
+    </div>
+  );
+}
+
+/** A plain link would not carry the token. */
+export function CsvButton({ path, query, name }: { path: string; query: Query; name: string }): VNode {
+  const [error, setError] = useState<ApiError>();
+  const download = async (): Promise<void> => {
+    setError(undefined);
+    const link = document.createElement('a');
+    link.href = URL.createObjectURL(await (await request('GET', withQuery(path, { ...query, format: 'csv' }))).blob());
+    link.download = `${name}.csv`;
+    link.click();
+    URL.revokeObjectURL(link.href);
+  };
+  return (
+    <>
+      <button type="button" onClick={() => void download().catch(setError)}>
+        Download CSV
+      </button>
+      <Failure error={error} />
+    </>
   );
 }

@@ -1,8 +1,8 @@
 import { readdirSync } from 'node:fs';
-import { samplesAt } from '../../src/cli/demo/servers.js';
+import { samplesAt } from '../../src/cli/demo/shop.js';
 import { tempDir } from '../support/cleanup.js';
 import { Client } from '../support/client.js';
-import { mean, T0 } from '../support/numbers.js';
+import { T0 } from '../support/numbers.js';
 import { MAIN, Program } from '../support/process.js';
 
 test('the demo shows its address, then a webhook and an email as they arrive, and leaves nothing behind', async () => {
@@ -12,16 +12,16 @@ test('the demo shows its address, then a webhook and an email as they arrive, an
   const client = new Client(/Open (http:\S+)/.exec(demo.stdout)![1]);
   expect(await client.get('/')).toContain('<title>Lagwatch</title>');
   expect(readdirSync(temporary)).toEqual([expect.stringMatching(/^lagwatch-demo-/)]);
-  const { series } = await client.get('/v1/series');
-  expect(series.map(({ count }: any) => count >= 3600)).toEqual(Array(5).fill(true));
+  const { services } = await client.get('/v1/services');
+  expect(services.map(({ trend }: any) => trend.slice(0, -1).includes(null))).toEqual([false, false, false]);
 
   await demo.ready(() => demo.stdout.includes('Webhook arrived') && demo.stdout.includes('Email arrived'));
   const [alert, ...earlier] = await client.episodes();
-  expect(alert).toMatchObject({ metric: 'checkout', labels: { host: 'web-2' }, state: 'firing' });
-  expect(earlier[0]).toMatchObject({ state: 'resolved' });
-  expect(demo.stdout).toMatch(/Webhook arrived: firing \(msg_\w+\)\n +checkout {host=web-2}: moving is/);
-  expect(demo.stdout).toContain('Email arrived: [FIRING] slow: checkout {host=web-2}');
-  expect(demo.stdout).toContain(`${client.url}/#/series/${alert.seriesId}`);
+  expect(alert).toMatchObject({ metric: 'checkout', where: [{ labels: { host: 'web-3' } }], state: 'firing' });
+  expect(earlier).toMatchObject([{ metric: 'search', state: 'resolved' }]);
+  expect(demo.stdout).toMatch(/Webhook arrived: firing \(msg_\w+\)\n +checkout: .* is on host=web-3, which has/);
+  expect(demo.stdout).toContain('Email arrived: [FIRING] slow: checkout');
+  expect(demo.stdout).toMatch(/\/#\/services\/checkout\?\S+&label\.host=web-3\n/);
   expect(demo.stdout.match(/ arrived: /g)).toHaveLength(2);
 
   expect(await demo.stop('SIGINT')).toBe(0);
@@ -29,10 +29,12 @@ test('the demo shows its address, then a webhook and an email as they arrive, an
   expect([...readdirSync(temporary), ...readdirSync(cwd)]).toEqual([]);
 });
 
-test('one simulated server is slow within 15 seconds, and has recovered within a minute', () => {
+test('one simulated host is slow within 10 seconds, and has recovered within two minutes', () => {
   const slowAt = (elapsedMs: number) => {
-    const rounds: any[][] = Array.from({ length: 200 }, () => samplesAt(T0 + elapsedMs, T0));
-    return rounds[0].filter((_, server) => mean(rounds.map((round) => round[server].value)) > 80);
+    const samples = Array.from({ length: 200 }, () => samplesAt(T0 + elapsedMs, T0)).flat();
+    return [
+      ...new Set(samples.filter(({ value }) => value > 500).map(({ metric, labels }) => `${metric} ${labels.host}`)),
+    ];
   };
-  expect([0, 10_000, 50_000].map(slowAt)).toMatchObject([[], [{ metric: 'checkout', labels: { host: 'web-2' } }], []]);
+  expect([0, 10_000, 120_000].map(slowAt)).toEqual([[], ['checkout web-3'], []]);
 });

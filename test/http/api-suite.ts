@@ -127,6 +127,29 @@ export function apiSuite(start: (config?: object) => Promise<Client>): void {
     expect((await api.get('/v1/metrics')).metrics).toEqual([metric]);
   });
 
+  test("gives a service's state, history, breakdown, objectives and culprit", async () => {
+    const api = await start({ rules: [{ name: 'unhappy', objective: { under: '100ms', target: '99%' } }] });
+    await api.send('other', [1]);
+    for (const [host, value] of [
+      ['a', 20],
+      ['b', 20],
+      ['c', 400],
+    ] as const)
+      await api.send('shop', Array(50).fill(value), { labels: { host } });
+    expect(await api.alerts()).toMatchObject([{ metric: 'shop', where: [{ labels: { host: 'c' }, share: 1 }] }]);
+    expect((await api.get('/v1/services')).services).toMatchObject([
+      { metric: 'shop', state: 'firing', series: 3 },
+      { metric: 'other', state: 'ok' },
+    ]);
+    expect((await api.get('/v1/objectives?metric=shop')).objectives).toMatchObject([{ good: 100, total: 150 }]);
+    expect((await api.get('/v1/metrics/shop/history?step=7d')).points).toMatchObject([
+      { count: 150, p99: expect.closeTo(400, -1) },
+    ]);
+    expect((await api.get('/v1/metrics/shop/breakdown?by=host&limit=1')).rows).toMatchObject([
+      { labels: { host: 'c' }, p50: 400 },
+    ]);
+  });
+
   test('counts a repeated Idempotency-Key once, also in a race, and repeats the first reply', async () => {
     const api = await start();
     const body = [
@@ -261,6 +284,9 @@ export function apiSuite(start: (config?: object) => Promise<Client>): void {
     const end = async () => (await api.request('DELETE', `/v1/silences/${created.body.id}`)).status;
     expect([await end(), await end()]).toEqual([204, 404]);
     await until(() => hook.requests.length === 1);
+    const [now, lately] = [await api.get('/v1/silences'), await api.get('/v1/silences?from=-1h')];
+    expect([now.silences, lately.silences]).toMatchObject([[], [{ id: created.body.id }]]);
+    expect(Date.parse(created.body.endsAt) - Date.parse(lately.silences[0].endsAt)).toBeGreaterThan(3_600_000);
     expect((await api.request('POST', '/v1/silences', { match: {}, duration: '2h' })).status).toBe(400);
   });
 

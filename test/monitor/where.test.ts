@@ -38,7 +38,9 @@ test('the page names the host, and not its zone, its routes or the route that is
   expect(finding(notification.alerts[0])).toMatch(
     /\. 100% of the slow or failed requests are on host=web-3, which has 13% of the traffic$/,
   );
-  expect(linkTo(notification.alerts[0], '')).toMatch(/^\/#\/services\/api\?from=\d+&label\.host=web-3$/);
+  expect(linkTo(notification.alerts[0], '')).toMatch(
+    /^\/#\/services\/api\?from=\d+&stretchFrom=\d+&label\.host=web-3$/,
+  );
 });
 
 test('it follows the trouble through a restart and a reload, and the resolution says where it was', () => {
@@ -97,4 +99,20 @@ test.each(Object.keys(KINDS))('%s: in seeded trials the first entry is right', (
   const results = GUILTY.flatMap((who) => [1, 2, 3, 4, 5, 6].flatMap((seed) => trial(kind, who, seed) ?? []));
   expect(results.length).toBeGreaterThan(15);
   expect(results.filter(({ isRight, atOnce }) => !isRight || atOnce === 'wrong')).toEqual([]);
+});
+
+test.each([
+  ['a host', { host: 'web-3' }],
+  ['a route', { route: '/r7' }],
+  ['a single series', { host: 'web-3', route: '/r7' }],
+])('among 10,000 series, of which the first look takes a sample, it finds %s', (_, guilty) => {
+  const bench = new Bench({ rules: [{ name: 'unhappy', objective: { under: '500ms', target: '99.999%' } }] });
+  const noise = logNormal(1, 40, 0.3);
+  const all = Array.from({ length: 10_000 }, (_, i) => ({ host: `web-${i % 50}`, route: `/r${Math.floor(i / 50)}` }));
+  for (let round = 0; round < 6; round++) bench.wait(MINUTE).send(...all.map((labels) => ({ labels, value: noise() })));
+  const hit = all.filter((labels: any) => Object.entries(guilty).every(([name, value]) => labels[name] === value));
+  bench.send(...Array.from({ length: 600 }, (_, i) => ({ labels: hit[i % hit.length], value: 3000 })));
+  const { where } = bench.transitions.find(({ state }) => state === 'firing')!;
+  expect(where).toEqual([{ labels: guilty, share: 1, trafficShare: expect.any(Number) }]);
+  expect(bench.restart().alerts()[0].where).toEqual(where);
 });

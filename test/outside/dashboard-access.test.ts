@@ -55,7 +55,9 @@ test('markup in a label or a comment shows as text in every view', async () => {
   await server.request('POST', '/v1/silences', { match: { metric: 'other' }, duration: '1h', comment: MARKUP });
   const page = await open(server.url);
   const views: [string, string[]][] = [
-    [`${server.url}/#/`, ['.rows', 'table']],
+    [`${server.url}/#/`, ['.rows']],
+    [`${server.url}/#/series`, ['table']],
+    [`${server.url}/#/services/checkout?try=on&label.route=${encodeURIComponent(MARKUP)}`, ['.chip', 'pre', 'table']],
     [await seriesUrl(server, 'checkout'), ['h1', 'pre', '.rows']],
     [`${server.url}/#/alerts`, ['li.firing', 'li:has(button:text("End now"))']],
   ];

@@ -42,7 +42,7 @@ test('the keyboard alone finds a series, tries a rule on it, silences its alert 
   const server = await serve({ rules: [SLOW] });
   await server.send('checkout', Array(30).fill(300));
   await server.send('login', [20]);
-  const page = await open(server.url);
+  const page = await open(`${server.url}/#/series`);
   const { keyboard } = page;
   await tabTo(page.getByLabel('Search series'));
   await keyboard.type('check');

@@ -12,18 +12,26 @@ test('an empty Lagwatch shows a curl line, and running it brings up the first se
   await audit(page);
   const [command] = await texts(page.locator('pre'));
   expect(await run('sh', ['-c', command])).toMatchObject({ status: 0 });
-  await shows(page.locator('tbody tr'), /^checkout 42 ms 42 ms 42 ms 4\d(\.\d)? ms (just now|\d+s ago)$/);
+  await shows(page.locator('tbody tr'), /^checkout ✓ ok [\d.]+\/s 0% 42 ms 42 ms –$/);
   await shows(page.locator('h1'), '✓ Nothing is firing');
+  await page.getByRole('link', { name: 'Series' }).click();
+  await shows(page.locator('tbody tr'), /^checkout 42 ms 42 ms 42 ms 4\d(\.\d)? ms (just now|\d+s ago)$/);
 });
 
-test('the overview puts firing alerts first, searches, sorts, and follows new samples', async () => {
+test('the first page puts alerts and the worst service first, and the list of series searches, sorts and follows', async () => {
   const server = await serve({ rules: [SLOW] });
   await server.send('checkout', [40, 60], { labels: { host: 'web-1' } });
   await server.send('login', [10, 20, 30]);
   await server.send('search', [100, 300], { labels: { host: 'web-2' } });
   const page = await open(server.url);
-  await shows(page.locator('h1, h2'), '▲ 1 alert firing', '3 series');
+  await shows(page.locator('h1, h2'), '▲ 1 alert firing', '3 services');
   await shows(page.locator('.rows li'), /^▲ firing search host web-2 slow: last is 300 ms, threshold 100 ms/);
+  await shows(page.locator('tbody th'), 'search ▲ firing', 'checkout ✓ ok', 'login ✓ ok');
+  await audit(page);
+  await page.getByLabel('Search services').fill('LOG');
+  await shows(names(page), 'login');
+
+  await page.getByRole('link', { name: 'Series' }).click();
   await shows(page.locator('tbody th'), 'checkout host web-1', 'login', 'search host web-2 ▲ firing');
   await page.getByRole('img', { name: /^Up to 300\sms$/ }).waitFor();
   await audit(page);
@@ -37,8 +45,10 @@ test('the overview puts firing alerts first, searches, sorts, and follows new sa
   await shows(names(page), 'search host web-2');
 
   await server.send('search', [20], { labels: { host: 'web-2' } });
-  await shows(page.locator('h1'), '✓ Nothing is firing');
+  await shows(page.locator('tbody th'), 'search host web-2');
   await shows(page.locator('td[data-name=moving]'), '140 ms');
+  await page.getByRole('link', { name: 'Services' }).click();
+  await shows(page.locator('h1'), '✓ Nothing is firing');
 });
 
 test('banners tell of rejected samples and of failing notifications', async () => {
@@ -60,8 +70,8 @@ test('banners tell of rejected samples and of failing notifications', async () =
 test('an answer that lacks a partition is not passed off as all being well', async () => {
   const server = await serve();
   const page = await open(server.url);
-  await page.route(/v1\/(series|alerts)\?/, (route) =>
-    route.fulfill({ json: { series: [], alerts: [], next: null, total: 0, missingPartitions: [3] } }),
+  await page.route(/v1\/(services|alerts)\?/, (route) =>
+    route.fulfill({ json: { services: [], alerts: [], next: null, total: 0, missingPartitions: [3] } }),
   );
   await page.reload();
   await shows(page.locator('.banner'), /^Part of the cluster is not answering\./);
@@ -80,8 +90,8 @@ test('with 100,000 series the page loads one screenful, and pages, sorts and sea
     }));
     expect((await server.post(samples)).status).toBe(200);
   }
-  const page = await open(server.url);
-  await shows(page.locator('h2'), '100,000 series');
+  const page = await open(`${server.url}/#/series`);
+  await shows(page.locator('h1'), '100,000 series');
   await until(async () => expect(await page.getByRole('img', { name: /^Up to/ }).count()).toBe(30));
   const replyBytes = await page.evaluate(() =>
     performance

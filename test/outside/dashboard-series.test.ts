@@ -1,10 +1,9 @@
 import { readFileSync } from 'node:fs';
-import type { Page } from 'playwright-core';
 import { parse } from 'yaml';
 import { serve } from '../support/process.js';
 import { httpReceiver } from '../support/receivers.js';
 import { until } from '../support/waiting.js';
-import { audit, button, open, seriesUrl, shows } from './dashboard.js';
+import { audit, button, drag, open, painted, seriesUrl, shows } from './dashboard.js';
 
 /** Ten minutes at a sample a second: 40 ms, but for a minute at 200 ms and, later, 40 seconds at 90 ms. */
 const VALUES = Array.from({ length: 600 }, (_, i) => (i >= 100 && i < 160 ? 200 : i >= 400 && i < 440 ? 90 : 40));
@@ -17,38 +16,8 @@ async function serveIncidents(config: object = {}) {
   return server;
 }
 
-/** What the chart has in the colour of the theme's `tint`: the runs of columns that hold it, as shares of the width. */
-function painted(page: Page, tint: string, rows: 'top' | 'all'): Promise<number[][]> {
-  return page.locator('canvas').evaluate(
-    (canvas: HTMLCanvasElement, [tint, rows]) => {
-      const hex = getComputedStyle(canvas).getPropertyValue(`--${tint}`).padEnd(9, 'f');
-      const wanted = [1, 3, 5, 7].map((at) => parseInt(hex.slice(at, at + 2), 16));
-      const { offsetLeft, offsetTop, offsetWidth, offsetHeight } = document.querySelector<HTMLElement>('.u-over')!;
-      const height = rows === 'top' ? 4 : offsetHeight;
-      const { data } = canvas.getContext('2d')!.getImageData(offsetLeft, offsetTop, offsetWidth, height);
-      const columns = new Set<number>();
-      for (let at = 0; at < data.length; at += 4)
-        if (wanted.every((level, i) => Math.abs(data[at + i] - level) < 12)) columns.add((at / 4) % offsetWidth);
-      const runs: number[][] = [];
-      for (const x of [...columns].sort((a, b) => a - b)) {
-        if (!columns.has(x - 1)) runs.push([x / offsetWidth]);
-        runs.at(-1)![1] = x / offsetWidth;
-      }
-      return runs;
-    },
-    [tint, rows],
-  );
-}
-
 /** The stretch of the chart between two samples. */
 const between = (...indices: number[]) => indices.map((index) => expect.closeTo(index / VALUES.length, 1.7));
-
-async function drag(page: Page, from: { x: number; y: number }, to: { x: number; y: number }): Promise<void> {
-  await page.mouse.move(from.x, from.y);
-  await page.mouse.down();
-  await page.mouse.move(to.x, to.y, { steps: 3 });
-  await page.mouse.up();
-}
 
 test('the link in a notification opens the chart, which zooms, takes a log scale and downloads as CSV', async () => {
   const receiver = await httpReceiver();

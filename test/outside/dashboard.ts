@@ -95,3 +95,36 @@ export async function audit(page: Page): Promise<void> {
     expect({ colorScheme, findings }).toEqual({ colorScheme, findings: [] });
   }
 }
+
+/** What the first chart has in the colour of the theme's `tint`: the runs of columns that hold it, as shares of the width. */
+export function painted(page: Page, tint: string, rows: 'top' | 'all'): Promise<number[][]> {
+  return page
+    .locator('canvas')
+    .first()
+    .evaluate(
+      (canvas: HTMLCanvasElement, [tint, rows]) => {
+        const hex = getComputedStyle(canvas).getPropertyValue(`--${tint}`).padEnd(9, 'f');
+        const wanted = [1, 3, 5, 7].map((at) => parseInt(hex.slice(at, at + 2), 16));
+        const { offsetLeft, offsetTop, offsetWidth, offsetHeight } = document.querySelector<HTMLElement>('.u-over')!;
+        const height = rows === 'top' ? 4 : offsetHeight;
+        const { data } = canvas.getContext('2d')!.getImageData(offsetLeft, offsetTop, offsetWidth, height);
+        const columns = new Set<number>();
+        for (let at = 0; at < data.length; at += 4)
+          if (wanted.every((level, i) => Math.abs(data[at + i] - level) < 12)) columns.add((at / 4) % offsetWidth);
+        const runs: number[][] = [];
+        for (const x of [...columns].sort((a, b) => a - b)) {
+          if (!columns.has(x - 1)) runs.push([x / offsetWidth]);
+          runs.at(-1)![1] = x / offsetWidth;
+        }
+        return runs;
+      },
+      [tint, rows],
+    );
+}
+
+export async function drag(page: Page, from: { x: number; y: number }, to: { x: number; y: number }): Promise<void> {
+  await page.mouse.move(from.x, from.y);
+  await page.mouse.down();
+  await page.mouse.move(to.x, to.y, { steps: 3 });
+  await page.mouse.up();
+}

@@ -1,8 +1,10 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
+import { tempDir } from '../support/cleanup.js';
 import { ROOT, serve } from '../support/process.js';
-import { httpReceiver } from '../support/receivers.js';
+import { certificate, httpReceiver } from '../support/receivers.js';
+import { site } from '../support/site.js';
 import { until } from '../support/waiting.js';
 import { startPrometheus } from './prometheus.js';
 
@@ -20,8 +22,15 @@ function interpolate(expression: string): string {
 }
 
 test('every query of the Grafana dashboard gets the right data from Prometheus', async () => {
+  const [pems, ca] = [await certificate(), join(tempDir(), 'ca.pem')];
+  writeFileSync(ca, pems.cert);
+  const { url } = await site((_, response) => response.end(), pems);
   const server = await serve({
-    rules: [{ name: 'slow', signal: 'last', above: 100 }],
+    rules: [
+      { name: 'slow', metric: 'checkout', signal: 'last', above: 100 },
+      { name: 'failing', metric: 'search', objective: { target: '99%' } },
+    ],
+    probes: [{ name: 'shop', url, ca, every: '1s' }],
     channels: { ops: (await httpReceiver()).channel },
   });
   const query = await startPrometheus(server.url);
@@ -42,6 +51,7 @@ test('every query of the Grafana dashboard gets the right data from Prometheus',
   const latencies = (digits: number) => ({
     checkout: expect.closeTo(0.2, digits),
     search: expect.closeTo(0.04, digits),
+    shop: positive,
   });
   await until(async () => {
     await server.send('checkout', Array(20).fill(200), { labels: { host: 'web-1' } });
@@ -49,7 +59,7 @@ test('every query of the Grafana dashboard gets the right data from Prometheus',
     await server.post({ metric: 'search', value: -1 });
     expect(await ask()).toEqual({
       'Alerts firing': { '': 1 },
-      Series: { '': 2 },
+      Series: { '': 3 },
       'Notifications waiting': { '': 0 },
       'Nodes that cannot store samples': { '': 0 },
       'Average ($average), slowest series of each metric': latencies(6),
@@ -60,6 +70,11 @@ test('every query of the Grafana dashboard gets the right data from Prometheus',
       'Alerts firing, by rule': { slow: 1 },
       'Samples a second': { accepted: positive, 'rejected: invalid': positive },
       'Notification attempts a minute': { 'ops sent': positive, 'ops retried': 0, 'ops failed': 0 },
+      'Error budget left': { 'search failing': 1 },
+      'Burn rate over an hour': { 'search failing': 0 },
+      'Probes that are up': { shop: 1 },
+      'Phases of the probes': expect.objectContaining({ 'shop tls': positive, 'shop wait': positive }),
+      'Days until a certificate expires': { shop: expect.closeTo(365, -1) },
     });
   });
 
@@ -70,7 +85,7 @@ test('every query of the Grafana dashboard gets the right data from Prometheus',
       .map(({ labels }) => labels[label])
       .sort();
   }
-  expect(choices).toEqual({ metric: ['checkout', 'search'], average: ['ewma', 'mean', 'moving'] });
+  expect(choices).toEqual({ metric: ['checkout', 'search', 'shop'], average: ['ewma', 'mean', 'moving'] });
 });
 
 test('the compose file gives Grafana the dashboard, and its own Prometheus as the data source', () => {

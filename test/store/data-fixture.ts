@@ -81,6 +81,13 @@ export async function expectWhole(name: string, { cluster, prepare, ready }: Ope
     await ready?.(api);
     expect(await everything(api)).toMatchObject(expected.stored);
   }
+  const { stored } = expected;
+  const rollups = stored.series.flatMap(({ metric }: any, i: number) =>
+    metric === 'checkout' ? stored.rollups[i] : [],
+  );
+  const [whole] = (await api.get('/v1/metrics/checkout/breakdown')).rows;
+  expect(whole.count).toBe(rollups.reduce((sum: number, { count }: any) => sum + count, 0));
+  if (name.includes('-v1')) expect(whole).toMatchObject({ mean: expect.any(Number), p50: null, p99: null });
   expect((await api.post({ metric: 'other', value: 1 }, KEYED[1])).body).toEqual(expected.reply);
   expect(await goOn(api)).toMatchObject(expected.afterwards);
 

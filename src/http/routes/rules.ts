@@ -90,13 +90,14 @@ export function ruleRoutes(app: Api, backend: Backend): void {
       schema: {
         summary: "Each objective's counts, budget and burn rates; least budget first",
         tags,
+        querystring: z.object({ metric: z.string().optional().describe('The one metric to give them for.') }),
         response: {
           200: z.object({ objectives: z.array(objectiveSchema), missingPartitions: paging.missingPartitions }),
         },
       },
     },
-    async () => {
-      const { answers, missing } = await querier.ask('listObjectives', undefined);
+    async ({ query: { metric } }) => {
+      const { answers, missing } = await querier.ask('listObjectives', metric, metric);
       const named = answers.flat().map((objective) => ({ objective, name: objective.rule + seriesKey(objective) }));
       named.sort((a, b) => a.objective.budgetLeft - b.objective.budgetLeft || (a.name < b.name ? -1 : 1));
       return { objectives: named.map(({ objective }) => objective), ...missingPartitions(missing) };

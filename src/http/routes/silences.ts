@@ -6,7 +6,7 @@ import { formatTime } from '../../codec/units.js';
 import type { Silence } from '../../notify/silence.js';
 import type { Backend } from '../backend.js';
 import { Problem } from '../problem.js';
-import { missingPartitions } from '../query.js';
+import { instant, missingPartitions, readInstant } from '../query.js';
 import { paging, silenceSchema } from '../schemas.js';
 import { type Api, found, idParams, noContent } from './api.js';
 
@@ -42,11 +42,15 @@ export function silenceRoutes(app: Api, { partitions, querier }: Backend): void 
       schema: {
         summary: 'The silences in force',
         tags,
+        querystring: z.object({
+          from: instant.optional().describe('Also those of the last 200 that ended after this.'),
+        }),
         response: { 200: z.object({ silences: z.array(silenceSchema), missingPartitions: paging.missingPartitions }) },
       },
     },
-    async () => {
-      const { answers, missing } = await querier.ask('listSilences', undefined);
+    async ({ query }) => {
+      const since = readInstant('from', query.from, partitions.now());
+      const { answers, missing } = await querier.ask('listSilences', since);
       return { silences: distinct(answers).map(silenceView), ...missingPartitions(missing) };
     },
   );

@@ -34,7 +34,7 @@ export class RuleBinder {
     const subject = subjectOf(key);
     const series = this.table.create(key, this.layouts.forSeries(subject));
     this.joinMergedRows(series, subject);
-    this.scopes.noteAdded(series);
+    this.scopes.noteAdded(series, subject);
     return series;
   }
 
@@ -45,7 +45,7 @@ export class RuleBinder {
     for (const rule of row.layout.rules) rule.end(row, reason, atMs);
     const mergedRows = row.mergedRows();
     if (row.role === 'awaited') this.awaited.delete(row.layout.matchingRules[0].name);
-    if (row.layout.trend) this.scopes.noteRemoved();
+    if (row.layout.trend) this.scopes.noteRemoved(row);
     this.deadlines.cancel(row);
     table.remove(row);
     for (const merged of mergedRows) {

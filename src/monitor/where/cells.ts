@@ -19,6 +19,8 @@ export interface Column {
 export class Cells {
   /** By name. */
   readonly columns: Column[] = [];
+  /** For each cell, a number that its labels alone decide, and that is n or more for one cell in 2^n. */
+  ranks = new Int32Array(8);
   private readonly byKey = new Map<string, number>();
 
   get size(): number {
@@ -26,19 +28,18 @@ export class Cells {
   }
 
   /** The cell of a series, which is added if it is new. */
-  of({ status, ...labels }: Labels): number {
-    const key = JSON.stringify(labels);
+  of(labels: Labels): number {
+    let key = '';
+    for (const name in labels) if (name !== 'status') key += `${name}:${labels[name].length}:${labels[name]}`;
     let cell = this.byKey.get(key);
     if (cell !== undefined) return cell;
     this.byKey.set(key, (cell = this.size));
-    for (const name in labels) this.addColumn(name);
+    this.ranks = withLength(this.ranks, cell + 1);
+    this.ranks[cell] = rankOf(key);
+    for (const name in labels) if (name !== 'status') this.addColumn(name);
     for (const column of this.columns) {
       column.ids = withLength(column.ids, cell + 1);
-      if (!Object.hasOwn(labels, column.name)) continue;
-      const value = labels[column.name];
-      let id = column.idOf.get(value);
-      if (id === undefined) column.idOf.set(value, (id = column.values.push(value) - 1));
-      column.ids[cell] = id;
+      if (Object.hasOwn(labels, column.name)) column.ids[cell] = idFor(column, labels[column.name]);
     }
     return cell;
   }
@@ -49,4 +50,26 @@ export class Cells {
     columns.push({ name, values: [''], idOf: new Map(), ids: new Int32Array(8) });
     columns.sort((a, b) => (a.name < b.name ? -1 : 1));
   }
+}
+
+/** The leading zeros of an FNV-1a hash, mixed once more so that its top bits depend on the last character too. */
+function rankOf(key: string): number {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193);
+  return Math.clz32(Math.imul(hash ^ (hash >>> 15), 0x85ebca6b));
+}
+
+/** The columns of some of the cells, which are numbered anew in the order given. */
+export function columnsOf(columns: readonly Column[], cells: readonly number[]): Column[] {
+  return columns.map(({ name, values, ids }) => {
+    const part: Column = { name, values: [''], idOf: new Map(), ids: new Int32Array(cells.length) };
+    cells.forEach((cell, i) => (part.ids[i] = ids[cell] && idFor(part, values[ids[cell]])));
+    return part;
+  });
+}
+
+function idFor(column: Column, value: string): number {
+  let id = column.idOf.get(value);
+  if (id === undefined) column.idOf.set(value, (id = column.values.push(value) - 1));
+  return id;
 }

@@ -4,7 +4,7 @@ import { Series } from '../series/series.js';
 import type { Rule } from '../settings.js';
 import type { Column } from './cells.js';
 import { expectedOf, meansOfPeers, type Normal } from './expectation.js';
-import type { Scope } from './scopes.js';
+import type { Selection } from './scopes.js';
 import { BAD, COUNT, SUMS, totalOf } from './sums.js';
 import { SPANS, type Trend } from './trend.js';
 import { type Comparison, judgeBadSamples, judgeSlowness, type Verdict } from './verdict.js';
@@ -24,8 +24,6 @@ const LASTING_SHARE = 0.8;
 
 /** One look at the series of an alert, as their rows stand, for who is to blame. It changes nothing. */
 export class Inquiry {
-  /** How many series it has looked at. */
-  series = 0;
   private readonly columns: readonly Column[];
   private readonly size: number;
   private readonly isObjective: boolean;
@@ -37,10 +35,10 @@ export class Inquiry {
 
   constructor(
     private readonly table: SeriesTable,
-    private readonly scope: Scope,
+    private readonly selection: Selection,
     { condition }: Rule,
   ) {
-    ({ columns: this.columns, size: this.size } = scope.cells(table));
+    ({ columns: this.columns, size: this.size } = selection);
     this.isObjective = condition.type === 'objective';
     this.underMs = condition.type === 'objective' ? condition.underMs : undefined;
   }
@@ -49,7 +47,7 @@ export class Inquiry {
   verdict(firedAt: number): Verdict | undefined {
     const liveCells = { first: -1, areSeveral: false };
     this.forEachSeries((series, trend, cell) => {
-      if (this.series++ === 0) liveCells.first = cell;
+      if (liveCells.first < 0) liveCells.first = cell;
       else if (cell !== liveCells.first) liveCells.areSeveral = true;
       if (series.clockMs > this.nowMs) this.nowMs = series.clockMs;
       this.firstAt = Math.min(this.firstAt, trend.firstAt(series) || Infinity);
@@ -127,7 +125,7 @@ export class Inquiry {
 
   private forEachSeries(visit: (series: Series, trend: Trend, cell: number, badField: number) => void): void {
     const { table } = this;
-    const { refs, serials, cellOf } = this.scope;
+    const { refs, serials, cellOf } = this.selection;
     const series = new Series(table, table.layouts[table.layouts.length - 1]);
     let [layout, badField] = [undefined as Series['layout'] | undefined, -1];
     for (let i = 0; i < refs.length; i++) {

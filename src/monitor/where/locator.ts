@@ -7,11 +7,15 @@ import type { SeriesTable } from '../series/series-table.js';
 import { Inquiry } from './inquiry.js';
 import { Scopes } from './scopes.js';
 import { isLocated } from './trend.js';
+import type { Verdict } from './verdict.js';
 
 /** An alert is looked at again after a quarter of its age, within these bounds, and never so often that it costs much. */
 const WAIT = { leastMs: SECOND, mostMs: MINUTE, msPerSeries: 0.1 };
 /** Up to this many series, a query takes a look of its own. */
 const MAX_SERIES_FOR_QUERY = 2000;
+
+/** A larger alert is judged on a sample of its series, and on ever larger ones until the verdict suffices. */
+const SAMPLE = { mostSeries: 2000, doublings: 3, leastCells: 6 };
 
 type Location = Pick<Alert, 'where' | 'allAlike'>;
 const UNKNOWN: Location = { where: [] };
@@ -100,18 +104,27 @@ export class Locator {
 
   /**
    * Only a strong verdict replaces an earlier one, so that an alert still says where it was while it waits to resolve.
-   * @returns how many series the alert has.
+   * @returns about how many series it has looked at.
    */
   private look(watch: Watch, maxSeries: number): number {
     const rule = this.rulebook().find(watch.rule);
     const scope = rule && isLocated(rule) ? this.scopes.find(rule, watch) : undefined;
-    if (!rule || !scope || scope.refs.length > maxSeries) return 0;
-    const inquiry = new Inquiry(this.table, scope, rule);
-    const verdict = inquiry.verdict(watch.firedAt);
+    if (!rule || !scope || scope.series > maxSeries) return 0;
+    const verdictAt = (rank: number): Verdict | undefined =>
+      new Inquiry(this.table, scope.select(this.table, rank), rule).verdict(watch.firedAt);
+    let rank = Math.max(0, Math.ceil(Math.log2(scope.series / SAMPLE.mostSeries)));
+    let verdict = verdictAt(rank);
+    while (rank > 0 && !suffices(verdict, watch)) verdict = verdictAt((rank = Math.max(0, rank - SAMPLE.doublings)));
     if (verdict && (verdict.isStrong || !watch.isKnown)) {
       watch.location = verdict.where.length > 0 ? { where: verdict.where } : { where: [], allAlike: true };
       watch.isKnown = true;
     }
-    return inquiry.series;
+    return scope.series / 2 ** rank;
   }
+}
+
+/** A few cells do not tell which of their labels is to blame, and a sample may have missed those that are. */
+function suffices(verdict: Verdict | undefined, { isKnown }: Watch): boolean {
+  if (!verdict || verdict.fewestCells < SAMPLE.leastCells) return false;
+  return verdict.isStrong || (!isKnown && verdict.where.length > 0);
 }

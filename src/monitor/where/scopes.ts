@@ -1,38 +1,74 @@
-import { seriesKey, type Subject } from '../../codec/series-key.js';
+import { type Labels, seriesKey, type Subject, subjectOf } from '../../codec/series-key.js';
 import { runToEnd } from '../../codec/steps.js';
 import { mergedSubject } from '../rules/rulebook.js';
 import type { SeriesTable } from '../series/series-table.js';
 import type { Series } from '../series/series.js';
 import type { Rule } from '../settings.js';
-import { Cells } from './cells.js';
+import { Cells, type Column, columnsOf } from './cells.js';
 
 /** A scope of this many series keeps its cells up to date, since making them would hold up an alert. */
 const LARGE = 500;
 const LEAST_REMOVALS_TO_REBUILD = 1000;
 
-/** The series that one alert would be about. Some may be gone: a ref counts only while its row has the same serial. */
-export class Scope {
-  readonly refs: number[] = [];
-  readonly serials: number[] = [];
-  /** The cell of each series so far, or -1 for one that is gone. */
-  readonly cellOf: number[] = [];
-  private table: Cells | undefined;
+/** Some series with their cells. Some may be gone: a ref counts only while its row has the same serial. */
+export interface Selection {
+  readonly refs: readonly number[];
+  readonly serials: readonly number[];
+  readonly cellOf: readonly number[];
+  readonly columns: readonly Column[];
+  /** How many cells there are. */
+  readonly size: number;
+}
 
-  add(series: Series, table: SeriesTable): void {
-    this.refs.push(series.ref);
-    this.serials.push(series.serial);
-    if (this.table && this.cellOf.length === this.refs.length - 1) this.cellOf.push(this.table.of(series.labels));
-    else if (this.refs.length >= LARGE) this.cells(table);
+/** The series that one alert would be about. */
+export class Scope {
+  /** How many of them are not gone. */
+  series = 0;
+  private readonly refs: number[] = [];
+  private readonly serials: number[] = [];
+  /** The cell of each series so far, or -1 for one that is gone. */
+  private readonly cellOf: number[] = [];
+  private cells: Cells | undefined;
+
+  add({ ref, serial }: Series, labels: Labels, table: SeriesTable): void {
+    this.series++;
+    this.refs.push(ref);
+    this.serials.push(serial);
+    if (this.cells && this.cellOf.length === this.refs.length - 1) this.cellOf.push(this.cells.of(labels));
+    else if (this.refs.length >= LARGE) this.makeCells(table);
   }
 
-  cells(table: SeriesTable): Cells {
-    const cells = (this.table ??= new Cells());
+  /** The series of about one cell in 2^rank. */
+  select(table: SeriesTable, rank: number): Selection {
+    const { refs, serials, cellOf } = this;
+    const { columns, size, ranks } = this.makeCells(table);
+    if (rank === 0) return { refs, serials, cellOf, columns, size };
+    const places = placesOfRank(cellOf, ranks, rank);
+    const cells = [...new Set(places.map((i) => cellOf[i]))];
+    const numbers = new Map(cells.map((cell, number) => [cell, number]));
+    return {
+      refs: places.map((i) => refs[i]),
+      serials: places.map((i) => serials[i]),
+      cellOf: places.map((i) => numbers.get(cellOf[i]) ?? 0),
+      columns: columnsOf(columns, cells),
+      size: cells.length,
+    };
+  }
+
+  private makeCells(table: SeriesTable): Cells {
+    const cells = (this.cells ??= new Cells());
     for (let i = this.cellOf.length; i < this.refs.length; i++) {
       const series = table.get(this.refs[i]);
       this.cellOf.push(series?.serial === this.serials[i] ? cells.of(series.labels) : -1);
     }
     return cells;
   }
+}
+
+function placesOfRank(cellOf: readonly number[], ranks: Int32Array, rank: number): number[] {
+  const places: number[] = [];
+  for (let i = 0; i < cellOf.length; i++) if (cellOf[i] >= 0 && ranks[cellOf[i]] >= rank) places.push(i);
+  return places;
 }
 
 /**
@@ -54,13 +90,15 @@ export class Scopes {
     return this.table.index.end - this.walked < LARGE;
   }
 
-  noteAdded({ ref, layout }: Series): void {
-    if (!layout.trend) return;
-    if (ref < this.walked) this.take(ref);
+  noteAdded(series: Series, subject: Subject): void {
+    if (!series.layout.trend) return;
+    if (series.ref === this.walked) this.walked++;
+    if (series.ref < this.walked) this.take(series, subject);
     else if (this.isNearlyCurrent) runToEnd(this.catchUp());
   }
 
-  noteRemoved(): void {
+  noteRemoved(series: Series): void {
+    if (series.ref < this.walked) for (const scope of this.scopesHolding(series, series)) scope.series--;
     if (++this.removals > Math.max(LEAST_REMOVALS_TO_REBUILD, this.table.size)) this.clear();
   }
 
@@ -73,25 +111,30 @@ export class Scopes {
   /** Takes in the series that a restart or a reload has left out. It yields now and then, and may be cut short. */
   *catchUp(): Generator<void> {
     while (this.walked < this.table.index.end) {
-      this.take(this.walked++);
+      const series = this.table.get(this.walked++);
+      if (series?.layout.trend) this.take(series, subjectOf(series.key));
       if (this.walked % 64 === 0) yield;
     }
   }
 
   /** Call after `catchUp`. */
   find(rule: Rule, subject: Subject): Scope | undefined {
-    return this.scopesOf(rule).get(seriesKey(subject));
+    return this.scopesOf(rule).get(keyOf(rule, subject));
   }
 
-  private take(ref: number): void {
-    const series = this.table.get(ref);
-    if (!series) return;
-    for (const rule of series.layout.locatedRules) {
-      const [scopes, key] = [this.scopesOf(rule), seriesKey(mergedSubject(series, rule.alertBy ?? rule.by ?? []))];
+  private take(series: Series, subject: Subject): void {
+    for (const scope of this.scopesHolding(series, subject)) scope.add(series, subject.labels, this.table);
+  }
+
+  private scopesHolding({ layout }: Series, subject: Subject): Scope[] {
+    const holding: Scope[] = [];
+    for (const rule of layout.locatedRules) {
+      const [scopes, key] = [this.scopesOf(rule), keyOf(rule, subject)];
       let scope = scopes.get(key);
       if (!scope) scopes.set(key, (scope = new Scope()));
-      if (scope.serials.at(-1) !== series.serial) scope.add(series, this.table);
+      if (!holding.includes(scope)) holding.push(scope);
     }
+    return holding;
   }
 
   private scopesOf(rule: Rule): Map<string, Scope> {
@@ -103,4 +146,9 @@ export class Scopes {
     this.byRule.set(rule, scopes);
     return scopes;
   }
+}
+
+function keyOf({ alertBy, by }: Rule, subject: Subject): string {
+  const names = alertBy ?? by ?? [];
+  return names.length === 0 ? subject.metric : seriesKey(mergedSubject(subject, names));
 }

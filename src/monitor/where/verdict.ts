@@ -36,6 +36,8 @@ export interface Verdict {
   readonly strength: number;
   /** Whether it is beyond doubt, and the trouble more than a service's daily drift. */
   readonly isStrong: boolean;
+  /** How many cells the smallest suspect has. */
+  readonly fewestCells: number;
 }
 
 /** The recent sums of all cells, and for each cell the mean of any of them that is to be expected. */
@@ -104,7 +106,12 @@ function isConfined(search: Search, rest: Part): boolean {
 function alike(search: Search, clearExcess: number): Verdict | undefined {
   const strength = search.isAffected(search.whole) ? ownEvidence(search.whole) / ALIKE_EVIDENCE : 0;
   return strength >= 1
-    ? { where: [], strength, isStrong: strength >= STRONG && meanOf(search.whole) >= clearExcess }
+    ? {
+        where: [],
+        strength,
+        isStrong: strength >= STRONG && meanOf(search.whole) >= clearExcess,
+        fewestCells: Infinity,
+      }
     : undefined;
 }
 
@@ -158,7 +165,8 @@ function blame(
   const { strength } = suspects[0];
   const named = suspects.reduce((sum, { excess }) => sum + excess, 0);
   if (where.length === 0 || (strength < STRONG && named < LEAST_EARLY_SHARE * search.whole.excess)) return undefined;
-  return { where, strength, isStrong: isClear && strength >= STRONG };
+  const fewestCells = Math.min(...suspects.map(({ cells }) => cells.length));
+  return { where, strength, isStrong: isClear && strength >= STRONG, fewestCells };
 }
 
 /** Three digits. The nudge keeps the last bits of a sum from deciding which way an exact half goes. */

@@ -1,6 +1,8 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
 import { formatDuration } from '../../codec/units.js';
+import { pageOf, seriesLink } from '../../notify/alert-page.js';
+import { describeWhere } from '../../notify/where-wording.js';
 import { type Alert, type Delivery, get, type Page } from '../api.js';
 import { finding, moment, plural } from '../format.js';
 import { useLoad } from '../hooks.js';
@@ -38,7 +40,9 @@ function Deliveries({ alert }: { alert: Alert }): VNode {
 function AlertRow({ alert, onSilence }: { alert: Alert; onSilence?: (alert: Alert) => void }): VNode {
   const { nowMs } = useContext(Session);
   const [isOpen, setOpen] = useState(false);
-  const unnamed = (alert.seriesCount ?? 0) - (alert.series?.length ?? 0);
+  // Who is to blame says more than a list of series.
+  const { series = [], seriesCount = 0 } = alert.where?.length ? {} : alert;
+  const [where, unnamed] = [describeWhere(alert), seriesCount - series.length];
   const lasted = formatDuration(
     Math.max(0, (alert.endsAt ? Date.parse(alert.endsAt) : nowMs) - Date.parse(alert.startsAt)),
   );
@@ -46,13 +50,14 @@ function AlertRow({ alert, onSilence }: { alert: Alert; onSilence?: (alert: Aler
     <li class={alert.state}>
       <div class="what">
         <Badge state={alert.state} /> {alert.silenced && <Badge state="silenced" />}{' '}
-        <SeriesName {...alert} id={alert.seriesId} />
+        <SeriesName {...alert} href={pageOf(alert)} />
         <div>
           {alert.rule}: {finding(alert)}
         </div>
-        {alert.series?.map(({ id, labels }) => (
+        {where && <div class="where">{where}</div>}
+        {series.map(({ id, labels }) => (
           <div key={JSON.stringify(labels)}>
-            <SeriesName metric={alert.metric} labels={labels} id={id} />
+            <SeriesName metric={alert.metric} labels={labels} href={id === null ? undefined : seriesLink(id)} />
           </div>
         ))}
         {unnamed > 0 && <div class="muted">and {plural(unnamed, 'more series', 'more series')}</div>}

@@ -48,7 +48,7 @@ export function Silences({ draft }: { draft?: Silence['match'] }): VNode {
           {data?.silences.map(({ id, match: { metric = '*', labels = {}, rule }, endsAt, comment }) => (
             <li key={id}>
               <div class="what">
-                <SeriesName id={null} metric={metric} labels={{ ...labels, ...(rule && { rule }) }} />
+                <SeriesName metric={metric} labels={{ ...labels, ...(rule && { rule }) }} />
                 <div class="muted">
                   until {moment(endsAt)}
                   {comment && `: ${comment}`}

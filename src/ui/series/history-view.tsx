@@ -1,29 +1,18 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
 import { formatDuration, HOUR, SECOND } from '../../codec/units.js';
-import {
-  type Alert,
-  type ApiError,
-  type Backtest,
-  get,
-  type History,
-  request,
-  type Rule,
-  type Series,
-  withQuery,
-} from '../api.js';
+import { type Alert, type Backtest, get, type History, type Rule, type Series } from '../api.js';
+import { Chart } from '../chart/chart.js';
+import type { Line } from '../chart/lines.js';
+import { type Level, type Stretch, stretchOf } from '../chart/overlays.js';
 import { latency } from '../format.js';
 import { useLoad } from '../hooks.js';
-import { Failure, Session } from '../parts.js';
-import { useBacktest } from './backtest.js';
-import { Chart } from './chart.js';
-import type { Line } from './lines.js';
-import type { Level, Stretch } from './overlays.js';
-import { TrialPanel } from './trial-panel.js';
-import { firstTrial, trialConfig } from './trial.js';
+import { CsvButton, Failure, RangePicker, Session } from '../parts.js';
+import { useBacktest, useSignal } from '../trial/backtest.js';
+import { TrialPanel } from '../trial/panel.js';
+import { isThreshold, seriesTrial, thresholdOf, trialConfig } from '../trial/trial.js';
 
-const RANGES = ['5m', '1h', '6h', '24h', '7d', 'All'] as const;
-type RangeName = (typeof RANGES)[number];
+const RANGES = ['5m', '1h', '6h', '24h', '7d', 'All'];
 const MAX_POINTS = 800;
 
 /** In the order of drawing: the averages come last, and so on top. */
@@ -49,60 +38,43 @@ function levelsOf(rules: readonly Rule[]): Level[] {
   });
 }
 
-async function download(path: string, name: string): Promise<void> {
-  const link = document.createElement('a');
-  link.href = URL.createObjectURL(await (await request('GET', path)).blob());
-  link.download = name;
-  link.click();
-  URL.revokeObjectURL(link.href);
-}
-
 /** A series' chart with its controls, and the rule that is being tried on it. */
 export function HistoryView({ series, rules, alerts }: { series: Series; rules: Rule[]; alerts: Alert[] }): VNode {
   const { nowMs } = useContext(Session);
   const isLive = nowMs - Date.parse(series.latestTimestamp ?? '') < HOUR;
-  const [rangeName, setRangeName] = useState<RangeName>(isLive ? '1h' : 'All');
+  const [rangeName, setRangeName] = useState(isLive ? '1h' : 'All');
   const [zoom, setZoom] = useState<Stretch>();
   const [isLog, setLog] = useState(false);
   const [isTrying, setTrying] = useState(true);
-  const [trial, setTrial] = useState(() => firstTrial(series, rules));
-  const [downloadError, setDownloadError] = useState<ApiError>();
+  const [trial, setTrial] = useState(() => seriesTrial(series, rules));
 
   const path = `v1/series/${series.id}/history`;
   const from = rangeName === 'All' ? undefined : `-${rangeName}`;
   const range = zoom ? { from: zoom[0], to: zoom[1] } : { from };
   const points = Math.min(MAX_POINTS, innerWidth);
   const { data: history, error } = useLoad(range, () => get<History>(path, { ...range, points }));
-  const question = isTrying && history ? { ...trialConfig(trial, series), series: series.id, from } : undefined;
-  const { result, signal, error: trialError } = useBacktest(question, zoom, history?.stepMs ?? 0);
+  const { metric, labels, min, max } = series;
+  const subject = { metric, labels, rangeMs: [Math.max(0.01, min ?? 0), Math.max(1, 1.5 * (max ?? 0))] } as const;
+  const question = isTrying && history ? { ...trialConfig(trial, subject), series: series.id, from } : undefined;
+  const hasSignal = isThreshold(trial) || trial.signal === 'anomaly';
+  const signalStep = hasSignal ? `${history?.stepMs || 1}ms` : undefined;
+  const { result, error: trialError } = useBacktest(zoom ? question : question && { ...question, signalStep });
+  const zoomedSignal = useSignal(question && hasSignal ? { ...question, signalStep } : undefined, zoom);
+  const signal = zoom ? zoomedSignal : result?.signal;
 
-  const stretchOf = ({ startsAt, endsAt }: Alert): Stretch => [
-    Date.parse(startsAt),
-    endsAt ? Date.parse(endsAt) : nowMs,
-  ];
-  const pick = (name: RangeName): void => {
+  const pick = (name: string): void => {
     setRangeName(name);
     setZoom(undefined);
   };
   const zoomAround = (episode: Alert): void => {
-    const [fromMs, toMs] = stretchOf(episode);
+    const [fromMs, toMs] = stretchOf(episode, nowMs);
     const marginMs = Math.max(30 * SECOND, toMs - fromMs);
     setZoom([fromMs - marginMs, toMs + marginMs]);
   };
-  const saveCsv = (): void =>
-    void download(withQuery(path, { ...range, points: 10_000, format: 'csv' }), `${series.metric}.csv`).catch(
-      setDownloadError,
-    );
   return (
     <div class="card">
       <div class="toolbar">
-        <div class="segments" role="group" aria-label="Time range">
-          {RANGES.map((name) => (
-            <button type="button" key={name} aria-pressed={!zoom && name === rangeName} onClick={() => pick(name)}>
-              {name}
-            </button>
-          ))}
-        </div>
+        <RangePicker names={RANGES} current={zoom ? undefined : rangeName} onPick={pick} />
         {zoom && (
           <button type="button" onClick={() => setZoom(undefined)}>
             Reset zoom
@@ -114,22 +86,22 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
         <button type="button" aria-pressed={isLog} onClick={() => setLog(!isLog)}>
           Log scale
         </button>
-        <button type="button" onClick={saveCsv}>
-          Download CSV
-        </button>
+        <CsvButton path={path} query={{ ...range, points: 10_000 }} name={metric} />
       </div>
-      <Failure error={error ?? downloadError} />
+      <Failure error={error} />
       {history?.points.length === 0 && <p class="empty">There are no samples in this range.</p>}
       {history && history.points.length > 0 && (
         <Chart
+          label="Response times and their averages over time"
+          height={340}
           timesMs={history.points.map((point) => Date.parse(point.timestamp))}
           lines={linesOf(history, signal)}
           levels={levelsOf(rules)}
-          episodes={alerts.map(stretchOf)}
-          trialEpisodes={result?.alerts.map(stretchOf) ?? []}
-          trialThresholdMs={isTrying && trial.signal !== 'anomaly' ? trial.thresholdMs : undefined}
+          episodes={alerts.map((alert) => stretchOf(alert, nowMs))}
+          trialEpisodes={result?.alerts.map((alert) => stretchOf(alert, nowMs))}
+          trialThresholdMs={isTrying ? thresholdOf(trial) : undefined}
           isLog={isLog}
-          onZoom={setZoom}
+          onStretch={setZoom}
           onThreshold={(thresholdMs) => setTrial({ ...trial, thresholdMs })}
         />
       )}
@@ -144,7 +116,7 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
       </div>
       {isTrying && (
         <TrialPanel
-          series={series}
+          subject={subject}
           trial={trial}
           result={result}
           error={trialError}

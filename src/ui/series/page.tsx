@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useContext } from 'preact/hooks';
 import { selects } from '../../codec/selector.js';
+import { serviceLink } from '../../notify/alert-page.js';
 import { AlertList } from '../alerts/list.js';
 import { type Alert, get, type Page, type Rule, type Series } from '../api.js';
 import { ago, latency, plural } from '../format.js';
@@ -33,7 +34,7 @@ export function SeriesPage({ id }: { id: string }): VNode {
     <>
       <Failure error={error} />
       <h1>
-        <SeriesName {...series} id={null} />{' '}
+        <SeriesName {...series} href={serviceLink(series.metric)} />{' '}
         {alerts.some((alert) => alert.state === 'firing') && <Badge state="firing" />}
         {series.stale && <Badge state="stale" />}
       </h1>

@@ -1,10 +1,10 @@
 import type { VNode } from 'preact';
 import { latency, moment } from '../format.js';
-import { type Line, penOf } from './lines.js';
+import { penOf } from './lines.js';
+import type { ChartProps } from './options.js';
+import type { Stretch } from './overlays.js';
 
-interface LegendProps {
-  lines: readonly Line[];
-  timesMs: readonly number[];
+interface LegendProps extends ChartProps {
   /** The point whose values are shown. */
   index: number;
   hidden: readonly string[];
@@ -12,7 +12,9 @@ interface LegendProps {
 }
 
 /** Each line as it is drawn, with its value at one point. Pressing one hides or shows it. */
-export function Legend({ lines, timesMs, index, hidden, onToggle }: LegendProps): VNode {
+export function Legend(props: LegendProps): VNode {
+  const { lines, timesMs, index, hidden, onToggle, format = latency } = props;
+  const isInView = ([fromMs, toMs]: Stretch): boolean => toMs >= timesMs[0] && fromMs <= (props.untilMs ?? Infinity);
   return (
     <div class="legend" role="group" aria-label="Lines">
       {lines.map((line) => {
@@ -34,10 +36,12 @@ export function Legend({ lines, timesMs, index, hidden, onToggle }: LegendProps)
                 stroke-dasharray={dash?.join(' ')}
               />
             </svg>
-            {name} <span class="muted reading">{latency(values[index])}</span>
+            {name} <span class="muted reading">{format(values[index])}</span>
           </button>
         );
       })}
+      {props.episodes?.some(isInView) && <span class="key episode">alert</span>}
+      {props.silences?.some(isInView) && <span class="key silence">silence</span>}
       <time class="muted">{moment(timesMs[index])}</time>
     </div>
   );

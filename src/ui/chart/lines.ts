@@ -8,6 +8,8 @@ export interface Pen {
   readonly tint: string;
   readonly width: number;
   readonly dash?: number[];
+  /** The colour under the line. */
+  readonly fill?: string;
 }
 
 /** Lines differ in weight and dashes as well as in colour. A trial is a broad, pale band, so an equal average shows on it. */
@@ -18,6 +20,12 @@ const PENS = new Map<string, Pen>([
   ['mean', { tint: 'muted', width: 1.5, dash: [8, 5] }],
   ['moving', { tint: 'accent', width: 2 }],
   ['ewma', { tint: 'ewma', width: 1.25, dash: [3, 4] }],
+  ['p50', { tint: 'muted', width: 1.5 }],
+  ['p95', { tint: 'accent', width: 2.25 }],
+  ['p99', { tint: 'ewma', width: 1.25, dash: [3, 3] }],
+  ['median', { tint: 'text', width: 1 }],
+  ['requests', { tint: 'accent', width: 1.25, fill: 'selection' }],
+  ['failures', { tint: 'bad', width: 2, fill: 'episode' }],
 ]);
 
 export function penOf({ name }: Line, lines: readonly Line[]): Pen {

@@ -7,12 +7,22 @@ export interface Level {
 
 export type Stretch = readonly [fromMs: number, toMs: number];
 
-/** What is drawn besides the lines. What really happened is shaded; what a trial rule would have done is a bar on top. */
+/** What is drawn besides the lines. */
 export interface Overlays {
-  readonly levels: readonly Level[];
-  readonly episodes: readonly Stretch[];
-  readonly trialEpisodes: readonly Stretch[];
+  readonly levels?: readonly Level[];
+  /** Alerts, which are shaded. */
+  readonly episodes?: readonly Stretch[];
+  /** A bar along the time axis. */
+  readonly silences?: readonly Stretch[];
+  /** Between two upright lines. */
+  readonly selection?: Stretch;
+  /** What a trial rule would have done, as a bar on top. */
+  readonly trialEpisodes?: readonly Stretch[];
   readonly trialThresholdMs?: number;
+}
+
+export function stretchOf({ startsAt, endsAt }: { startsAt: string; endsAt: string | null }, nowMs: number): Stretch {
+  return [Date.parse(startsAt), endsAt ? Date.parse(endsAt) : nowMs];
 }
 
 const LABEL_HEIGHT = 18;
@@ -21,7 +31,7 @@ export function colour(name: string): string {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 }
 
-function withinPlot({ ctx, bbox }: uPlot, draw: () => void): void {
+export function withinPlot({ ctx, bbox }: uPlot, draw: () => void): void {
   ctx.save();
   ctx.beginPath();
   ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
@@ -31,14 +41,15 @@ function withinPlot({ ctx, bbox }: uPlot, draw: () => void): void {
 }
 
 /** Episodes and thresholds go under the lines. */
-export function drawBackdrop(plot: uPlot, { levels, episodes, trialEpisodes, trialThresholdMs }: Overlays): void {
+export function drawBackdrop(plot: uPlot, overlays: Overlays): void {
+  const { levels = [], episodes = [], silences = [], selection, trialEpisodes = [], trialThresholdMs } = overlays;
   const { ctx, bbox } = plot;
   const unit = devicePixelRatio;
-  const shade = (stretches: readonly Stretch[], tint: string, height: number): void => {
+  const shade = (stretches: readonly Stretch[], tint: string, height: number, top = bbox.top): void => {
     ctx.fillStyle = colour(tint);
     for (const [fromMs, toMs] of stretches) {
       const [left, right] = [plot.valToPos(fromMs, 'x', true), plot.valToPos(toMs, 'x', true)];
-      ctx.fillRect(left - unit, bbox.top, right - left + 3 * unit, height);
+      ctx.fillRect(left - unit, top, right - left + 3 * unit, height);
     }
   };
   const drawLevel = (valueMs: number, tint: string, dash: number[]): void => {
@@ -53,6 +64,12 @@ export function drawBackdrop(plot: uPlot, { levels, episodes, trialEpisodes, tri
   };
   withinPlot(plot, () => {
     shade(episodes, 'episode', bbox.height);
+    shade(silences, 'sample', 7 * unit, bbox.top + bbox.height - 7 * unit);
+    if (selection) {
+      shade([selection], 'selection', bbox.height);
+      ctx.fillStyle = colour('accent');
+      for (const ms of selection) ctx.fillRect(Math.round(plot.valToPos(ms, 'x', true)), bbox.top, unit, bbox.height);
+    }
     shade(trialEpisodes, 'trial-soft', bbox.height);
     shade(trialEpisodes, 'trial', 7 * unit);
     if (trialThresholdMs !== undefined) drawLevel(trialThresholdMs, 'trial', []);
@@ -61,7 +78,7 @@ export function drawBackdrop(plot: uPlot, { levels, episodes, trialEpisodes, tri
 }
 
 /** The rules' labels go over everything, each with a halo, and beside or above each other where levels are close. */
-export function drawLabels(plot: uPlot, { levels }: Overlays): void {
+export function drawLabels(plot: uPlot, { levels = [] }: Overlays): void {
   const { ctx, bbox } = plot;
   const unit = devicePixelRatio;
   const height = LABEL_HEIGHT * unit;

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { formatDuration, SECOND } from '../../codec/units.js';
+import { formatDuration, formatShare, SECOND } from '../../codec/units.js';
+import { describeCulprit } from '../../notify/where-wording.js';
 import type { Alert, Backtest } from '../api.js';
 import { latency, moment, plural } from '../format.js';
 import { type Trial, trialReaction } from './trial.js';
@@ -20,6 +21,13 @@ function comparison(episode: Alert, realAlerts: readonly Alert[]): string {
   const leadMs = startOf(real) - startOf(episode);
   if (Math.abs(leadMs) < SECOND) return `along with “${real.rule}”`;
   return `${formatDuration(Math.abs(leadMs))} ${leadMs > 0 ? 'before' : 'after'} “${real.rule}”`;
+}
+
+/** How bad an episode got, and where. */
+function worst({ condition, unit, peak, where }: Alert): string {
+  if (condition === 'noData') return `silent for ${formatDuration(peak)}`;
+  const level = `${condition === 'below' ? 'down' : 'up'} to ${unit === 'ratio' ? formatShare(peak, 2) : latency(peak)}`;
+  return where?.length ? `${level}, on ${describeCulprit(where[0])}` : level;
 }
 
 function ReactionFigures({ trial }: { trial: Trial }): VNode | null {
@@ -52,7 +60,7 @@ interface OutcomeProps {
 /** What the rule being tried would have done. */
 export function Outcome({ trial, result, realAlerts, onPick }: OutcomeProps): VNode {
   const { episodes, firingMs, samples, alerts } = result;
-  if (result.missingPartitions) return <p>The part of the cluster that holds this series is not answering.</p>;
+  if (result.missingPartitions) return <p>The part of the cluster that holds these samples is not answering.</p>;
   return (
     <div class="outcome">
       <p class="verdict" aria-live="polite">
@@ -64,12 +72,12 @@ export function Outcome({ trial, result, realAlerts, onPick }: OutcomeProps): VN
       <ReactionFigures trial={trial} />
       <ul>
         {alerts.slice(-MAX_EPISODES_SHOWN).map((episode) => (
-          <li key={episode.startsAt}>
-            <button type="button" class="quiet" title="Zoom to this episode" onClick={() => onPick(episode)}>
+          <li key={episode.id}>
+            <button type="button" class="quiet" title="Show this episode" onClick={() => onPick(episode)}>
               {moment(episode.startsAt)}
             </button>
             <span>{comparison(episode, realAlerts)}</span>
-            <span class="muted">up to {latency(episode.peak)}</span>
+            <span class="muted">{worst(episode)}</span>
           </li>
         ))}
       </ul>

@@ -1,0 +1,61 @@
+import type { VNode } from 'preact';
+import { SECOND } from '../../codec/units.js';
+import { Chart } from '../chart/chart.js';
+import type { ChartProps } from '../chart/options.js';
+import { rate } from '../format.js';
+import type { Timeline } from './timeline.js';
+
+type Shared = Pick<ChartProps, 'selection' | 'onStretch'>;
+type LatencyProps = Shared &
+  Pick<ChartProps, 'episodes' | 'silences' | 'levels' | 'isLog' | 'trialEpisodes' | 'trialThresholdMs' | 'onThreshold'>;
+
+/** History that was stored without distributions has only means. */
+export function LatencyChart({ timeline, ...props }: LatencyProps & { timeline: Timeline }): VNode {
+  const { timesMs, untilMs, points } = timeline;
+  const hasOnlyMeans = points.some((point) => point?.p50 === null);
+  const names = [...(hasOnlyMeans ? (['mean'] as const) : []), 'p50', 'p95', 'p99'] as const;
+  const lines = names.map((name) => ({ name, values: points.map((point) => point?.[name] ?? null) }));
+  return <Chart label="Percentiles of the response time" height={280} {...{ timesMs, untilMs, lines }} {...props} />;
+}
+
+export function SmallCharts({ timeline, ...props }: Shared & { timeline: Timeline }): VNode {
+  const { timesMs, untilMs, stepMs, points } = timeline;
+  const columns = points.map((point, i) => ({ timeMs: timesMs[i], bins: point?.histogram ?? [] }));
+  // The last step may have only begun. Then its rate is too uncertain to draw.
+  const perSecond = (figure: 'count' | 'failed'): (number | null)[] =>
+    points.map((point, i) => {
+      const lengthMs = Math.min(stepMs, untilMs - timesMs[i]);
+      return lengthMs < stepMs / 3 ? null : (SECOND * (point?.[figure] ?? 0)) / lengthMs;
+    });
+  return (
+    <div class="halves">
+      <div>
+        <h2>
+          Distribution <span class="muted">The stronger the colour, the more requests.</span>
+        </h2>
+        <Chart
+          label="Heatmap of the response times"
+          height={190}
+          lines={[{ name: 'median', values: points.map((point) => point?.p50 ?? null) }]}
+          heat={{ stepMs, columns }}
+          {...{ timesMs, untilMs }}
+          {...props}
+        />
+      </div>
+      <div>
+        <h2>Traffic</h2>
+        <Chart
+          label="Requests and failures a second"
+          height={190}
+          lines={[
+            { name: 'requests', values: perSecond('count') },
+            { name: 'failures', values: perSecond('failed') },
+          ]}
+          format={rate}
+          {...{ timesMs, untilMs }}
+          {...props}
+        />
+      </div>
+    </div>
+  );
+}

@@ -1,0 +1,113 @@
+import type { VNode } from 'preact';
+import { useContext } from 'preact/hooks';
+import { formatDuration } from '../../codec/units.js';
+import type { Address } from '../address.js';
+import { type Alert, type Breakdown, get, type Objective, type Service, type Silence } from '../api.js';
+import { type Stretch, stretchOf } from '../chart/overlays.js';
+import { latency } from '../format.js';
+import { useLoad } from '../hooks.js';
+import { CsvButton, Failure, RangePicker, Session } from '../parts.js';
+import { useBacktest } from '../trial/backtest.js';
+import { TrialPanel } from '../trial/panel.js';
+import { readTrial, serviceTrial, thresholdOf, trialConfig, trialParameters } from '../trial/trial.js';
+import { BreakdownTable } from './breakdown.js';
+import { LatencyChart, SmallCharts } from './charts.js';
+import { StretchPanel } from './stretch.js';
+import { loadTimeline } from './timeline.js';
+import { labelParameters, type View, withRange, withStretch } from './view.js';
+
+const RANGES = ['15m', '1h', '6h', '24h', '7d', 'All'];
+
+interface HistoryProps {
+  service: Service;
+  view: View;
+  alerts: readonly Alert[];
+  silences: readonly Silence[];
+  objectives: readonly Objective[];
+  address: Address;
+}
+
+/** A service's charts with their controls, the rule that is being tried on it, and its breakdown. */
+export function HistoryView({ service, view, alerts, silences, objectives, address }: HistoryProps): VNode {
+  const { nowMs } = useContext(Session);
+  const { metric, path, range, labels, stretch } = view;
+  const { query, go, amend } = address;
+  const { data: timeline, error } = useLoad([range, labels], () => loadTimeline(view, nowMs));
+  const [isLog, isTrying] = [query.get('scale') === 'log', query.has('try')];
+
+  const trial = readTrial(query, serviceTrial(service));
+  const { data: labelNames = [] } = useLoad(
+    isTrying,
+    async () => (isTrying ? (await get<Breakdown>(`${path}/breakdown`, { from: 0, to: 0 })).labelNames : []),
+    60_000,
+  );
+  const subject = { metric, labels, labelNames, rangeMs: [(service.p50 ?? 1) / 2, 20 * (service.p95 ?? 100)] } as const;
+  const question = isTrying ? { ...trialConfig(trial, subject), ...range } : undefined;
+  const { result, error: trialError } = useBacktest(question);
+
+  const select = (selected?: Stretch): void => go(withStretch(selected && { from: selected[0], to: selected[1] }));
+  const marks = {
+    episodes: alerts.map((alert) => stretchOf(alert, nowMs)),
+    silences: silences.map((silence) => stretchOf(silence, nowMs)),
+    selection: stretch && ([stretch.from, stretch.to ?? Math.max(nowMs, timeline?.untilMs ?? 0)] as const),
+    onStretch: select,
+  };
+  const limits = new Map(objectives.flatMap(({ rule, under }) => (under === null ? [] : [[under, rule] as const])));
+  const hasSamples = timeline !== undefined && timeline.timesMs.length > 0;
+  const selectLatest = (): void => {
+    const { timesMs = [], untilMs = nowMs } = timeline ?? {};
+    select(marks.episodes.at(0) ?? [timesMs[Math.floor(0.8 * timesMs.length)], untilMs]);
+  };
+  return (
+    <>
+      <div class="card">
+        <div class="toolbar">
+          <RangePicker names={RANGES} current={view.rangeName} onPick={(name) => go(withRange(undefined, name))} />
+          <span class="muted hint">
+            {hasSamples &&
+              `One point per ${formatDuration(timeline.stepMs)}. Drag over a stretch to see what sets it apart.`}
+          </span>
+          <button type="button" disabled={!hasSamples} onClick={selectLatest}>
+            Compare
+          </button>
+          <button type="button" aria-pressed={isLog} onClick={() => amend({ scale: isLog ? undefined : 'log' })}>
+            Log scale
+          </button>
+          <button type="button" aria-pressed={isTrying} onClick={() => amend({ try: isTrying ? undefined : 'on' })}>
+            Try a rule
+          </button>
+          <CsvButton
+            path={`${path}/history`}
+            query={{ ...range, ...labelParameters(labels), points: 10_000 }}
+            name={metric}
+          />
+        </div>
+        <Failure error={error} />
+        {timeline && !hasSamples && <p class="empty">There are no samples in this range.</p>}
+        {hasSamples && (
+          <LatencyChart
+            timeline={timeline}
+            levels={[...limits].map(([valueMs, rule]) => ({ valueMs, text: `${rule}: under ${latency(valueMs)}` }))}
+            isLog={isLog}
+            trialEpisodes={result?.alerts.map((alert) => stretchOf(alert, nowMs))}
+            trialThresholdMs={isTrying ? thresholdOf(trial) : undefined}
+            onThreshold={(thresholdMs) => amend(trialParameters({ ...trial, thresholdMs }))}
+            {...marks}
+          />
+        )}
+        {timeline && stretch && <StretchPanel {...{ view, stretch, address }} source={timeline.source} />}
+        {isTrying && (
+          <TrialPanel
+            {...{ subject, trial, result }}
+            error={trialError}
+            realAlerts={alerts}
+            onPick={(episode) => select(stretchOf(episode, nowMs))}
+            onChange={(change) => amend(trialParameters({ ...trial, ...change }))}
+          />
+        )}
+        {hasSamples && <SmallCharts timeline={timeline} selection={marks.selection} onStretch={select} />}
+      </div>
+      {timeline && <BreakdownTable view={view} source={timeline.source} address={address} />}
+    </>
+  );
+}

@@ -1,0 +1,128 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import { serviceLink } from '../../notify/alert-page.js';
+import type { Address } from '../address.js';
+import { AlertList } from '../alerts/list.js';
+import { type Alert, get, type Page, type Service } from '../api.js';
+import { Sparkline } from '../chart/sparkline.js';
+import { FirstSample } from '../first-sample.js';
+import { budget, latency, plural, rate, share } from '../format.js';
+import { useLoad, useTitle } from '../hooks.js';
+import { Badge, Failure, Pager, SeriesName } from '../parts.js';
+
+const PAGE_SIZE = 30;
+const MAX_ALERTS_SHOWN = 5;
+
+/** What is said of a service, here and on its own page. */
+export function figuresOf({ perSecond, failedShare, p50, p95, budgetLeft }: Service): [name: string, text: string][] {
+  return [
+    ['Requests', rate(perSecond)],
+    ['Failures', share(failedShare)],
+    ['p50', latency(p50)],
+    ['p95', latency(p95)],
+    ['Budget left', budget(budgetLeft)],
+  ];
+}
+
+function ServiceTable({ services }: { services: Service[] }): VNode {
+  return (
+    <table class="listing">
+      <thead>
+        <tr>
+          <th>Service</th>
+          <th class="trend">p95, last 30 minutes</th>
+          {figuresOf(services[0]).map(([name]) => (
+            <th class="number" key={name}>
+              {name}
+            </th>
+          ))}
+        </tr>
+      </thead>
+      <tbody>
+        {services.map((service) => (
+          <tr key={service.metric}>
+            <th scope="row">
+              <SeriesName metric={service.metric} labels={{}} href={serviceLink(service.metric)} />{' '}
+              <Badge state={service.state} />
+            </th>
+            <td class="trend">
+              <Sparkline values={service.trend} />
+            </td>
+            {figuresOf(service).map(([name, text]) => (
+              <td class="number" data-name={name} key={name}>
+                {text}
+              </td>
+            ))}
+          </tr>
+        ))}
+      </tbody>
+    </table>
+  );
+}
+
+function Headline({ firing }: { firing: Page<'alerts', Alert> }): VNode {
+  if (firing.total === 0 && firing.missingPartitions) return <h1>Nothing is known to be firing</h1>;
+  return (
+    <h1 class={firing.total > 0 ? 'bad' : 'calm'}>
+      <span aria-hidden="true">{firing.total > 0 ? '▲ ' : '✓ '}</span>
+      {firing.total > 0 ? `${plural(firing.total, 'alert')} firing` : 'Nothing is firing'}
+    </h1>
+  );
+}
+
+export function ServiceList({ address }: { address: Address }): VNode {
+  const search = address.query.get('search') ?? '';
+  const [cursors, setCursors] = useState<string[]>([]);
+  const query = { search, cursor: cursors.at(-1), limit: PAGE_SIZE };
+  const { data, error } = useLoad(query, async () => ({
+    search,
+    ...(await get<Page<'services', Service>>('v1/services', query)),
+  }));
+  const { data: firing, error: firingError } = useLoad('firing', () =>
+    get<Page<'alerts', Alert>>('v1/alerts', { state: 'firing', limit: MAX_ALERTS_SHOWN }),
+  );
+  useTitle(firing?.total ? `${firing.total} firing` : 'Services');
+  if (!data || !firing) return <Failure error={error ?? firingError} />;
+  if (data.total + firing.total === 0 && data.search + search === '' && !data.missingPartitions) return <FirstSample />;
+
+  const type = (event: Event): void => {
+    address.amend({ search: (event.currentTarget as HTMLInputElement).value || undefined });
+    setCursors([]);
+  };
+  return (
+    <>
+      <Failure error={error ?? firingError} />
+      <section>
+        <Headline firing={firing} />
+        <AlertList alerts={firing.alerts} />
+        {firing.total > MAX_ALERTS_SHOWN && (
+          <p>
+            <a href="#/alerts">See all {firing.total.toLocaleString('en')}</a>
+          </p>
+        )}
+      </section>
+      <section>
+        <div class="toolbar">
+          <h2>{plural(data.total, 'service')}</h2>
+          <span class="muted hint">Worst first, over the last five minutes.</span>
+          <input
+            type="search"
+            aria-label="Search services"
+            placeholder="Search services"
+            maxLength={200}
+            value={search}
+            onInput={type}
+          />
+        </div>
+        <div class="card flush">
+          {data.services.length > 0 ? (
+            <ServiceTable services={data.services} />
+          ) : (
+            <p class="empty">No service matches.</p>
+          )}
+        </div>
+        <Pager cursors={cursors} next={data.next} onChange={setCursors} />
+      </section>
+    </>
+  );
+}

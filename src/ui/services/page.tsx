@@ -1,0 +1,112 @@
+import type { VNode } from 'preact';
+import { useContext } from 'preact/hooks';
+import { matchesGlob } from '../../codec/selector.js';
+import type { Labels } from '../../codec/series-key.js';
+import type { Address } from '../address.js';
+import { AlertList } from '../alerts/list.js';
+import { type Alert, get, type Objective, type Page, type Service, type Silence } from '../api.js';
+import { ago, latency, plural, rate, share } from '../format.js';
+import { useLoad, useTitle } from '../hooks.js';
+import { Badge, Failure, LabelList, Session } from '../parts.js';
+import { HistoryView } from './history-view.js';
+import { Objectives } from './objectives.js';
+import { LABEL_PREFIX, viewOf } from './view.js';
+
+const MAX_FIRING_SHOWN = 3;
+const MAX_PAST_SHOWN = 10;
+
+/** Whether a series could have both: what names another host has no place on a page that is narrowed to one. */
+function overlaps(a: Labels, b: Labels = {}): boolean {
+  return Object.entries(b).every(
+    ([name, value]) => !Object.hasOwn(a, name) || matchesGlob(a[name], value) || matchesGlob(value, a[name]),
+  );
+}
+
+function Summary({ service }: { service: Service }): VNode {
+  const { nowMs } = useContext(Session);
+  const { metric, series, latestTimestamp, perSecond, failedShare, p50, p95 } = service;
+  return (
+    <p class="muted subtitle">
+      <a href={`#/series?${new URLSearchParams({ search: metric }).toString()}`}>
+        {plural(series, 'series', 'series')}
+      </a>
+      {failedShare === null
+        ? `, with the latest sample ${ago(latestTimestamp, nowMs)}.`
+        : `. All of them in the last five minutes: ${rate(perSecond)}, ${share(failedShare)} failures, p50 ${latency(p50)}, p95 ${latency(p95)}.`}
+    </p>
+  );
+}
+
+function ServiceView({ service, address }: { service: Service; address: Address }): VNode {
+  const { nowMs } = useContext(Session);
+  const view = viewOf(address, service, nowMs);
+  const { metric, labels, range } = view;
+  const episodes = useLoad(range, () =>
+    get<Page<'alerts', Alert>>('v1/alerts/history', { metric, ...range, limit: 200 }),
+  );
+  const held = useLoad(range, () => get<{ silences: Silence[] }>('v1/silences', { from: range.from }), 10_000);
+  const judged = useLoad(metric, () => get<{ objectives: Objective[] }>('v1/objectives', { metric }));
+
+  const isOfPage = (one: Alert | Objective): boolean => one.metric === metric && overlaps(labels, one.labels);
+  const alerts = episodes.data?.alerts.filter(isOfPage) ?? [];
+  const objectives = judged.data?.objectives.filter(isOfPage) ?? [];
+  const silences = (held.data?.silences ?? []).filter(
+    ({ match }) => matchesGlob(match.metric ?? '*', metric) && overlaps(labels, match.labels),
+  );
+  const firing = alerts.filter(({ state }) => state === 'firing').slice(0, MAX_FIRING_SHOWN);
+  const others = alerts.filter((alert) => !firing.includes(alert));
+  return (
+    <>
+      <div class="title">
+        <h1>
+          <span class="name">
+            <strong>{metric}</strong>
+          </span>{' '}
+          <Badge state={service.state} />
+        </h1>
+        {Object.entries(labels).map(([name, value]) => (
+          <a
+            class="chip"
+            key={name}
+            href={address.linkWith({ [LABEL_PREFIX + name]: undefined })}
+            title="Show all again"
+          >
+            only <LabelList labels={{ [name]: value || 'none' }} /> <span aria-hidden="true">✕</span>
+          </a>
+        ))}
+      </div>
+      <Summary service={service} />
+      <Failure error={episodes.error ?? held.error ?? judged.error} />
+      <AlertList alerts={firing} />
+      <HistoryView {...{ service, view, alerts, silences, objectives, address }} />
+      <Objectives objectives={objectives} />
+      {others.length > 0 && (
+        <section>
+          <h2>{firing.length > 0 ? 'Other alerts' : 'Alerts'} in this range</h2>
+          <AlertList alerts={others.slice(0, MAX_PAST_SHOWN)} />
+        </section>
+      )}
+    </>
+  );
+}
+
+export function ServicePage({ address }: { address: Address }): VNode {
+  const { data, error } = useLoad(address.id, () =>
+    get<Page<'services', Service>>('v1/services', { name: address.id }),
+  );
+  const service = data?.services.at(0);
+  useTitle(address.id);
+  if (data && !service && !data.missingPartitions)
+    return (
+      <section class="card">
+        <h1>There is no such service</h1>
+        <p class="muted">Its series may have expired, or been deleted.</p>
+      </section>
+    );
+  return (
+    <>
+      <Failure error={error} />
+      {service && <ServiceView service={service} address={address} />}
+    </>
+  );
+}

@@ -1,0 +1,108 @@
+import type { VNode } from 'preact';
+import { useContext } from 'preact/hooks';
+import type { Labels } from '../../codec/series-key.js';
+import { formatDuration, formatShare, MINUTE } from '../../codec/units.js';
+import { describeCulprit } from '../../notify/where-wording.js';
+import type { Address } from '../address.js';
+import { type Comparison, get } from '../api.js';
+import { useLoad } from '../hooks.js';
+import { Failure, Session } from '../parts.js';
+import type { Timeline } from './timeline.js';
+import { labelParameters, type Range, type View, withRange, withStretch } from './view.js';
+
+interface DifferenceProps {
+  title: string;
+  /** What the culprits have a share of. */
+  amount: string;
+  difference: Comparison['slower'];
+  /** What the page is narrowed to, if anything. */
+  within: string;
+  address: Address;
+}
+
+function Difference({ title, amount, difference, within, address }: DifferenceProps): VNode | null {
+  if (!difference) return null;
+  if (difference.allAlike)
+    return (
+      <li>
+        <strong>{title}:</strong> {within ? `all of ${within} alike.` : 'all are affected alike.'}
+      </li>
+    );
+  return (
+    <>
+      {difference.where.map((culprit) => (
+        <li key={describeCulprit(culprit)}>
+          <strong>{title}:</strong> {formatShare(culprit.share, 2)} of {amount} on{' '}
+          <a href={address.linkWith({ ...labelParameters(culprit.labels), by: Object.keys(culprit.labels).at(-1) })}>
+            {describeCulprit(culprit)}
+          </a>
+          , which has {formatShare(culprit.trafficShare, 2)} of the traffic.
+        </li>
+      ))}
+    </>
+  );
+}
+
+function Findings({ comparison, address }: { comparison: Comparison & { labels: Labels }; address: Address }): VNode {
+  const { count, baselineCount, slower, failing } = comparison;
+  const within = describeCulprit(comparison);
+  if (count === 0) return <p>There are no samples in it.</p>;
+  if (baselineCount === 0) return <p>There is nothing before it to compare it with.</p>;
+  if (!slower && !failing) return <p>Nothing sets it apart: no label is clearly slower, or fails more.</p>;
+  return (
+    <ul>
+      <Difference title="Slower" amount="the added time is" difference={slower} {...{ within, address }} />
+      <Difference title="Failing" amount="the failures are" difference={failing} {...{ within, address }} />
+    </ul>
+  );
+}
+
+/** For the keyboard and for touch, which cannot drag. */
+function TimeField({ name, ms, onChange }: { name: string; ms?: number; onChange: (ms: number) => void }): VNode {
+  const local = ms && new Date(ms - MINUTE * new Date(ms).getTimezoneOffset()).toISOString().slice(0, 19);
+  const change = (event: Event): void => {
+    const given = new Date((event.currentTarget as HTMLInputElement).value).getTime();
+    if (given > 0) onChange(given);
+  };
+  return <input type="datetime-local" step={1} aria-label={name} value={local || ''} onChange={change} />;
+}
+
+interface StretchProps {
+  view: View;
+  stretch: Range;
+  source: Timeline['source'];
+  address: Address;
+}
+
+/** Says which labels set the selected stretch apart from the time before it. */
+export function StretchPanel({ view: { path, labels }, stretch, source, address }: StretchProps): VNode {
+  const { nowMs } = useContext(Session);
+  const query = { ...stretch, ...labelParameters(labels), source };
+  const { data, error } = useLoad(query, async () => ({
+    labels,
+    lengthMs: Math.max(0, (stretch.to ?? nowMs) - stretch.from),
+    ...(await get<Comparison>(`${path}/where`, query)),
+  }));
+  const amend = (change: Partial<Range>): void => address.amend(withStretch({ ...stretch, ...change }));
+  return (
+    <section class="stretch" aria-label="The selected stretch">
+      <div aria-live="polite">
+        <h2>{data && `The selected ${formatDuration(data.lengthMs)}, against the time before`}</h2>
+        <Failure error={error} />
+        {data && !error && <Findings comparison={data} address={address} />}
+      </div>
+      <div class="toolbar">
+        <TimeField name="Start of the stretch" ms={stretch.from} onChange={(from) => amend({ from })} />
+        {stretch.to !== undefined && (
+          <TimeField name="End of the stretch" ms={stretch.to} onChange={(to) => amend({ to })} />
+        )}
+        <button type="button" onClick={() => address.go(withRange(stretch))}>
+          Zoom in
+        </button>
+        <button type="button" onClick={() => address.go(withStretch(undefined))}>
+          Clear
+        </button>
+      </div>
+    </section>
+  );
+}

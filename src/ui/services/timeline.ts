@@ -1,0 +1,54 @@
+import { MINUTE, SECOND } from '../../codec/units.js';
+import { get, type MetricHistory } from '../api.js';
+import { labelParameters, type View } from './view.js';
+
+const MAX_POINTS = 240;
+/** A range is drawn from raw samples, at steps under a minute, while that is cheap and each step has enough of them. */
+const RAW = { mostMs: 70 * MINUTE, mostSamples: 300_000, leastSamplesInStep: 30 };
+
+type Point = MetricHistory['points'][number];
+
+/** A service's history, with a place for each step, also for one that has no sample. */
+export interface Timeline {
+  /** What it was read from. Other queries read the same, so that their edges fit the chart's. */
+  readonly source: 'rollups' | 'samples';
+  readonly stepMs: number;
+  readonly timesMs: number[];
+  readonly untilMs: number;
+  readonly points: (Point | undefined)[];
+}
+
+const countOf = ({ points }: MetricHistory): number => points.reduce((sum, { count }) => sum + count, 0);
+
+export async function loadTimeline({ path, range, labels }: View, nowMs: number): Promise<Timeline> {
+  const load = (source: Timeline['source'], points: number, to = range.to): Promise<MetricHistory> =>
+    get(`${path}/history`, { from: range.from, to, ...labelParameters(labels), source, points, histogram: 'true' });
+  const endMs = Math.min(range.to ?? nowMs, nowMs);
+  const rollups = await load('rollups', MAX_POINTS);
+  const [count, first] = [countOf(rollups), rollups.points.at(0)];
+  const lengthMs = first ? endMs - Math.max(range.from, Date.parse(first.time)) : Infinity;
+  const points = Math.min(MAX_POINTS, Math.floor(count / RAW.leastSamplesInStep));
+  if (lengthMs > RAW.mostMs || count > RAW.mostSamples || points < Math.max(4, (2 * lengthMs) / MINUTE)) {
+    return timelineOf(rollups, 'rollups', endMs);
+  }
+  const raw = await load('samples', points, endMs);
+  // The percentiles of a step that has only just begun would jump about.
+  const last = raw.points.at(-1);
+  if (last && endMs - Date.parse(last.time) < raw.stepMs / 3) raw.points.pop();
+  // Raw samples are kept for less long, so the first of them may be gone.
+  const isWhole = raw.points.length > 0 && Date.parse(raw.points[0].time) < endMs - lengthMs + MINUTE;
+  return isWhole ? timelineOf(raw, 'samples', endMs) : timelineOf(rollups, 'rollups', endMs);
+}
+
+function timelineOf({ stepMs, points }: MetricHistory, source: Timeline['source'], endMs: number): Timeline {
+  const byTime = new Map(points.map((point) => [Date.parse(point.time), point]));
+  const times = [...byTime.keys()];
+  if (times.length === 0) return { source, stepMs, timesMs: [], untilMs: endMs, points: [] };
+  const [first, last] = [times[0], times[times.length - 1]];
+  // A silence up to the present shows, unless it would crowd out the samples.
+  const untilMs = Math.max(last + SECOND, endMs - last <= 2 * MAX_POINTS * stepMs ? endMs : last + stepMs);
+  const isDrawn = (timeMs: number): boolean => timeMs <= last || timeMs + stepMs <= untilMs;
+  const timesMs: number[] = [];
+  for (let timeMs = first; isDrawn(timeMs); timeMs += stepMs) timesMs.push(timeMs);
+  return { source, stepMs, timesMs, untilMs, points: timesMs.map((timeMs) => byTime.get(timeMs)) };
+}

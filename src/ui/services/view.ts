@@ -1,0 +1,60 @@
+import type { Labels } from '../../codec/series-key.js';
+import { HOUR, MINUTE, parseDuration } from '../../codec/units.js';
+import type { Address, Patch } from '../address.js';
+import type { Service } from '../api.js';
+
+export const LABEL_PREFIX = 'label.';
+
+/** A stretch of time. Without `to`, it reaches to the present. */
+export interface Range {
+  readonly from: number;
+  readonly to?: number;
+}
+
+/** What a service's page shows. All of it is in the address. */
+export interface View {
+  readonly metric: string;
+  /** The path of the metric's queries. */
+  readonly path: string;
+  /** Such as `1h`, where the range is the latest so long. */
+  readonly rangeName?: string;
+  readonly range: Range;
+  /** The page shows only the series with these. */
+  readonly labels: Labels;
+  /** The part of the range that is compared with the time before it. */
+  readonly stretch?: Range;
+}
+
+export function viewOf({ query }: Address, { metric, latestTimestamp }: Service, nowMs: number): View {
+  const time = (name: string): number | undefined => {
+    const text = query.get(name) ?? '';
+    return /^\d{1,14}$/.test(text) ? Number(text) : undefined;
+  };
+  const rangeAt = (from: number, to?: number): Range => ({ from, to: to !== undefined && to > from ? to : undefined });
+  const isLive = nowMs - Date.parse(latestTimestamp) < HOUR;
+  const [from, stretchFrom] = [time('from'), time('stretchFrom')];
+  const rangeName = from === undefined ? (query.get('last') ?? (isLive ? '1h' : 'All')) : undefined;
+  const lastFrom = Math.max(0, nowMs - (nowMs % MINUTE) - (parseDuration(rangeName ?? '') ?? Infinity));
+  const pairs = [...query].filter(([name]) => name.startsWith(LABEL_PREFIX));
+  return {
+    metric,
+    path: `v1/metrics/${encodeURIComponent(metric)}`,
+    rangeName,
+    range: rangeAt(from ?? lastFrom, time('to')),
+    labels: Object.fromEntries(pairs.map(([name, value]) => [name.slice(LABEL_PREFIX.length), value])),
+    stretch: stretchFrom === undefined ? undefined : rangeAt(stretchFrom, time('stretchTo')),
+  };
+}
+
+/** Labels as the parameters that narrow a query, or the page. */
+export function labelParameters(labels: Labels): Patch {
+  return Object.fromEntries(Object.entries(labels).map(([name, value]) => [LABEL_PREFIX + name, value]));
+}
+
+export function withStretch(stretch: Range | undefined): Patch {
+  return { stretchFrom: stretch?.from, stretchTo: stretch?.to };
+}
+
+export function withRange(range: Range | undefined, last?: string): Patch {
+  return { from: range?.from, to: range?.to, last, ...withStretch(undefined) };
+}

@@ -1,0 +1,21 @@
+import { type ApiError, type Backtest, request } from '../api.js';
+import { type Loaded, useLoad } from '../hooks.js';
+import type { Stretch } from '../chart/overlays.js';
+
+function useAnswer(question: object | undefined): Loaded<Backtest | undefined> {
+  return useLoad(question, async () =>
+    question ? ((await (await request('POST', 'v1/backtest', question)).json()) as Backtest) : undefined,
+  );
+}
+
+export function useBacktest(question: object | undefined): { result?: Backtest; error?: ApiError } {
+  const { data, error } = useAnswer(question);
+  if (!question) return {};
+  return error?.status ? { error } : { result: data };
+}
+
+/** The rule's signal on a zoomed chart. It is asked for apart, so that zooming in on an episode changes no result. */
+export function useSignal(question: object | undefined, zoom: Stretch | undefined): Backtest['signal'] {
+  const { data } = useAnswer(zoom && question && { ...question, from: Math.max(0, zoom[0]), to: zoom[1] });
+  return question && data?.signal;
+}
