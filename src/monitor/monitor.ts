@@ -89,13 +89,15 @@ export class Monitor {
 
   /** Judges samples from the past, as if each had arrived at its timestamp. The batch names every series in full. */
   *applyAtTimestamps(batch: Batch, timeRules: TimeRules, observe?: SampleObserver): Generator<void> {
-    this.timeline.timeRules = timeRules;
-    const dueAt = (): number => Math.min(this.locator.dueAt, this.sharesAlerts ? this.dueAt : Infinity);
+    const { timeline, locator } = this;
+    timeline.timeRules = timeRules;
+    // As in a live monitor, an alert gets another look right after the sample that made it due.
+    const dueAt = (): number => (locator.dueAt <= timeline.nowMs ? -1 : this.sharesAlerts ? this.dueAt : Infinity);
     for (const timeMs of this.samples.applyAtTimestamps(batch, dueAt, observe)) {
-      yield* this.locator.refresh(timeMs);
+      yield* locator.refresh(timeline.nowMs);
       yield* this.passTimeUntil(timeMs);
     }
-    yield* this.finishEntry(0);
+    yield* this.finishEntry(timeline.nowMs);
   }
 
   /**

@@ -9,7 +9,9 @@ import { logNormal } from '../support/numbers.js';
 import { configOfNewerRules, momentsArbitrary, samplesAt } from '../support/streams.js';
 
 const config = { ...configOfNewerRules, series: { ...configOfNewerRules.series, expireAfter: '1d' } };
-const comparable = (alerts: any[]) => alerts.map(({ id, durationMs, ...alert }) => JSON.stringify(alert)).sort();
+/** Live, the samples of another metric also decide at which moments `where` is brought up to date. */
+const comparable = (alerts: any[]) =>
+  alerts.map(({ id, durationMs, where, allAlike, ...alert }) => JSON.stringify(alert)).sort();
 
 test('a back-test gives exactly the alerts that the same samples gave live', async () => {
   const seen = new Set<string>();
@@ -39,6 +41,19 @@ test('a back-test gives exactly the alerts that the same samples gave live', asy
   );
   // The streams are too short for the anomaly rule, which has a test of its own below.
   expect(config.rules.map(({ name }) => name).filter((name) => !seen.has(name))).toEqual(['unusual']);
+});
+
+test('a back-test of the only metric gives the `where` that it had live', async () => {
+  const rules = [{ name: 'unhappy', objective: { under: 300, target: '99.9%' } }];
+  const [live, next] = [new Bench({ rules }), logNormal(2, 40, 0.5)];
+  for (let i = 0; i < 3000; i++) {
+    const value = next() + (i > 2000 && i % 5 === 3 ? 300 : 0);
+    live.wait(100).send({ labels: { host: `web-${i % 5}` }, value });
+  }
+  const settings = monitorSettings(configOf({ rules }));
+  const { alerts } = await backtest(live.partition, { settings, from: 0, to: Infinity });
+  expect(alerts).toMatchObject([{ where: [{ labels: { host: 'web-3' } }] }]);
+  expect(alerts[0].where).toEqual(live.alerts()[0].where);
 });
 
 test('ingest goes on during a long back-test', async () => {

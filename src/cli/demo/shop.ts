@@ -4,7 +4,7 @@ export const STEP_MS = 250;
 /** From the start of the demo, and again every cycle. */
 const SLOWDOWN = { metric: 'checkout', host: 'web-3', fromMs: 6 * SECOND, toMs: 75 * SECOND, cycleMs: 15 * MINUTE };
 /** Before the demo began, search failed for a while. */
-const OUTAGE = { metric: 'search', fromMs: -37 * MINUTE, toMs: -36.3 * MINUTE, share: 1 };
+const OUTAGE = { metric: 'search', fromMs: -37 * MINUTE, toMs: -36.1 * MINUTE, share: 1 };
 
 const HOSTS = ['web-1', 'web-2', 'web-3', 'web-4', 'web-5'];
 /** Each route with its usual time. The receipt is always slow, and is to blame for nothing. */
