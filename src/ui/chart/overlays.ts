@@ -46,11 +46,14 @@ export function drawBackdrop(plot: uPlot, overlays: Overlays): void {
   const { ctx, bbox } = plot;
   const unit = devicePixelRatio;
   const shade = (stretches: readonly Stretch[], tint: string, height: number, top = bbox.top): void => {
+    // As one path, so that stretches which overlap are no darker.
     ctx.fillStyle = colour(tint);
+    ctx.beginPath();
     for (const [fromMs, toMs] of stretches) {
       const [left, right] = [plot.valToPos(fromMs, 'x', true), plot.valToPos(toMs, 'x', true)];
-      ctx.fillRect(left - unit, top, right - left + 3 * unit, height);
+      ctx.rect(left - unit, top, right - left + 3 * unit, height);
     }
+    ctx.fill();
   };
   const drawLevel = (valueMs: number, tint: string, dash: number[]): void => {
     const y = Math.round(plot.valToPos(valueMs, 'y', true)) + (unit % 2) / 2;
