@@ -10,6 +10,8 @@ import { oneLine } from '../notify/wording.js';
 import { UsageError } from './errors.js';
 
 const BAR_FROM_BYTES = 4 * 2 ** 20;
+/** A source that is being written is warned of when it has had lines and no sample for this long, and then not again for a while. */
+const DRY = { afterMs: 2000, otherLines: 50, quietMs: 600_000 };
 
 export const count = (amount: number, noun: string): string =>
   `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
@@ -20,8 +22,11 @@ export class Input {
   /** Set for a second reading, about which all has been said. */
   isQuiet = false;
   private readonly name: string;
-  private readonly size: number;
-  private described = false;
+  private readonly said = new Set<string>();
+  /** The counts at the latest sample, since when there have been lines with none, and when that was last warned of. */
+  private atLastSample = { samples: 0, skipped: 0, ignored: 0 };
+  private drySince: number | undefined;
+  private warnedAt = -Infinity;
 
   /** @param path where to read it, if that is a copy. */
   constructor(
@@ -31,32 +36,34 @@ export class Input {
     private readonly path = given,
   ) {
     this.name = given === '-' ? 'stdin' : given;
-    const status = path === '-' ? undefined : statSync(path, { throwIfNoEntry: false });
-    if (path !== '-' && (!status || status.isDirectory()))
-      throw new UsageError(`${path}: ${status ? 'this is a folder' : 'there is no such file'}`);
-    this.size = status?.size ?? 0;
     if (options.encoding) checkEncoding(options.encoding);
     this.rows = new Rows(
       options,
       basename(this.name).replace(/(?<=.)\.[a-z]+(?:\.\d+)?(?:\.gz)?$/i, ''),
       timeOfUntimed,
     );
+    this.rows.now = Date.now;
+  }
+
+  /** @throws UsageError if it is no file. */
+  checked(mayBeMissing = false): this {
+    const status = this.path === '-' ? null : statSync(this.path, { throwIfNoEntry: false });
+    if (status?.isDirectory()) throw new UsageError(`${this.path}: this is a folder`);
+    if (status === undefined && !mayBeMissing) throw new UsageError(`${this.path}: there is no such file`);
+    return this;
   }
 
   /** @param live whether samples are wanted as they come. */
   async *batches(live: boolean, source?: AsyncIterable<Buffer>): AsyncGenerator<Batch> {
-    const reader = new FileReader(this.rows, live);
+    const isEndless = live && (source !== undefined || this.path === '-');
+    const reader = new FileReader(this.checked().rows, live);
+    const watch = isEndless ? setInterval(() => this.report(reader), DRY.afterMs / 4).unref() : undefined;
     try {
-      for await (const batch of reader.batches(source ?? this.withProgress())) {
-        if (batch.times.length === 0) continue;
-        if (source) this.describe(reader);
-        yield batch;
-      }
+      for await (const batch of reader.batches(source ?? this.withProgress())) if (batch.times.length > 0) yield batch;
     } catch (error) {
-      if (error instanceof AmbiguousInput) throw new UsageError(oneLine(`${this.name}: ${error.message}`));
-      if (error instanceof UnreadableInput)
-        throw new Error(oneLine(`${this.name}: ${error.message}`), { cause: error });
-      throw error;
+      this.rethrow(error);
+    } finally {
+      clearInterval(watch);
     }
     if (this.isQuiet) return;
     this.describe(reader);
@@ -64,12 +71,37 @@ export class Input {
     if (this.rows.samples === 0 && !source) throw new Error(`${this.name}: there are no samples in it`);
   }
 
+  /** Names the file in an error of reading. */
+  rethrow(error: unknown): never {
+    if (error instanceof AmbiguousInput) throw new UsageError(this.named(error.message));
+    throw error instanceof UnreadableInput ? new Error(this.named(error.message), { cause: error }) : error;
+  }
+
+  /** For a source that is being written: says how it is read, and warns when its lines give no samples. */
+  report(reader: FileReader): void {
+    const { samples, skipped, ignored, lastSkip } = this.rows;
+    const [before, nowMs] = [this.atLastSample, performance.now()];
+    if (samples > before.samples) {
+      [this.atLastSample, this.drySince] = [{ samples, skipped, ignored }, undefined];
+      return this.describe(reader);
+    }
+    const hasSkipped = lastSkip !== undefined && skipped > before.skipped;
+    if (!reader.problem && !hasSkipped && ignored - before.ignored < DRY.otherLines) return;
+    if (nowMs - (this.drySince ??= nowMs) < DRY.afterMs || nowMs - this.warnedAt < DRY.quietMs) return;
+    [this.warnedAt, this.atLastSample, this.drySince] = [nowMs, { samples, skipped, ignored }, undefined];
+    const why = hasSkipped
+      ? `${lastSkip.reason}: ${lastSkip.example}`
+      : `they are about other things: ${reader.lastLine}`;
+    this.say(`warning: its latest lines give no samples; ${reader.problem?.message ?? why}`);
+  }
+
   private async *withProgress(): AsyncGenerator<Buffer> {
     const bar = new SingleBar(
       { format: '{bar} {percentage}%, {eta_formatted} left', clearOnComplete: true },
       Presets.shades_classic,
     );
-    if (this.size >= BAR_FROM_BYTES) bar.start(this.size, 0);
+    const size = this.path === '-' ? 0 : statSync(this.path).size;
+    if (size >= BAR_FROM_BYTES) bar.start(size, 0);
     try {
       for await (const chunk of (this.path === '-'
         ? process.stdin
@@ -83,13 +115,14 @@ export class Input {
   }
 
   private describe({ description }: FileReader): void {
-    if (description && !this.described) this.say(`read as ${description}`);
-    this.described = true;
+    for (const message of [...(description ? [`read as ${description}`] : []), ...this.rows.notes]) {
+      if (!this.said.has(message)) this.say(message);
+      this.said.add(message);
+    }
   }
 
-  private account(): void {
-    const { samples, skipped, ignored, skips, notes } = this.rows;
-    for (const note of notes) this.say(note);
+  account(): void {
+    const { samples, skipped, ignored, skips } = this.rows;
     this.say(
       `${count(samples, 'sample')}, ${count(skipped, 'line')} skipped${ignored > 0 ? `, ${count(ignored, 'line')} about other things` : ''}`,
     );
@@ -98,8 +131,12 @@ export class Input {
     }
   }
 
-  private say(message: string): void {
-    console.error(oneLine(`${this.name}: ${message}`));
+  say(message: string): void {
+    console.error(this.named(message));
+  }
+
+  private named(message: string): string {
+    return `${oneLine(this.name)}: ${message.split('\n').map(oneLine).join('\n')}`;
   }
 }
 

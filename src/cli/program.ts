@@ -14,7 +14,10 @@ function append(value: string, earlier: string[] = []): string[] {
 function withFileOptions(command: Command): Command {
   return command
     .option('--metric <name>', "the samples' metric (default: the file's own, else its name)")
-    .option('--column <name>', 'the column, key or nginx variable with the response time')
+    .option(
+      '--column <name>',
+      'where the response time is: a column, a key such as http.took, an nginx variable, or the number of a word',
+    )
     .addOption(new Option('--unit <unit>', 'the unit of bare numbers').choices(UNITS))
     .option('--label <column>', 'take this column as a label; may be repeated', collect)
     .option('--log-format <format>', "the log's format, in nginx's own syntax")
@@ -91,15 +94,17 @@ export function program(): Command {
 
   withFileOptions(
     command(
-      'send <file>',
-      'send the samples in a file to a running Lagwatch; - is stdin',
+      'send <file...>',
+      'send the samples in files or globs to a running Lagwatch; - is stdin',
       'send /var/log/nginx/access.log --metric web --follow --from-end',
     ),
   )
     .option('--url <url>', 'default: LAGWATCH_URL, else http://127.0.0.1:8470; the token is LAGWATCH_TOKEN')
-    .option('-f, --follow', 'go on with what is added, through rotation and truncation')
-    .option('--from-end', 'with --follow, leave out what the file holds already')
-    .action(async (file: string, options: object) => (await import('./send.js')).send(file, options));
+    .option('-f, --follow', 'go on with what is added, through rotation and restarts, and with new files')
+    .option('--from-end', 'with --follow, leave out what a file holds when it is first followed')
+    .option('--state-dir <folder>', 'with --follow, where positions are kept (default: ~/.local/state/lagwatch)')
+    .option('--rotated <folder>', 'with --follow, another folder that logs are rotated into; may be repeated', append)
+    .action(async (files: string[], options: object) => (await import('./send.js')).send(files, options));
 
   command(
     'filter <spec...>',

@@ -1,98 +1,63 @@
-import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { DEFAULT_URL, type Destination, postSamples, retryDelayMs } from '../client/transport.js';
-import { follow } from '../ingest/files/follow.js';
+import { resolve } from 'node:path';
+import { DEFAULT_URL } from '../client/transport.js';
 import type { FileOptions } from '../ingest/files/options.js';
-import type { Batch } from '../codec/batch.js';
-import { subjectOf } from '../codec/series-key.js';
 import { UsageError } from './errors.js';
 import { count, Input } from './input.js';
+import { Follower } from './send/follow.js';
+import { expand, isGlob } from './send/globs.js';
+import { Positions } from './send/positions.js';
+import { parcelOf, UNTIMED, Upload } from './send/upload.js';
 import { stopRequested } from './signals.js';
-
-/** Stands for "no timestamp", so that the server takes the time of arrival. */
-const UNTIMED = 0;
-const MAX_SAMPLES_PER_REQUEST = 5000;
-/** A server that has never answered is most likely at another address; one that has is waited for. */
-const PATIENCE_MS = { atFirst: 3000, later: 600_000 };
 
 export interface SendOptions extends FileOptions {
   readonly url?: string;
   readonly follow?: boolean;
   readonly fromEnd?: boolean;
+  readonly stateDir?: string;
+  readonly rotated?: readonly string[];
 }
 
-/** Sends one request at a time, so that samples keep their order and the server sets the pace. */
-class Upload {
-  accepted = 0;
-  rejected = 0;
-  private patienceMs: number;
-
-  constructor(
-    private readonly destination: Destination,
-    private readonly stopping: AbortSignal | undefined,
-  ) {
-    this.patienceMs = stopping ? Infinity : PATIENCE_MS.atFirst;
-  }
-
-  async send({ keys, series, times, values }: Batch): Promise<void> {
-    const subjects = keys.map(subjectOf);
-    const samples = Array.from(series, (index, row) => ({
-      ...subjects[index],
-      value: values[row],
-      timestamp: timestampOf(times[row]),
-    }));
-    while (samples.length > 0) await this.post(samples.splice(0, MAX_SAMPLES_PER_REQUEST));
-  }
-
-  private async post(samples: object[]): Promise<void> {
-    const [body, key, begunAt] = [JSON.stringify(samples), randomUUID(), Date.now()];
-    for (let attempts = 1; ; attempts++) {
-      const result = await postSamples(this.destination, body, key, false);
-      if (!('error' in result) || result.status > 0) this.patienceMs = Math.max(this.patienceMs, PATIENCE_MS.later);
-      if (!('error' in result)) {
-        if (result.rejected > 0 && this.rejected === 0)
-          console.error(`The server rejects samples: ${result.errors[0].field}: ${result.errors[0].message}`);
-        this.accepted += result.accepted;
-        this.rejected += result.rejected;
-        return;
-      }
-      if (result.status === 413 && samples.length > 1) {
-        for (const half of [samples.splice(0, samples.length >> 1), samples]) await this.post(half);
-        return;
-      }
-      if (result.retryAfterMs === undefined || Date.now() - begunAt > this.patienceMs || this.stopping?.aborted) {
-        const advice = result.status === 401 ? '. Set LAGWATCH_TOKEN' : '';
-        throw new Error(`${result.error}${advice}. ${count(this.accepted, 'sample')} had been sent.`);
-      }
-      if (attempts === 1 && result.status !== 429) console.error(`${result.error}; trying again`);
-      await sleep(retryDelayMs(attempts, result));
-    }
-  }
-}
-
-/** Before 1974 a number would be taken for seconds. */
-function timestampOf(timeMs: number): number | string | undefined {
-  if (timeMs === UNTIMED) return undefined;
-  return timeMs < 1e11 ? new Date(timeMs).toISOString() : timeMs;
-}
-
-export async function send(path: string, options: SendOptions): Promise<void> {
+export async function send(patterns: readonly string[], options: SendOptions): Promise<void> {
   const url = options.url ?? (process.env.LAGWATCH_URL || DEFAULT_URL);
   if (!/^https?:\/\//.test(url) || !URL.canParse(url))
     throw new UsageError('--url: expected a URL such as http://localhost:8470');
-  if (options.fromEnd && (!options.follow || path === '-'))
-    throw new UsageError('--from-end goes with --follow and a file');
-  const input = new Input(path, options, () => UNTIMED);
+  const isFollowing = options.follow && !patterns.includes('-');
+  if (options.fromEnd && !isFollowing) throw new UsageError('--from-end goes with --follow and a file');
+  if (patterns.includes('-') && patterns.length > 1) throw new UsageError('stdin cannot be sent together with files');
 
-  const stopping = new AbortController();
-  const isFollowing = options.follow && path !== '-';
-  if (isFollowing) void stopRequested().then(() => stopping.abort());
-  const source = isFollowing ? await follow(path, stopping.signal, options.fromEnd) : undefined;
-  if (source) console.error(`${path}: following; press Ctrl-C to stop`);
-  const upload = new Upload({ url, token: process.env.LAGWATCH_TOKEN }, source && stopping.signal);
-  for await (const batch of input.batches(true, source)) await upload.send(batch);
+  const upload = await (isFollowing ? follow : sendOnce)(patterns, options, url);
   console.log(
     `Sent ${count(upload.accepted, 'sample')}${upload.rejected > 0 ? `; the server rejected ${upload.rejected}` : ''}.`,
   );
   if (upload.rejected > 0) process.exitCode = 1;
+}
+
+async function sendOnce(patterns: readonly string[], options: SendOptions, url: string): Promise<Upload> {
+  const upload = new Upload({ url, token: process.env.LAGWATCH_TOKEN });
+  const matches = await Promise.all(patterns.map(async (pattern) => (isGlob(pattern) ? expand(pattern) : [])));
+  const paths = new Set(matches.flatMap((found, i) => (found.length > 0 ? found : patterns[i])));
+  for (const input of [...paths].map((path) => new Input(path, options, () => UNTIMED).checked())) {
+    for await (const batch of input.batches(true)) await upload.send(parcelOf(batch));
+  }
+  return upload;
+}
+
+async function follow(patterns: readonly string[], options: SendOptions, url: string): Promise<Upload> {
+  const packed = patterns.find((pattern) => pattern.endsWith('.gz') && patterns.length === 1);
+  if (packed) throw new UsageError(`${packed}: an archive does not grow; send it without --follow`);
+  const stop = new AbortController();
+  void stopRequested().then(() => stop.abort());
+  const upload = new Upload({ url, token: process.env.LAGWATCH_TOKEN }, stop.signal);
+  const inputFor = (path: string): Input => new Input(path, options, () => UNTIMED).checked(true);
+  await new Follower(patterns, {
+    upload,
+    positions: new Positions(options.stateDir, JSON.stringify([new URL(url).href, options.metric])),
+    rotated: (options.rotated ?? []).map((folder) => resolve(folder)),
+    fromEnd: options.fromEnd === true,
+    stopping: stop.signal,
+    inputFor,
+  })
+    .run()
+    .finally(() => stop.abort());
+  return upload;
 }

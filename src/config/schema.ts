@@ -1,6 +1,6 @@
 import { createSecureContext } from 'node:tls';
 import { z } from 'zod';
-import { DAY, HOUR, MINUTE, SECOND } from '../codec/units.js';
+import { DAY, HOUR, MINUTE, SECOND, UNITS } from '../codec/units.js';
 import { averagesSchema } from './averages.js';
 import { channelSchema, pemFile } from './channels.js';
 import { clusterSchema } from './cluster.js';
@@ -93,6 +93,10 @@ export const configSchema = section({
   statsd: section({
     host: z.string().min(1).default('127.0.0.1').describe('UDP has no token: whoever reaches this address can write.'),
     port: integer(0, 65_535).default(8125),
+    units: z
+      .record(z.string(), z.enum([...UNITS, 'none']))
+      .optional()
+      .describe('For globs of metrics: the unit of their values, or none if they are no times.'),
   })
     .optional()
     .describe('Off unless given.'),

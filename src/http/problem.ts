@@ -32,13 +32,19 @@ export function problemBody(status: number, detail: string): string {
   return JSON.stringify({ type: 'about:blank', title: STATUS_CODES[status], status, detail });
 }
 
-/** Every error leaves as RFC 9457 `application/problem+json`. */
-export function replyWithProblem(error: Error | FastifyError, request: FastifyRequest, reply: FastifyReply): void {
+/** Gives the reply an error's status and headers. @returns what the client may be told. */
+export function prepareRefusal(error: Error | FastifyError, request: FastifyRequest, reply: FastifyReply): string {
   const status = statusOf(error);
   if (status === 500)
     request.server.log.error({ err: error }, `${request.method} ${request.routeOptions.url ?? ''} failed`);
   if (status === 429 || status === 503) reply.header('retry-after', 1);
   if (status === 401) reply.header('www-authenticate', 'Bearer');
-  const detail = status === 500 ? 'something went wrong; the log has the cause' : error.message;
-  void reply.code(status).type('application/problem+json').send(problemBody(status, detail));
+  reply.code(status);
+  return status === 500 ? 'something went wrong; the log has the cause' : error.message;
+}
+
+/** An error leaves as RFC 9457 `application/problem+json`, unless its route's protocol has another form. */
+export function replyWithProblem(error: Error | FastifyError, request: FastifyRequest, reply: FastifyReply): void {
+  const detail = prepareRefusal(error, request, reply);
+  void reply.type('application/problem+json').send(problemBody(reply.statusCode, detail));
 }

@@ -19,6 +19,39 @@ export function httpLabels(route: string, method: string | undefined, status: un
   };
 }
 
+/** gRPC's codes, by their numbers, with the status that each amounts to. Only some are the server's fault. */
+const GRPC_CODES = Object.entries({
+  ok: '2xx',
+  cancelled: '4xx',
+  unknown: 'error',
+  invalidargument: '4xx',
+  deadlineexceeded: 'timeout',
+  notfound: '4xx',
+  alreadyexists: '4xx',
+  permissiondenied: '4xx',
+  resourceexhausted: '4xx',
+  failedprecondition: '4xx',
+  aborted: '4xx',
+  outofrange: '4xx',
+  unimplemented: 'error',
+  internal: 'error',
+  unavailable: 'error',
+  dataloss: 'error',
+  unauthenticated: '4xx',
+});
+
+/** @param code a number, or a name such as `NOT_FOUND`. */
+export function grpcStatus(code: string): string {
+  const name = code.toLowerCase().replaceAll('_', '').replace('canceled', 'cancelled');
+  return GRPC_CODES.find(([known], number) => known === name || String(number) === name)?.[1] ?? '';
+}
+
+/** The label for a failure that a log tells in a word, and otherwise none. */
+export function statusInWords(word: string): string {
+  if (/^(?:time ?out|timed[ _]?out|deadline_?exceeded)$/i.test(word)) return 'timeout';
+  return /^(?:error|fail(?:ed|ure)?|ko|unavailable|internal)$/i.test(word) ? 'error' : '';
+}
+
 /** Whether a response is meant to stay open, as a WebSocket and server-sent events are. Its length says nothing. */
 export function staysOpen(status: unknown, contentType?: unknown): boolean {
   if (Number(status) === 101) return true;

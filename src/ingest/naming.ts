@@ -9,7 +9,12 @@ const RESERVED = /^(?:metric|average|quantile|le|rule|severity|alertname|__.*)$/
 
 /** A label's name as Prometheus takes it, and clear of the names that Lagwatch's own output uses. */
 export function normaliseLabelName(name: string): string {
-  const plain = name.replace(/\W/gu, '_').replace(/^\d/, '_$&');
+  // A word in another script would be nothing but underscores, like every other of its length.
+  const spelled = name.replace(
+    /(?!\p{Script=Latin})\p{L}/gu,
+    (letter) => `u${letter.codePointAt(0)?.toString(16) ?? ''}`,
+  );
+  const plain = spelled.replace(/\W/gu, '_').replace(/^\d/, '_$&');
   return RESERVED.test(plain) ? `label_${plain}` : plain;
 }
 

@@ -1,9 +1,6 @@
-import { appendFileSync, renameSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { tempDir } from '../support/cleanup.js';
-import { lagwatch, MAIN, Program, serve } from '../support/process.js';
+import { lagwatch, serve } from '../support/process.js';
 import { httpReceiver } from '../support/receivers.js';
-import { freePort, until } from '../support/waiting.js';
+import { freePort } from '../support/waiting.js';
 
 test('sends a file in order, in requests as small as the server needs', async () => {
   const server = await serve({ limits: { maxBodyBytes: 50_000 } });
@@ -38,32 +35,4 @@ test('says so when the server is not there, wants a token, or rejects samples', 
   expect(await send(server.url)).toMatchObject({ status: 1, stderr: expect.stringContaining('Set LAGWATCH_TOKEN') });
   const future = await send(server.url, 'time,value\n2999-01-01T00:00:00Z,5', { LAGWATCH_TOKEN: 't' });
   expect(future).toMatchObject({ status: 1, stderr: expect.stringContaining('10 minutes ahead') });
-});
-
-test.each([
-  [[], 3],
-  [['--from-end'], 0],
-])('--follow %j survives half a line, rotation and truncation', async (flags, before) => {
-  const server = await serve();
-  const file = join(tempDir(), 'web.csv');
-  const rows = (...values: number[]) => `host,latency\n${values.map((value) => `a,${value}\n`).join('')}`;
-  writeFileSync(file, rows(1, 2));
-  const sender = new Program(process.execPath, [MAIN, 'send', file, '--follow', '--url', server.url, ...flags]);
-  const sum = async (wanted: number) =>
-    until(async () => {
-      const { count, averages } = await server.series('web');
-      expect(Math.round(count * averages.mean)).toBe(before + wanted);
-    });
-  await until(() => sender.stderr.includes('following'));
-  appendFileSync(file, 'a,10\na,2');
-  await sum(10);
-  appendFileSync(file, '0\n');
-  renameSync(file, `${file}.1`);
-  writeFileSync(file, rows(100));
-  await sum(130);
-  appendFileSync(`${file}.1`, 'a,200\n');
-  await sum(330);
-  writeFileSync(file, rows(1000, 2000, 3000));
-  await sum(6330);
-  expect(await sender.stop('SIGINT')).toBe(0);
 });

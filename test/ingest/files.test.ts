@@ -1,23 +1,9 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { AmbiguousInput } from '../../src/ingest/files/options.js';
-import { FileReader } from '../../src/ingest/files/read.js';
-import { Rows } from '../../src/ingest/files/rows.js';
 import { UnreadableInput } from '../../src/ingest/fault.js';
-import { describeSubject, subjectOf } from '../../src/codec/series-key.js';
-
-async function read(content: string | Buffer, options = {}, chunkBytes = 65_536) {
-  const bytes = Buffer.from(content);
-  async function* source() {
-    for (let at = 0; at < bytes.length; at += chunkBytes) yield bytes.subarray(at, at + chunkBytes);
-  }
-  const rows = new Rows(options, 'file', () => 0);
-  const samples: [string, number, number][] = [];
-  for await (const { keys, series, times, values } of new FileReader(rows, false).batches(source())) {
-    series.forEach((index, row) => samples.push([describeSubject(subjectOf(keys[index])), times[row], values[row]]));
-  }
-  return { samples, values: samples.map(([, , value]) => value), skipped: rows.skipped, rows };
-}
+import { read } from '../support/reading.js';
+import { GENERAL, KNOWN } from './log-samples.js';
 
 const [A, B] = ['2026-03-04T15:06:07Z', '2026-03-14T05:06:07Z'];
 const local = (iso: string) => new Date(iso.slice(0, -1)).getTime();
@@ -181,7 +167,10 @@ test('no damage to any format crashes its parser, or lets a bad number through',
   );
   await fc.assert(
     fc.asyncProperty(
-      fc.constantFrom(...SEEDS),
+      fc.constantFrom(
+        ...SEEDS,
+        ...Object.values({ ...KNOWN, ...GENERAL }).map(([text]): [string, object] => [text, {}]),
+      ),
       fc.array(edit, { minLength: 1, maxLength: 5 }),
       async ([seed, options], edits) => {
         let text = `${seed}\n${seed}`;

@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
+import protobuf from 'protobufjs';
 import { embed } from '../support/embedded.js';
 import { T0 } from '../support/numbers.js';
 import { ROOT, run, serve } from '../support/process.js';
@@ -79,7 +80,7 @@ test("answers in the request's type, also when it is empty or broken", async () 
   const api = await embed();
   const post = async (body: string, headers: Record<string, string>) => {
     const reply = await api.request('POST', '/v1/traces', body, headers);
-    return `${reply.status} ${reply.headers.get('content-type')!.split(';')[0]}`;
+    return `${reply.status} ${reply.headers.get('content-type')}`;
   };
   expect([
     await post('', PROTOBUF),
@@ -92,6 +93,70 @@ test("answers in the request's type, also when it is empty or broken", async () 
     '200 application/json',
     '400 application/json',
   ]);
+});
+
+test('every refusal is a Status in the type of the request', async () => {
+  const api = await embed({
+    tokens: [{ token: 'right-0123456789', scopes: ['ingest'] }],
+    limits: { maxBodyBytes: 2000 },
+  });
+  const post = async (body: string, headers: object, token = 'right-0123456789') => {
+    const reply = await api.request('POST', '/v1/traces', body, { ...headers, authorization: `Bearer ${token}` });
+    const type = reply.headers.get('content-type');
+    return [reply.status, type, type === 'application/json' ? reply.body.code : reply.text.charCodeAt(1)];
+  };
+  expect([
+    await post('', PROTOBUF, 'wrong'),
+    await post('', JSON_TYPE, 'wrong'),
+    await post('x'.repeat(3000), PROTOBUF),
+    await post('x', { 'content-type': 'text/csv' }),
+  ]).toEqual([
+    [401, 'application/x-protobuf', 16],
+    [401, 'application/json', 16],
+    [413, 'application/x-protobuf', 8],
+    [415, 'application/json', 3],
+  ]);
+});
+
+test('gRPC methods, namespaces and failures are told apart', async () => {
+  const api = await embed();
+  const body = request(
+    span({}, { 'rpc.service': 'a.A', 'rpc.method': 'Get', 'rpc.grpc.status_code': 0 }),
+    span({}, { 'rpc.method': 'b.B/Get', 'rpc.response.status_code': 'UNAVAILABLE' }),
+    span({ status: { code: 2 } }, { 'rpc.method': 'c.C/Get', 'rpc.grpc.status_code': 5 }),
+    span({}, { 'rpc.method': 'd.D/Get', 'rpc.status_code': 'DEADLINE_EXCEEDED' }),
+    span({ status: { code: 2 } }, { 'http.route': 'e', 'http.status_code': 200 }),
+  );
+  body.resourceSpans[0].resource.attributes.push(...attributes({ 'service.namespace': 'eu' }));
+  await api.request('POST', '/v1/traces', body);
+  expect((await api.get('/v1/series')).series.map(({ labels }: any) => Object.values(labels).join(' '))).toEqual([
+    'a.A/Get eu 2xx',
+    'b.B/Get eu error',
+    'c.C/Get eu 4xx',
+    'd.D/Get eu timeout',
+    'e eu error',
+  ]);
+});
+
+test('a byte that is not UTF-8 costs no span, and protobuf carries the status of one', async () => {
+  const message = (id: number, ...parts: Uint8Array[]) =>
+    protobuf.Writer.create()
+      .uint32(8 * id + 2)
+      .bytes(Buffer.concat(parts))
+      .finish();
+  const times = protobuf.Writer.create()
+    .uint32(48)
+    .int32(2)
+    .uint32(57)
+    .fixed64(T0 * 1e6)
+    .uint32(65)
+    .fixed64((T0 + 5) * 1e6)
+    .finish();
+  const attribute = message(9, message(1, Buffer.from('db.statement')), message(2, message(1, Buffer.of(0xff))));
+  const body = message(1, message(2, message(2, times, attribute, message(15, Buffer.of(24, 2)))));
+  const api = await embed();
+  expect((await api.request('POST', '/v1/traces', body, PROTOBUF)).status).toBe(200);
+  expect(await api.series('unknown_service')).toMatchObject({ count: 1, labels: { status: 'error' } });
 });
 
 test('no request gives a 500', async () => {

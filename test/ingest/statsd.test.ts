@@ -26,6 +26,19 @@ test.each([
     ],
   ],
   ['a,http.route=/x:1e3|h', [['a http_route /x', 1000, 1, 0]]],
+  [
+    'a:1|ms:7|c:2|ms|@0.5|#k:v',
+    [
+      ['a k v', 1, 1, 0],
+      ['a k v', 2, 2, 0],
+    ],
+  ],
+  ['a:1|ms|#k:v,k:w,dd.internal.entity_id:pod-7', [['a k w', 1, 1, 0]]],
+  ['a.b#k=v,l=w:1|ms', [['a.b k v l w', 1, 1, 0]]],
+  ['a.b;k=v;l=w:1|ms', [['a.b k v l w', 1, 1, 0]]],
+  ['a.[k=v,l=w]b:1|ms', [['a.b k v l w', 1, 1, 0]]],
+  ['Users#show[0]:1|ms', [['Users#show[0]', 1, 1, 0]]],
+  ['a:1|ms|#地域:東,区域:西', [['a u533au57df 西 u5730u57df 東', 1, 1, 0]]],
   [`é:1|h|T${T0 / 1000 - 5}`, [['é', 1, 1, -5000]]],
 ])('reads %j', (line, samples) => expect(decode(line)).toMatchObject({ rejected: 0, samples }));
 
@@ -105,4 +118,13 @@ test('hot-shots works unchanged over UDP, which binds to loopback', async () => 
     }),
   );
   await until(async () => expect(await api.get('/metrics')).toContain('lagwatch_lines_ignored_total 2'));
+});
+
+test('the config gives a metric its unit, or says that it is no time', async () => {
+  const api = await embed({ statsd: { port: 0, units: { 'py.*': 's', '*.bytes': 'none' } } });
+  for (let i = 0; i < 2; i++) await api.post('py.view:0.25|ms\nresponse.bytes:5000|h\nother:3|ms');
+  expect((await api.get('/v1/series')).series).toMatchObject([
+    { metric: 'other', max: 3 },
+    { metric: 'py.view', min: 250, count: 2 },
+  ]);
 });

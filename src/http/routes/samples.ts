@@ -32,11 +32,11 @@ function serialize(verdict: Verdict): string {
   return isPlain ? `{"accepted":${verdict.accepted},"rejected":0,"errors":[]}` : JSON.stringify(verdict);
 }
 
-function decoderFor(body: Buffer, type: string): Decode {
+function decoderFor(body: Buffer, type: string, backend: Backend): Decode {
   // Plain `curl -d` calls everything a form, so the content decides.
   if (!type.includes('json') && /^\s*[^\s[{]/.test(bodyText(body.subarray(0, 256)))) {
     const bytes = markedEncoding(body) ? Buffer.from(bodyText(body)) : body;
-    return (intake) => decodeStatsd(bytes, intake);
+    return (intake) => decodeStatsd(bytes, intake, backend.config().statsd?.units);
   }
   return (intake) => decodeJsonBody(body, type.includes('ndjson') || type.includes('jsonl'), intake);
 }
@@ -76,7 +76,7 @@ export function sampleRoutes(app: Api, backend: Backend): void {
       let body = (request.body as unknown as Buffer | undefined) ?? Buffer.alloc(0);
       if (isCompressed(body, headers['content-encoding'])) body = await decompress(body, backend.config().limits);
       const verdict = await backend.appender.append(
-        decoderFor(body, headers['content-type'] ?? ''),
+        decoderFor(body, headers['content-type'] ?? '', backend),
         idempotencyKey(request),
       );
       reply.code(statusOf(verdict));

@@ -1,9 +1,10 @@
-import { httpLabels, staysOpen } from '../http-labels.js';
+import { grpcStatus, httpLabels, staysOpen } from '../http-labels.js';
 import type { Routes, RoutesByMetric } from '../routes.js';
 import { Fault, UnreadableInput } from '../fault.js';
 import type { Intake } from '../intake.js';
 import { isObject } from './json.js';
 
+const ERROR_CODES: unknown[] = [2, '2', 'STATUS_CODE_ERROR'];
 const SERVER_KINDS: unknown[] = [2, '2', 'SPAN_KIND_SERVER'];
 
 /** A server span as a sample. Its time is its end. */
@@ -47,16 +48,31 @@ function nanoseconds(value: unknown): bigint {
     : 0n;
 }
 
-function readSpan(span: unknown, metric: string, routes: Routes): SpanSample | Fault | undefined {
+/** The newer `rpc.method` has the service in it, and the older goes with `rpc.service`. */
+function rpcRoute(span: unknown): string | undefined {
+  const [service, method] = [attribute(span, 'rpc.service'), attribute(span, 'rpc.method')];
+  return service === undefined || method === undefined || method.includes('/') ? method : `${service}/${method}`;
+}
+
+/** gRPC's code says whose fault a failure is, which the span's own status may not. */
+function statusOf(span: unknown, httpClass: string): string {
+  const rpc = grpcStatus(attribute(span, 'rpc.grpc.status_code', 'rpc.response.status_code', 'rpc.status_code') ?? '');
+  if (rpc !== '') return rpc;
+  return httpClass !== '5xx' && ERROR_CODES.includes(field(field(span, 'status'), 'code')) ? 'error' : httpClass;
+}
+
+function readSpan(span: unknown, metric: string, namespace: string, routes: Routes): SpanSample | Fault | undefined {
   const [start, end] = [nanoseconds(field(span, 'startTimeUnixNano')), nanoseconds(field(span, 'endTimeUnixNano'))];
   if (start <= 0n || end < start) return new Fault('span', 'needs a start time, and an end time that is not before it');
   const status = attribute(span, 'http.response.status_code', 'http.status_code');
   if (staysOpen(status, attribute(span, 'http.response.header.content-type', 'http.response.header.content_type')))
     return undefined;
   const path = attribute(span, 'url.path', 'http.target', 'http.url');
-  const route = attribute(span, 'http.route', 'rpc.method') ?? (path === undefined ? '' : routes.of(path, status));
+  const route = attribute(span, 'http.route') ?? rpcRoute(span) ?? (path === undefined ? '' : routes.of(path, status));
   const method = attribute(span, 'http.request.method', 'http.method');
   const labels = httpLabels(route, method, status);
+  labels.status = statusOf(span, labels.status);
+  if (namespace !== '') labels.service_namespace = namespace;
   return { metric, labels, timeMs: Number(end / 1_000_000n), valueMs: Number(end - start) / 1e6 };
 }
 
@@ -65,9 +81,12 @@ export function* spanSamples(request: unknown, routes: RoutesByMetric): Generato
   if (!isObject(request)) throw new UnreadableInput('expected an object with resourceSpans');
   for (const resourceSpans of items(request, 'resourceSpans')) {
     const metric = attribute(field(resourceSpans, 'resource'), 'service.name') ?? 'unknown_service';
+    const namespace = attribute(field(resourceSpans, 'resource'), 'service.namespace') ?? '';
     for (const scopeSpans of items(resourceSpans, 'scopeSpans')) {
       for (const span of items(scopeSpans, 'spans')) {
-        yield SERVER_KINDS.includes(field(span, 'kind')) ? readSpan(span, metric, routes.for(metric)) : undefined;
+        yield SERVER_KINDS.includes(field(span, 'kind'))
+          ? readSpan(span, metric, namespace, routes.for(metric))
+          : undefined;
       }
     }
   }

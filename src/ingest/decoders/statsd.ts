@@ -1,12 +1,15 @@
+import { toMilliseconds } from '../../codec/units.js';
 import { Fault, quote } from '../fault.js';
 import type { Intake } from '../intake.js';
 import { toNumber } from '../scalars.js';
 import { Scanner } from './scanner.js';
 import { READ_AHEAD, Spellings, STATSD_LINE } from '../spellings.js';
-import { readShape } from './statsd-line.js';
+import { type LineShape, readShape, splitMeasurements, type StatsdUnits } from './statsd-line.js';
 
 const [NEWLINE, COLON, PIPE, COUNTER, GAUGE] = Buffer.from('\n:|cg');
 const MALFORMED = new Fault('sample', 'expected JSON, or a StatsD line such as checkout:42|ms');
+/** Each measurement of a line repeats the work on its name and tags. */
+const MAX_REPEATED_LENGTH = 16 * 2 ** 20;
 /** In place of a spelling's number: a line that has to be parsed, and one that holds no response time. */
 const [UNUSUAL, UNTIMED] = [-1, -2];
 
@@ -20,11 +23,11 @@ const values = new Float64Array(READ_AHEAD);
  * Decodes StatsD and DogStatsD lines. A line with one plain value, whose name and tags have been seen before, is read
  * straight from its bytes; any other goes through `decodeLine`, which defines the format.
  */
-export function* decodeStatsd(bytes: Buffer, intake: Intake): Generator<void> {
+export function* decodeStatsd(bytes: Buffer, intake: Intake, units: StatsdUnits = {}): Generator<void> {
   const scanner = new Scanner(bytes, spellings);
   for (let line = 1; scanner.offset < bytes.length; line += READ_AHEAD) {
     if (line > 1) yield;
-    takeLines(bytes, readAhead(scanner), line, intake);
+    takeLines(bytes, readAhead(scanner), line, intake, units);
   }
 }
 
@@ -58,7 +61,7 @@ function scan(scanner: Scanner, index: number): number {
   return scanner.copyUntil(NEWLINE) ? spellings.finish() : UNUSUAL;
 }
 
-function takeLines(bytes: Buffer, count: number, firstLine: number, intake: Intake): void {
+function takeLines(bytes: Buffer, count: number, firstLine: number, intake: Intake, units: StatsdUnits): void {
   const { finder, arrivedAt } = intake;
   finder.prefetch(spellings);
   for (let i = 0; i < count; i++) {
@@ -69,30 +72,49 @@ function takeLines(bytes: Buffer, count: number, firstLine: number, intake: Inta
     } else if (spelling === UNTIMED) {
       intake.ignore();
     } else if (starts[i + 1] - 1 > starts[i]) {
-      decodeLine(bytes.toString('utf8', starts[i], starts[i + 1] - 1), firstLine + i, spelling, intake);
+      decodeLine(bytes.toString('utf8', starts[i], starts[i + 1] - 1), firstLine + i, spelling, intake, units);
     }
   }
 }
 
-function decodeLine(text: string, line: number, spelling: number, intake: Intake): void {
+function decodeLine(text: string, line: number, spelling: number, intake: Intake, units: StatsdUnits): void {
   if (text.trim() === '') return;
-  const colon = text.indexOf(':');
-  const pipe = text.indexOf('|', colon);
   if (text.startsWith('_e{') || text.startsWith('_sc|')) return intake.ignore();
-  const shape = colon < 0 || pipe < 0 ? MALFORMED : readShape(text.slice(0, colon), text.slice(pipe + 1));
-  if (!shape) return intake.ignore();
-  if (shape instanceof Fault) return intake.reject(shape, 1, `line ${line}`);
+  const colon = text.indexOf(':');
+  if (colon < 0 || !text.includes('|', colon)) return intake.reject(MALFORMED, 1, `line ${line}`);
+  const measurements = splitMeasurements(text.slice(colon + 1));
+  if (measurements.length > 1 && measurements.length * text.length > MAX_REPEATED_LENGTH) {
+    return intake.reject(
+      new Fault('sample', 'too many measurements on one line; put each on its own'),
+      1,
+      `line ${line}`,
+    );
+  }
+  for (const measurement of measurements) {
+    const pipe = measurement.indexOf('|');
+    const shape = readShape(text.slice(0, colon), measurement.slice(pipe + 1), units);
+    if (!shape) intake.ignore();
+    else if (shape instanceof Fault) intake.reject(shape, 1, `line ${line}`);
+    else takeValues(measurement.slice(0, pipe), shape, line, measurements.length > 1 ? UNUSUAL : spelling, intake);
+  }
+}
 
-  const { key, weight, timeMs } = shape;
+function takeValues(
+  text: string,
+  { key, unit, weight, timeMs }: LineShape,
+  line: number,
+  spelling: number,
+  intake: Intake,
+): void {
   const { finder } = intake;
-  // A line with a timestamp is never repeated, so its spelling is not worth keeping.
-  const isRepeatable = spelling >= 0 && timeMs === undefined;
+  // A spelling holds no unit, and a line with a timestamp is never repeated.
+  const isRepeatable = spelling >= 0 && timeMs === undefined && unit === 'ms';
   const series = isRepeatable ? finder.learn(key, spellings, spelling, weight) : finder.byKey(key);
-  for (const spelled of text.slice(colon + 1, pipe).split(':')) {
+  for (const spelled of text.split(':')) {
     const value = toNumber(spelled);
     const fault = Number.isNaN(value)
       ? new Fault('value', `must be a number, not ${quote(spelled)}`)
-      : intake.add(series, timeMs ?? intake.arrivedAt, value, weight);
+      : intake.add(series, timeMs ?? intake.arrivedAt, toMilliseconds(value, unit), weight);
     if (fault) intake.reject(fault, 1, `line ${line}`);
   }
 }

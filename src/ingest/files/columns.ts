@@ -1,149 +1,186 @@
 import type { Unit } from '../../codec/units.js';
 import { UnreadableInput } from '../fault.js';
 import { isTimestamp } from './dates.js';
-import { isNumeric, unitNamed } from './numbers.js';
+import type { Format } from './formats/format.js';
+import { plainKey } from './formats/index.js';
+import { FOREIGN, LIKELY_NAMES, PLAIN_NAMES, rankAsValue, readHeading } from './headings.js';
+import { isNumeric } from './numbers.js';
 import { AmbiguousInput, type FileOptions } from './options.js';
+import {
+  type Column,
+  holdsEpochs,
+  lastResortColumn,
+  listOf,
+  mostly,
+  namedValueColumn,
+  unitOf,
+} from './value-column.js';
 
-const NAMES = {
-  value:
-    /^(?:value|latency|(?:response|request|resp|req|elapsed|total) ?(?:time|duration|latency)|duration|elapsed|time ?taken|rtt?|took|)$/,
-  time: /^(?:time ?stamp|date ?time|date|time|ts|epoch|start(?:ed)?(?: time| at)?|created(?: at)?|time (?:local|iso8601))$/,
-  metric: /^(?:metric|metric name)$/,
-  unit: /^unit$/,
-  route: /^(?:route|path|url|uri|request uri|endpoint)$/,
-  method: /^(?:request |http )?method$/,
-  status: /^(?:http )?(?:status|status ?code|response ?code)$/,
-  label: /^(?:host|host ?name|server|instance|service|region)$/,
-};
+/** Where the columns come from. */
+export interface Source {
+  readonly format?: Format;
+  /** A log has many numbers, so only one that is named as a time is taken. */
+  readonly isLog?: boolean;
+  /** In text, a field such as `host` may be anything, and so makes no label. */
+  readonly isText?: boolean;
+  /** For a `format` whose `time` was found by a guess. */
+  readonly isValueAssumed?: boolean;
+}
+
+type Role = 'metric' | 'unit' | 'route' | 'method' | 'status' | 'contentType';
 
 /** Which column of a table holds what, by index. -1 is none. */
-export interface Layout extends Record<'value' | 'metric' | 'unit' | 'route' | 'method' | 'status', number> {
-  readonly kind: string;
-  readonly impliedUnit: Unit | undefined;
+export interface Layout extends Record<Role, number> {
+  /** These add up to the response time. */
+  readonly value: number[];
+  /** Or it is from the first of these to the second. */
+  readonly between: number[];
+  readonly impliedUnit: Unit;
+  readonly isUnitAssumed: boolean;
+  /** Whether its name does not say that it is the response time. */
+  readonly isValueAssumed: boolean;
   /** One column, or a date and a time of day, or none. */
   readonly time: number[];
   readonly labels: [name: string, column: number][];
   /** Only rows with this text in this column hold a response time. */
   readonly only?: [column: number, text: string];
+  readonly failure?: [column: number, RegExp];
 }
 
-/** `Response Time (ms)` and `responseTimeMs` both give `response time` and `ms`. */
-function readHeading(heading: string): { name: string; unit?: Unit } {
-  const words = heading
-    .slice(0, 200)
-    .replace(/([a-z])([A-Z])/g, '$1 $2')
-    .toLowerCase()
-    .split(/[^\p{L}\d]+/u)
-    .filter(Boolean);
-  const unit = unitNamed(words.at(-1) ?? '');
-  return { name: (unit ? words.slice(0, words.at(-2) === 'in' ? -2 : -1) : words).join(' '), unit };
-}
-
-export function namesValue(heading: string): boolean {
-  const { name, unit } = readHeading(heading);
-  return NAMES.value.test(name) && (name !== '' || unit !== undefined);
-}
+const LOOKS = {
+  route: /^(?:[A-Z]{3,10} )?(?:\/|https?:\/\/)/,
+  method: /^(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS)$/i,
+  status: /^[1-5]\d\d(?: [A-Z].*)?$/,
+};
 
 /** Works out what the columns of a table are, from their headings and their first cells. */
 export class Columns {
-  private readonly parsed: { name: string; unit?: Unit }[];
-  private readonly indexes: number[];
+  readonly all: readonly Column[];
 
   constructor(
-    private readonly headings: readonly string[],
-    private readonly sample: readonly (readonly string[])[],
+    headings: readonly string[],
+    sample: readonly (readonly string[])[],
     private readonly options: FileOptions,
+    private readonly source: Source = {},
   ) {
-    this.parsed = headings.map(readHeading);
-    this.indexes = [...headings.keys()];
-  }
-
-  cells(column: number): string[] {
-    return this.sample.map((row) => row.at(column) ?? '').filter((cell) => cell.trim() !== '');
+    this.all = headings.map((heading, index) => {
+      const cells = sample.map((row) => (row.at(index) ?? '').trim()).filter((cell) => cell !== '' && cell !== '-');
+      return { ...readHeading(heading), index, heading, cells };
+    });
   }
 
   /** @throws AmbiguousInput, UnreadableInput */
   layout(): Layout {
-    const time = this.timeColumns();
-    const isJmeter = this.named(/^elapsed$/) >= 0 && this.named(/^response ?code$/) >= 0;
-    const isK6 = this.named(/^metric ?value$/) >= 0 && this.named(/^metric ?name$/) >= 0;
-    const value = isK6
-      ? this.named(/^metric ?value$/)
-      : this.valueColumn(time, isJmeter ? this.named(/^elapsed$/) : undefined);
+    const { format, isLog = false, isText } = this.source;
+    const { value, between, isValueAssumed = false } = this.responseTime() ?? this.refuse();
+    const { unit, isAssumed } =
+      value.length > 0 ? unitOf(value[0], format, isLog) : { unit: 'ms' as const, isAssumed: false };
+    const isPlain = !isText && !format?.hasNoLabels;
+    const usual = this.all.filter(
+      (column) => isPlain && PLAIN_NAMES.label.test(column.name) && !value.includes(column),
+    );
     const wanted = (this.options.label ?? []).map((name) => this.find(name, '--label'));
-    const usual = isJmeter || isK6 ? [] : this.indexes.filter((i) => NAMES.label.test(this.parsed[i].name));
-    const labelName = (i: number): string =>
-      usual.includes(i) ? this.parsed[i].name.replace(' ', '') : this.headings[i];
+    const labelName = (column: Column): string =>
+      usual.includes(column) ? column.name.replace(' ', '') : column.heading;
+    const indexOf = (column: Column | undefined): number => column?.index ?? -1;
+    const metric = isPlain ? this.named(PLAIN_NAMES.metric) : undefined;
     return {
-      kind: isJmeter ? 'JMeter ' : isK6 ? 'k6 ' : '',
-      value,
-      // nginx gives this one in seconds.
-      impliedUnit: this.parsed[value].unit ?? (this.headings[value] === 'request_time' ? 's' : undefined),
-      time,
-      metric: isK6 ? -1 : this.named(NAMES.metric),
-      unit: this.named(NAMES.unit),
-      route: this.named(isJmeter ? /^label$/ : isK6 ? /^name$/ : NAMES.route),
-      method: this.named(NAMES.method),
-      status: this.named(NAMES.status),
-      labels: [...new Set([...usual, ...wanted])].map((i) => [labelName(i), i]),
-      only: isK6 ? [this.named(/^metric ?name$/), this.options.column ?? 'http_req_duration'] : undefined,
+      value: value.map(indexOf),
+      between: between.map(indexOf),
+      impliedUnit: unit,
+      // Lagwatch's own samples are in milliseconds.
+      isUnitAssumed: isAssumed && !(metric && value[0].name === 'value'),
+      isValueAssumed,
+      time: this.timeColumns(value).map(indexOf),
+      metric: indexOf(metric),
+      unit: indexOf(isText ? undefined : this.named(PLAIN_NAMES.unit)),
+      route: indexOf(this.keyed(format?.route) ?? this.role('route')),
+      method: indexOf(this.role('method')),
+      status: indexOf(this.keyed(format?.status) ?? this.role('status')),
+      contentType: indexOf(this.named(LIKELY_NAMES.contentType)),
+      labels: [...new Set([...usual, ...wanted])].map((column) => [labelName(column), column.index]),
+      only: format?.only && [indexOf(this.keyed(format.only[0])), this.options.column ?? format.only[1]],
+      failure: format?.failure && [indexOf(this.keyed(format.failure[0])), format.failure[1]],
     };
   }
 
-  private named(pattern: RegExp): number {
-    return this.parsed.findIndex(({ name }) => pattern.test(name));
+  /** @throws AmbiguousInput, UnreadableInput */
+  responseTime(): { value: Column[]; between: Column[]; isValueAssumed?: boolean } | undefined {
+    const { format, isLog } = this.source;
+    const { column } = this.options;
+    if (column !== undefined && !format?.only) return { value: [this.find(column, '--column')], between: [] };
+    const [value, between] = [format?.time, format?.between].map((keys = []) =>
+      keys.flatMap((key) => this.keyed(key) ?? []),
+    );
+    if (value.length > 0 || between.length === 2)
+      return { value, between: between.length === 2 ? between : [], isValueAssumed: this.source.isValueAssumed };
+    const named = namedValueColumn(this.all);
+    // A name that is only of a part, or has only a unit, may not be of the response time.
+    if (named) return { value: [named], between: [], isValueAssumed: rankAsValue(named, true) < 3 };
+    const ends = [/(?:^| )(?:start|started|begin)(?: |$)/, /(?:^| )(?:end|ended|finish|finished|stop)(?: |$)/].flatMap(
+      (words) => this.all.find((column) => words.test(column.name) && this.holdsTimes(column)) ?? [],
+    );
+    const time = this.timeColumns([]);
+    if (ends.length === 2) return { value: [], between: ends };
+    const last = isLog ? undefined : lastResortColumn(this.all.filter((column) => !time.includes(column)));
+    return last && { value: [last], between: [], isValueAssumed: true };
   }
 
-  private mostly(column: number, holds: (cell: string) => boolean): boolean {
-    const cells = this.cells(column).slice(0, 200);
-    return cells.filter(holds).length > cells.length / 2;
+  /** The column that holds a request's route, method or status. */
+  role(role: keyof typeof LOOKS): Column | undefined {
+    const fits = (column: Column): boolean => mostly(column, (cell) => LOOKS[role].test(cell));
+    const plain = this.all.filter(({ name }) => PLAIN_NAMES[role].test(name));
+    const likely = this.all.filter(
+      (column) => LIKELY_NAMES[role].test(column.name) && !FOREIGN.test(column.name) && fits(column),
+    );
+    // A framework's template is better than the path.
+    return plain.find(fits) ?? likely.find(({ name }) => name.endsWith('route')) ?? likely.at(0) ?? plain.at(0);
   }
 
-  private timeColumns(): number[] {
-    const dated = this.indexes.filter((i) => this.mostly(i, isTimestamp));
-    const spelled = dated.filter((i) => !this.mostly(i, isNumeric) || /^\d+$/.test(this.headings[i]));
-    const declared = this.named(/^(?:time ?stamp|date ?time|date)$/);
-    const date = dated.find((i) => NAMES.time.test(this.parsed[i].name)) ?? (declared >= 0 ? declared : spelled.at(0));
-    if (date === undefined) return [];
-    const hasClock = (cell: string): boolean => cell.includes(':');
-    const clock = this.indexes.find((i) => this.mostly(i, (cell) => /^\d{1,2}:\d\d/.test(cell)));
-    return clock === undefined || this.mostly(date, hasClock) ? [date] : [date, clock];
+  private named(pattern: RegExp): Column | undefined {
+    return this.all.find(({ name }) => pattern.test(name));
   }
 
-  private valueColumn(time: readonly number[], fixed: number | undefined): number {
-    if (this.options.column !== undefined) return this.find(this.options.column, '--column');
-    if (fixed !== undefined) return fixed;
-    const others = this.indexes.filter((i) => !time.includes(i));
-    const numeric = others.filter((i) => this.mostly(i, isNumeric) && !NAMES.status.test(this.parsed[i].name));
-    const candidates = [
-      others.filter((i) => this.parsed[i].name === 'value'),
-      others.filter((i) => namesValue(this.headings[i])),
-      numeric.filter((i) => this.parsed[i].unit),
-      numeric,
-    ].find((columns) => columns.length > 0);
-    if (!candidates) throw new UnreadableInput(`no column holds response times; there are ${this.list(this.indexes)}`);
-    if (candidates.length > 1) {
-      throw new AmbiguousInput(`the response time may be in ${this.list(candidates)}; choose one with --column`);
-    }
-    return candidates[0];
+  private keyed(key: string | undefined): Column | undefined {
+    return key === undefined ? undefined : this.all.find(({ heading }) => plainKey(heading) === plainKey(key));
   }
 
-  private find(wanted: string, flag: string): number {
+  private holdsTimes(column: Column): boolean {
+    return mostly(column, isTimestamp) && (!mostly(column, isNumeric) || holdsEpochs(column));
+  }
+
+  private timeColumns(value: readonly Column[]): Column[] {
+    const { format, isLog } = this.source;
+    const others = this.all.filter((column) => !value.includes(column));
+    const dated = others.filter((column) => mostly(column, isTimestamp));
+    const isSpelled = (column: Column): boolean => !mostly(column, isNumeric) || /^\d+$/.test(column.heading);
+    const date =
+      this.keyed(format?.clock) ??
+      dated.find(({ name }) => PLAIN_NAMES.time.test(name)) ??
+      (isLog ? undefined : others.find(({ name }) => /^(?:time ?stamp|date ?time|date)$/.test(name))) ??
+      dated.find(
+        (column) =>
+          !FOREIGN.test(column.name) &&
+          (isSpelled(column) || (holdsEpochs(column) && (column.name === '' || LIKELY_NAMES.time.test(column.name)))),
+      );
+    if (!date) return [];
+    const clock = others.find((column) => mostly(column, (cell) => /^\d{1,2}:\d\d/.test(cell)));
+    return !clock || mostly(date, (cell) => cell.includes(':')) || holdsEpochs(date) ? [date] : [date, clock];
+  }
+
+  private find(wanted: string, flag: string): Column {
     const { name } = readHeading(wanted);
-    const column = [
-      this.headings.indexOf(wanted),
-      this.parsed.findIndex((heading) => heading.name === name),
-      /^\d+$/.test(wanted) && Number(wanted) <= this.headings.length ? Number(wanted) - 1 : -1,
-    ].find((index) => index >= 0);
-    if (column === undefined)
-      throw new AmbiguousInput(`${flag}: there is no column "${wanted}"; there are ${this.list(this.indexes)}`);
+    const column =
+      this.all.find(({ heading }) => heading === wanted) ??
+      this.all.find((column) => column.name === name) ??
+      (/^[1-9]\d*$/.test(wanted) ? this.all.at(Number(wanted) - 1) : undefined);
+    if (!column) throw new AmbiguousInput(`${flag}: there is no column "${wanted}"; there are ${listOf(this.all)}`);
     return column;
   }
 
-  private list(columns: readonly number[]): string {
-    return columns
-      .slice(0, 20)
-      .map((i) => JSON.stringify(this.headings[i].slice(0, 40)))
-      .join(', ');
+  private refuse(): never {
+    throw new UnreadableInput(
+      `no column holds response times; there are ${listOf(this.all)}. If one does, name it with --column, and its unit with --unit`,
+    );
   }
 }

@@ -10,15 +10,32 @@ const DATE =
   /^([a-z]{3,9}|\d{1,4})(?:st|nd|rd|th)?([-/. ]) ?([a-z]{3,9}|\d{1,2})(?:st|nd|rd|th)?[-/., ]{1,2}(\d{1,4})(?!\d)/;
 const COMPACT_DATE = /^((?:19|20)\d\d)()([01]\d)([0-3]\d)(?![\d.,])/;
 const TIME =
-  /^(?:(?:[t:_]|,? (?:at |- )?)(\d{1,2})[:.]?(\d\d)(?:[:.]?(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.?m\.?)?)? ?(z|utc|gmt)? ?(?:([+-])(\d\d):?(\d\d)?)?(?: \(.*\)| utc)?$/;
+  /^(?:(?:[t:_]|,? (?:at |- )?)(\d{1,2})[:.]?(\d\d)(?:[:.]?(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.?m\.?)?)? ?(z|utc|gmt)? ?(?:([+-])(\d\d):?(\d\d)?)?(?: \(.*\)| [a-z]{2,4}t| utc)?$/;
+/** As C's `ctime` and syslog write it: the year comes last, or not at all. */
+const YEAR_LAST = /^([a-z]{3} \d{1,2}) (\d\d:\d\d:[\d.]+(?: utc| gmt)?)(?: (\d{4}))?$/;
+/** Lines may be this much out of order. */
+const DISORDER_MS = 2 * MINUTE;
 /** Spreadsheets count days from 1899-12-30. This range is the years 1990 to 2099. */
 const SERIAL_DAYS = { epoch: 25_569, from: 32_874, to: 73_050 };
 
 type Order = 'dmy' | 'mdy';
 
+/** With no year, it is the latest in which that day has come. */
+function withYear(_: string, day: string, time: string, year?: string): string {
+  const tomorrow = new Date(Date.now() + DAY);
+  const isAhead = new Date(`${day} ${tomorrow.getFullYear()}`) > tomorrow;
+  return `${day} ${year ?? tomorrow.getFullYear() - Number(isAhead)} ${time}`;
+}
+
 function split(cell: string): { date: string[]; time: (string | undefined)[] } | undefined {
   if (cell.length > MAX_LENGTH) return undefined;
-  const text = cell.normalize('NFKC').trim().toLowerCase().replace(/\s+/g, ' ').replace(WEEKDAY, '');
+  const text = cell
+    .normalize('NFKC')
+    .trim()
+    .toLowerCase()
+    .replace(/\s+/g, ' ')
+    .replace(WEEKDAY, '')
+    .replace(YEAR_LAST, withYear);
   const date = DATE.exec(text) ?? COMPACT_DATE.exec(text);
   const time = date && TIME.exec(text.slice(date[0].length));
   return time ? { date: date.slice(1), time: time.slice(1) } : undefined;
@@ -45,7 +62,8 @@ export class DateReader {
 
   constructor(
     cells: readonly string[],
-    private readonly rows: Pick<Rows, 'options' | 'notes' | 'line'>,
+    private readonly rows: Pick<Rows, 'options' | 'notes' | 'line' | 'latestLocalMs' | 'now'>,
+    private readonly isUtc = false,
   ) {
     const orders = cells.map((cell) => split(cell)?.date).map((date) => date && orderOf(date));
     this.order = rows.options.dateOrder ?? orders.find(Boolean);
@@ -61,6 +79,13 @@ export class DateReader {
     // The lines of a busy log share their second.
     if (cell !== this.lastCell) [this.lastMs, this.lastCell] = [this.parse(cell), cell];
     return this.lastMs;
+  }
+
+  /** With the fraction of a millisecond, for the time between two. */
+  readPrecisely(cell: string): number {
+    const number = toNumber(cell);
+    if (number >= 1e9) return number * (number < 1e11 ? 1e3 : number < 1e14 ? 1 : number < 1e17 ? 1e-3 : 1e-6);
+    return this.read(cell) + Number(`0.${/:\d\d[.,]\d{3}(\d+)/.exec(cell)?.[1] ?? 0}`);
   }
 
   private parse(cell: string): number {
@@ -98,7 +123,16 @@ export class DateReader {
 
   /** @param shownMs what a wall clock showed, as if it were UTC. */
   private fromLocal(shownMs: number): number {
-    this.rows.notes.add('its times have no zone, and are taken as local time (set TZ to change that)');
-    return new Date(Number.isNaN(shownMs) ? NaN : new Date(shownMs).toISOString().slice(0, -1)).getTime();
+    const { rows } = this;
+    if (this.isUtc || Number.isNaN(shownMs)) return shownMs;
+    rows.notes.add('its times have no zone, and are taken as local time (set TZ to change that)');
+    const firstMs = new Date(new Date(shownMs).toISOString().slice(0, -1)).getTime();
+    // When clocks go back, they show the same once more under the next day's offset.
+    const secondMs = shownMs + MINUTE * new Date(firstMs + DAY).getTimezoneOffset();
+    const repeats = secondMs > firstMs && secondMs - MINUTE * new Date(secondMs).getTimezoneOffset() === shownMs;
+    const isSecond =
+      repeats &&
+      (firstMs < rows.latestLocalMs - DISORDER_MS || Math.abs((rows.now?.() ?? 0) - secondMs) < 5 * DISORDER_MS);
+    return (rows.latestLocalMs = isSecond ? secondMs : firstMs);
   }
 }

@@ -3,10 +3,10 @@ import { toNumber } from '../scalars.js';
 import { AmbiguousInput } from './options.js';
 
 const UNIT_NAMES: [Unit, RegExp][] = [
-  ['ms', /^(?:ms|msecs?|millis|milliseconds?)$/],
+  ['ms', /^(?:ms|msecs?|millis?|millisec(?:ond)?s?)$/],
   ['s', /^(?:s|secs?|seconds?)$/],
-  ['us', /^(?:[uµμ]s|[uµμ]secs?|micros|microseconds?)$/],
-  ['ns', /^(?:ns|nsecs?|nanos|nanoseconds?)$/],
+  ['us', /^(?:[uµμ]s|[uµμ]secs?|micros?|microsec(?:ond)?s?)$/],
+  ['ns', /^(?:ns|nsecs?|nanos?|nanosec(?:ond)?s?)$/],
 ];
 const MAX_CELL_LENGTH = 64;
 const SPELLED = /^'?([+-]?[\d.,][\d.,'’\s]*(?:e[+-]?\d+)?)\s*([a-zµμ]*)$/;
@@ -28,6 +28,26 @@ function split(cell: string): { digits: string; unit?: Unit } | undefined {
 export function isNumeric(cell: string): boolean {
   return split(cell) !== undefined;
 }
+
+/** Go's `1m2.5s`, ISO 8601's `PT2.5S`, and .NET's `00:01:02.5`. */
+const COMPOUND = /^(?:(?:pt)?(?=\d)(?:(\d+)h)?(?:(\d+(?:\.\d+)?)m)?(?:(\d+(?:\.\d+)?)s)?|(\d\d?):(\d\d):(\d\d\.\d+))$/i;
+
+function compoundSeconds(cell: string): number | undefined {
+  const match = cell.length <= MAX_CELL_LENGTH ? COMPOUND.exec(cell.trim()) : null;
+  if (!match || /^pt$/i.test(match[0])) return undefined;
+  const [hours = 0, minutes = 0, seconds = 0] = match.slice(match.at(4) === undefined ? 1 : 4) as (
+    string | undefined
+  )[];
+  return 3600 * Number(hours) + 60 * Number(minutes) + Number(seconds);
+}
+
+/** A time of day is no length of time, so of that spelling only what is under an hour counts. */
+const isCompound = (cell: string): boolean =>
+  compoundSeconds(cell) !== undefined && !/^(?!0?0:)\d+:|^[\d.]+m$/i.test(cell);
+
+export const hasUnit = (cell: string): boolean => split(cell)?.unit !== undefined || isCompound(cell);
+
+export const isDuration = (cell: string): boolean => isNumeric(cell) || isCompound(cell);
 
 type Mark = 'point' | 'comma';
 const FORMS: Record<Mark, RegExp> = {
@@ -66,7 +86,10 @@ export class NumberReader {
     const plain = this.mark === 'point' || !cell.includes('.') ? toNumber(cell) : NaN;
     if (!Number.isNaN(plain)) return { value: plain };
     const { digits, unit } = split(cell) ?? {};
-    if (digits === undefined) return undefined;
+    if (digits === undefined) {
+      const seconds = compoundSeconds(cell);
+      return seconds === undefined ? undefined : { value: seconds, unit: 's' };
+    }
     const own = markOf(digits);
     const mark = own === 'either' ? (this.mark ?? this.guess(digits, line)) : own;
     if (own !== 'either') this.mark ??= own;

@@ -1,14 +1,17 @@
 import type { Batch } from '../../codec/batch.js';
 import { UnreadableInput } from '../fault.js';
-import { accessLogReader, detectAccessLog } from './access-log.js';
-import { detectDelimited } from './delimited.js';
-import { detectJsonDocument, detectJsonLines, type StreamReader } from './json-file.js';
-import { compileLogFormat } from './log-format.js';
-import { LOG_SYNTAXES } from './log-syntaxes.js';
-import type { Reader, Rows } from './rows.js';
+import { detectLines } from './detect.js';
+import { refusal } from './refusal.js';
+import type { Reader, Rows, StreamReader } from './rows.js';
+import { objectIn } from './splitters/json-fields.js';
+import { detectJsonDocument } from './splitters/json-file.js';
+import { detectXml, isXml } from './splitters/xml.js';
 import { textOf } from './text-stream.js';
+import { withoutColours } from './unwrap.js';
 
 const HEAD_LENGTH = 256 * 1024;
+/** A log may begin with other things. A file is refused when so much of it has shown no response time. */
+const MAX_SEARCH_LENGTH = 16 * HEAD_LENGTH;
 const MAX_LINE_LENGTH = 16 * 2 ** 20;
 /** A source that is still being written is not waited for longer than this before its format is decided. */
 const PATIENCE_MS = 300;
@@ -37,29 +40,38 @@ function byLine(reader: Reader, rows: Rows, lineBreak: string): StreamReader {
   };
 }
 
-/** Without the carriage return and end-of-file mark of Windows, or the byte-order mark of a file that was appended. */
+/**
+ * Without colours, the carriage return and end-of-file mark of Windows, the byte-order mark of a file that was appended,
+ * or the zeros that a truncation under its writer leaves.
+ */
 function tidy(line: string): string {
-  const start = line.startsWith('\ufeff') ? 1 : 0;
-  let end = line.length;
+  let [start, end] = [0, line.length];
+  while (line[start] === '\ufeff' || line[start] === '\0') start++;
   while (end > start && (line[end - 1] === '\r' || line[end - 1] === '\x1a')) end--;
-  return line.slice(start, end);
+  return withoutColours(line.slice(start, end));
 }
 
-/** To add a format, write its `detect` function and put it in this row. */
-function detect(head: string, isWhole: boolean, rows: Rows): StreamReader | undefined {
-  const lineBreak = head.includes('\n') || !head.includes('\r') ? '\n' : '\r';
-  const lines = head.split(lineBreak).map(tidy);
-  if (!isWhole) lines.pop();
-  const { logFormat, column } = rows.options;
-  if (logFormat !== undefined)
-    return byLine(accessLogReader(compileLogFormat(logFormat, column), rows), rows, lineBreak);
+const lineBreakOf = (head: string): string => (head.includes('\n') || !head.includes('\r') ? '\n' : '\r');
 
-  const jsonLines = detectJsonLines(lines, rows);
-  const document = jsonLines ? undefined : detectJsonDocument(head, rows);
-  const reader = document
-    ? undefined
-    : (jsonLines ?? detectAccessLog(LOG_SYNTAXES, lines, rows) ?? detectDelimited(lines, rows));
-  return reader ? byLine(reader, rows, lineBreak) : document;
+function linesOf(head: string, isWhole: boolean): string[] {
+  return head
+    .split(lineBreakOf(head))
+    .slice(0, isWhole ? undefined : -1)
+    .map(tidy);
+}
+
+function detect(head: string, isWhole: boolean, rows: Rows): StreamReader | undefined {
+  const lines = linesOf(head, isWhole);
+  const first = lines.find((line) => line.trim() !== '') ?? '';
+  const inside = (inner: readonly string[]): Reader | undefined => detectLines(inner, rows, 1);
+  if (rows.options.logFormat === undefined) {
+    if (isXml(head)) return detectXml(head, rows);
+    const isJsonLines = !first.trimStart().startsWith('[') && lines.some((line) => objectIn(line)?.prefix === '');
+    const document = isJsonLines && !/^\s*\{\s*$/.test(first) ? undefined : detectJsonDocument(head, rows, inside);
+    if (document) return document;
+  }
+  const reader = detectLines(lines, rows);
+  return reader && byLine(reader, rows, lineBreakOf(head));
 }
 
 /** Says with undefined when the source has had nothing for a moment. */
@@ -75,11 +87,19 @@ async function* withPauses<Item>(source: AsyncGenerator<Item>): AsyncGenerator<I
   }
 }
 
-/** Reads a file of any format that Lagwatch knows, in constant memory. */
+/** Reads a file of any format that Lagwatch knows, in constant memory. Its methods throw AmbiguousInput and UnreadableInput. */
 export class FileReader {
+  /** For a live source whose format has not been found: why not. */
+  problem: UnreadableInput | undefined;
+  /** Of a live source, for a warning. */
+  lastLine = '';
   private reader: StreamReader | undefined;
+  /** Text that shows the format and is to give no samples, and the text that waits for the format to be found. */
+  private primer = '';
+  private head = '';
+  private searched = 0;
 
-  /** @param live whether the source may pause, and its samples are wanted as they come. */
+  /** @param live whether the source may pause, its samples are wanted as they come, and its format is waited for. */
   constructor(
     readonly rows: Rows,
     private readonly live: boolean,
@@ -89,35 +109,62 @@ export class FileReader {
     return this.reader?.description;
   }
 
-  /** @throws AmbiguousInput, UnreadableInput */
   async *batches(source: AsyncIterable<Buffer>): AsyncGenerator<Batch> {
-    const { rows } = this;
-    const text = textOf(source, rows);
-    let head = '';
+    const text = textOf(source, this.rows);
     for await (const piece of this.live ? withPauses(text) : text) {
-      if (this.reader) {
-        this.reader.text(piece ?? '');
-      } else {
-        head += piece ?? '';
-        if (head.length >= HEAD_LENGTH) this.begin(detect(head, false, rows) ?? unknownFormat(head), head);
-        else if (piece === undefined) this.begin(detect(head, false, rows), head);
-      }
-      yield rows.takeBatch();
+      if (piece === undefined) this.settle();
+      else this.push(piece);
+      yield this.rows.takeBatch();
     }
-    if (!this.reader && head.trim() !== '') this.begin(detect(head, true, rows) ?? unknownFormat(head), head);
+    if (!this.reader && this.head.trim() !== '' && !this.begin(true)) throw this.refusal();
+    if (!this.reader && this.problem) throw this.problem;
     this.reader?.end?.();
-    yield rows.takeBatch();
+    yield this.rows.takeBatch();
   }
 
-  private begin(reader: StreamReader | undefined, head: string): void {
-    this.reader = reader;
-    reader?.text(head);
+  /** For a file that is taken up in the middle: some whole lines from before that place. */
+  prime(text: string): void {
+    this.primer = text;
   }
-}
 
-function unknownFormat(head: string): never {
-  const start = JSON.stringify(head.trimStart().split('\n')[0].slice(0, 60));
-  throw new UnreadableInput(
-    `found no response times in a file that begins ${start}; for a custom nginx log, give --log-format`,
-  );
+  push(text: string): void {
+    if (this.live) this.lastLine = text.slice(-2000).trimEnd().split('\n').at(-1)?.slice(0, 300) ?? '';
+    if (this.reader) return this.reader.text(text);
+    this.head += text;
+    if (this.head.length < HEAD_LENGTH) return;
+    this.settle();
+    if (this.description !== undefined) return;
+    const lines = this.head.slice(0, this.head.lastIndexOf('\n') + 1 || Infinity);
+    this.searched += lines.length;
+    if (!this.live && this.searched >= MAX_SEARCH_LENGTH) throw this.refusal();
+    const count = lines.split('\n').length - 1;
+    this.rows.line += count;
+    this.rows.ignored += count;
+    this.head = this.head.slice(lines.length);
+  }
+
+  /** Finds the format from what has come so far, if it can. */
+  settle(): void {
+    if (this.reader || !/\S/.test(this.head)) return;
+    try {
+      if (!this.begin(false)) this.problem = this.refusal();
+    } catch (error) {
+      if (!this.live || !(error instanceof UnreadableInput)) throw error;
+      this.problem = error;
+    }
+  }
+
+  private begin(isWhole: boolean): boolean {
+    const { rows, primer, head } = this;
+    this.reader = detect(primer + head, isWhole, rows);
+    if (!this.reader) return false;
+    if (primer !== '') rows.discarding(() => this.reader?.text(primer));
+    [this.primer, this.head, this.problem] = ['', '', undefined];
+    this.reader.text(head);
+    return true;
+  }
+
+  private refusal(): UnreadableInput {
+    return refusal(this.head, linesOf(this.head, true), this.rows);
+  }
 }

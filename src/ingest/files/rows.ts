@@ -1,7 +1,7 @@
 import { type Batch, withKeys } from '../../codec/batch.js';
 import { toMilliseconds, type Unit } from '../../codec/units.js';
 import { SeriesIndex } from '../../monitor/series/series-index.js';
-import { httpLabels, type HttpLabels, staysOpen } from '../http-labels.js';
+import { httpLabels, type HttpLabels, statusInWords, staysOpen } from '../http-labels.js';
 import { RoutesByMetric } from '../routes.js';
 import { Fault } from '../fault.js';
 import { Intake } from '../intake.js';
@@ -20,6 +20,11 @@ export interface Reader {
   end?(): void;
 }
 
+/** A reader that is given text in pieces as it comes, since the whole file may be one line. */
+export interface StreamReader extends Omit<Reader, 'line'> {
+  text(piece: string): void;
+}
+
 export interface Row {
   readonly valueMs: number;
   readonly timeMs?: number;
@@ -33,6 +38,8 @@ export interface LoggedRequest {
   readonly method: string;
   readonly status: string;
   readonly contentType?: unknown;
+  /** Whether something other than its status shows that it failed. */
+  readonly hasFailed?: boolean;
 }
 
 /** Where the readers of files put their samples, and their account of every line that gave none. */
@@ -47,6 +54,13 @@ export class Rows {
   /** Lines that are in order, and about something else. */
   ignored = 0;
   timed = false;
+  /** The latest line that was skipped. */
+  lastSkip: { reason: string; example: string } | undefined;
+  /** The time that the wrapping of the current line gives, for a line with none of its own. */
+  outerTime: (() => number) | undefined;
+  /** The latest time that had no zone, and the clock. They tell an hour that repeats. */
+  latestLocalMs = 0;
+  now: (() => number) | undefined;
   private intake = new Intake(YEAR_9999, new SeriesIndex());
 
   /** @param timeOfUntimed the time to give the nth sample if the file has none for it. */
@@ -61,14 +75,32 @@ export class Rows {
     return toMilliseconds(value, this.options.unit ?? implied);
   }
 
-  /** Undefined for a response that was meant to stay open. That line is counted as ignored. */
-  labelsOf({ target, method, status, contentType }: LoggedRequest, metric = ''): HttpLabels | undefined {
-    if (!staysOpen(status, contentType)) return httpLabels(this.routes.for(metric).of(target, status), method, status);
-    this.ignored++;
-    return undefined;
+  describeUnit(implied: Unit, isAssumed = false): string {
+    return this.options.unit ?? (isAssumed ? `${implied} (assumed; --unit changes it)` : implied);
   }
 
-  add({ valueMs, timeMs, metric, labels }: Row): void {
+  /** Undefined for a response that was meant to stay open. That line is counted as ignored. */
+  labelsOf({ target, method, status, contentType, hasFailed }: LoggedRequest, metric = ''): HttpLabels | undefined {
+    if (staysOpen(status, contentType)) {
+      this.ignored++;
+      return undefined;
+    }
+    const labels = httpLabels(this.routes.for(metric).of(target, status), method, status);
+    if (labels.status === '') labels.status = statusInWords(status);
+    if (hasFailed && !/^[45t]/.test(labels.status)) labels.status = 'error';
+    return labels;
+  }
+
+  /** Runs a reader on lines that have been counted before. */
+  discarding(read: () => void): void {
+    const { line, samples, skipped, ignored, lastSkip } = this;
+    read();
+    this.takeBatch();
+    this.skips.clear();
+    Object.assign(this, { line, samples, skipped, ignored, lastSkip });
+  }
+
+  add({ valueMs, timeMs = this.outerTime?.() || undefined, metric, labels }: Row): void {
     const series = this.intake.finder.byNames(this.options.metric ?? (metric || this.defaultMetric), labels);
     const fault =
       series instanceof Fault
@@ -84,6 +116,7 @@ export class Rows {
 
   skip(reason: string, example: string): void {
     this.skipped++;
+    this.lastSkip = { reason, example: example.slice(0, 300) };
     const known = this.skips.get(reason);
     if (known) known.count++;
     else if (this.skips.size < MAX_REASONS)

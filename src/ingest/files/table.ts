@@ -1,12 +1,14 @@
 import { toMilliseconds } from '../../codec/units.js';
-import { Columns, type Layout } from './columns.js';
+import { Columns, type Layout, type Source } from './columns.js';
 import { DateReader } from './dates.js';
-import { NumberReader, unitNamed } from './numbers.js';
+import { hasUnit, NumberReader, unitNamed } from './numbers.js';
 import type { Rows } from './rows.js';
 
-/** Turns rows of cells into samples, whether they come from a CSV file or from JSON objects. */
+/** Turns rows of cells into samples, whether they come from a CSV file or from the fields of a log. */
 export class Table {
-  readonly layout: Layout;
+  /** Which column and unit are taken. */
+  readonly description: string;
+  private readonly layout: Layout;
   private readonly numbers: NumberReader;
   private readonly dates: DateReader;
 
@@ -14,59 +16,91 @@ export class Table {
     readonly headings: readonly string[],
     sample: readonly (readonly string[])[],
     private readonly rows: Rows,
-    { semicolons = false, decimal = rows.options.decimal } = {},
+    source: Source & { semicolons?: boolean; isUtc?: boolean } = {},
   ) {
-    const columns = new Columns(headings, sample, rows.options);
+    const columns = new Columns(headings, sample, rows.options, source);
     this.layout = columns.layout();
-    this.numbers = new NumberReader(columns.cells(this.layout.value), decimal, semicolons);
-    this.dates = new DateReader(
-      sample.map((cells) => this.timeCell(cells)),
-      rows,
-    );
-  }
-
-  /** Which column and unit are taken. */
-  get description(): string {
-    const { value, time, only, impliedUnit } = this.layout;
-    const unit = this.rows.options.unit ?? impliedUnit ?? 'ms unless a cell or --unit says otherwise';
-    const times = time.length > 0 ? `times from "${time.map((i) => this.headings[i]).join('" and "')}"` : 'no times';
-    return `"${only?.[1] ?? this.headings[value]}" in ${unit}, ${times}`;
+    const cells = this.layout.value.flatMap((index) => columns.all[index].cells);
+    this.numbers = new NumberReader(cells, rows.options.decimal, source.semicolons);
+    const times = sample.map((row) => this.timeCell((column) => row.at(column) ?? ''));
+    this.dates = new DateReader(times, rows, source.isUtc ?? source.format?.isUtc);
+    this.description = this.describe(cells.length > 0 && cells.every(hasUnit));
   }
 
   add(cells: readonly string[], ownLabels?: Readonly<Record<string, unknown>>): void {
+    this.addBy((column) => cells.at(column), ownLabels);
+  }
+
+  addBy(cellAt: (column: number) => string | undefined, ownLabels?: Readonly<Record<string, unknown>>): void {
     const { layout, rows } = this;
-    const cell = (column: number): string => (column < 0 ? '' : (cells.at(column) ?? '').trim());
+    const cell = (column: number): string => (column < 0 ? '' : (cellAt(column) ?? '').trim());
     if (layout.only && cell(layout.only[0]).toLowerCase() !== layout.only[1].toLowerCase()) {
       rows.ignored++;
       return;
     }
-    const number = this.numbers.read(cell(layout.value), rows.line);
-    const unit =
-      number?.unit ??
-      (cell(layout.unit) ? unitNamed(cell(layout.unit)) : (rows.options.unit ?? layout.impliedUnit ?? 'ms'));
-    const time = this.timeCell(cells);
+    const valueMs = this.valueOf(cell);
+    if (valueMs === undefined) return;
+    const time = this.timeCell(cell);
     const timeMs = time === '' ? undefined : this.dates.read(time);
-    if (!number)
-      rows.skip(
-        cell(layout.value) ? 'the value is not a number' : 'there is no value',
-        cell(layout.value) || cells.join(),
-      );
-    else if (!unit) rows.skip('the unit is not ns, us, ms or s', cell(layout.unit));
-    else if (Number.isNaN(timeMs)) rows.skip('the time cannot be read', time);
-    else {
-      const request = { target: cell(layout.route), method: cell(layout.method), status: cell(layout.status) };
-      const labels = rows.labelsOf(request, cell(layout.metric));
-      if (!labels) return;
-      for (const [name, column] of layout.labels) labels[name] = cell(column);
-      const valueMs = toMilliseconds(number.value, unit);
-      rows.add({ valueMs, timeMs, metric: cell(layout.metric), labels: ownLabels ?? labels });
-    }
+    if (Number.isNaN(timeMs)) return rows.skip('the time cannot be read', time);
+
+    const [, verb = '', target = cell(layout.route)] =
+      /^([A-Z]{3,10}) (\S+)(?: HTTP\S+)?$/.exec(cell(layout.route)) ?? [];
+    const request = {
+      target,
+      method: cell(layout.method) || verb,
+      status: cell(layout.status).replace(/^(\d{3}) .*/s, '$1'),
+      contentType: cell(layout.contentType),
+      hasFailed: layout.failure?.[1].test(cell(layout.failure[0])),
+    };
+    const labels = rows.labelsOf(request, cell(layout.metric));
+    if (!labels) return;
+    for (const [name, column] of layout.labels) labels[name] = cell(column);
+    rows.add({ valueMs, timeMs, metric: cell(layout.metric), labels: ownLabels ?? labels });
   }
 
-  private timeCell(cells: readonly string[]): string {
-    return this.layout.time
-      .map((column) => cells.at(column) ?? '')
-      .join(' ')
-      .trim();
+  /** Undefined if the row has none. It is then accounted for. */
+  private valueOf(cell: (column: number) => string): number | undefined {
+    const { layout, rows } = this;
+    const unit = cell(layout.unit) ? unitNamed(cell(layout.unit)) : (rows.options.unit ?? layout.impliedUnit);
+    const parts = layout.value.map((column) => this.numbers.read(cell(column), rows.line));
+    // A load balancer writes -1 for the steps that a request never finished.
+    if (layout.between.length > 0 && (parts.length === 0 || parts.some((part) => !part || part.value < 0))) {
+      const [fromMs, toMs] = layout.between.map((column) => this.dates.readPrecisely(cell(column)));
+      if (toMs >= fromMs) return Number((toMs - fromMs).toFixed(3));
+      rows.skip('the request has no response time', layout.between.map(cell).join(' to '));
+      return undefined;
+    }
+    let sum = 0;
+    for (const [i, part] of parts.entries()) {
+      const [text, own] = [cell(layout.value[i]), part?.unit ?? unit];
+      if (!part)
+        rows.skip(
+          text ? 'the value is not a number' : 'there is no value',
+          text || this.headings.map((_, i) => cell(i)).join(),
+        );
+      else if (!own) rows.skip('the unit is not ns, us, ms or s', cell(layout.unit));
+      if (!part || !own) return undefined;
+      sum += toMilliseconds(part.value, own);
+    }
+    return parts.length > 1 ? Number(sum.toFixed(6)) : sum;
+  }
+
+  private timeCell(cell: (column: number) => string): string {
+    return this.layout.time.map(cell).join(' ').trim();
+  }
+
+  private describe(cellsHaveUnits: boolean): string {
+    const { value, between, time, only, unit, impliedUnit, isUnitAssumed, isValueAssumed } = this.layout;
+    const named = (columns: readonly number[], word: string): string =>
+      columns.map((i) => `"${this.headings[i]}"`).join(word);
+    const units =
+      cellsHaveUnits || unit >= 0 ? 'the unit given with each' : this.rows.describeUnit(impliedUnit, isUnitAssumed);
+    const assumed = isValueAssumed ? ' (assumed to be the response time; --column names another)' : '';
+    const what =
+      value.length > 0
+        ? `${named(value, ' + ')}${only ? ` of ${only[1]}` : ''}${assumed} in ${units}`
+        : `from ${named(between, ' to ')}`;
+    return `${what}, ${time.length > 0 ? `times from ${named(time, ' and ')}` : 'no times of its own'}`;
   }
 }

@@ -1,7 +1,6 @@
-import type { Unit } from '../../codec/units.js';
-import { UnreadableInput } from '../fault.js';
-import { DateReader } from './dates.js';
-import type { Reader, Rows } from './rows.js';
+import type { Unit } from '../../../codec/units.js';
+import { DateReader } from '../dates.js';
+import type { Reader, Rows } from '../rows.js';
 
 export interface LogLine {
   /** In the syntax's unit. NaN if the line has none. */
@@ -16,14 +15,15 @@ export interface LogSyntax {
   readonly name: string;
   readonly field: string;
   readonly unit: Unit;
+  readonly isAssumed?: boolean;
   /** Undefined for a line of another form. It takes time in proportion to the line's length. */
   readonly parse: (line: string) => LogLine | undefined;
 }
 
-export function accessLogReader({ name, field, unit, parse }: LogSyntax, rows: Rows): Reader {
+export function accessLogReader({ name, field, unit, isAssumed, parse }: LogSyntax, rows: Rows): Reader {
   const dates = new DateReader([], rows);
   return {
-    description: `${name}: ${field}, in ${rows.options.unit ?? unit}`,
+    description: `${name}: ${field}, in ${rows.describeUnit(unit, isAssumed)}`,
     line(text) {
       const line = parse(text);
       if (!line) {
@@ -40,24 +40,4 @@ export function accessLogReader({ name, field, unit, parse }: LogSyntax, rows: R
       }
     },
   };
-}
-
-/** A log may begin with other messages, so a few lines of its form are enough. */
-export function detectAccessLog(
-  syntaxes: readonly LogSyntax[],
-  head: readonly string[],
-  rows: Rows,
-): Reader | undefined {
-  const lines = head.filter((line) => line.trim() !== '');
-  for (const syntax of syntaxes) {
-    const parsed = lines.flatMap((line) => syntax.parse(line) ?? []);
-    if (parsed.length === 0 || parsed.length < lines.length / 10) continue;
-    if (syntax.name.includes('nginx') && parsed.every(({ duration }) => Number.isNaN(duration))) {
-      throw new UnreadableInput(
-        'this access log has no response time: add $request_time to its log_format, or give --log-format',
-      );
-    }
-    return accessLogReader(syntax, rows);
-  }
-  return undefined;
 }

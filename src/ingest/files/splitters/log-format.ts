@@ -1,6 +1,6 @@
-import type { Unit } from '../../codec/units.js';
+import type { Unit } from '../../../codec/units.js';
 import type { LogLine, LogSyntax } from './access-log.js';
-import { AmbiguousInput } from './options.js';
+import { AmbiguousInput } from '../options.js';
 
 const TIME_VARIABLES = ['time_local', 'time_iso8601', 'msec'];
 const DURATION_VARIABLES = ['request_time', 'upstream_response_time'];

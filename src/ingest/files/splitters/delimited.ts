@@ -1,10 +1,11 @@
-import { namesValue } from './columns.js';
-import { isTimestamp } from './dates.js';
-import { isNumeric, unitNamed } from './numbers.js';
-import { AmbiguousInput } from './options.js';
-import { RecordSplitter, SPACES } from './records.js';
-import type { Reader, Rows } from './rows.js';
-import { Table } from './table.js';
+import { isTimestamp } from '../dates.js';
+import { formatWithKeys } from '../formats/index.js';
+import { namesValue } from '../headings.js';
+import { isNumeric, unitNamed } from '../numbers.js';
+import { AmbiguousInput } from '../options.js';
+import { RecordSplitter, SPACES } from './csv-records.js';
+import type { Reader, Rows } from '../rows.js';
+import { Table } from '../table.js';
 
 /** In order of preference: where a semicolon splits lines as well as a comma does, the comma is a decimal mark. */
 const DELIMITERS = new Map([
@@ -85,9 +86,46 @@ function asOneLineList(lines: readonly string[]): string[] | undefined {
   return cells.length > 2 && cells.every((cell) => isNumeric(cell) && !isTimestamp(cell)) ? cells : undefined;
 }
 
-/** CSV, TSV and plain lists of numbers, among them the files of JMeter and k6. */
-export function detectDelimited(head: readonly string[], rows: Rows): Reader | undefined {
-  const isContent = (line: string): boolean => line.trim() !== '' && !isComment(line) && !/^"?sep=.?"?\s*$/i.test(line);
+const isContent = (line: string): boolean => line.trim() !== '' && !isComment(line) && !/^"?sep=.?"?\s*$/i.test(line);
+
+/** Whether the lines are a table, and not sentences that happen to hold a number. */
+function isTable(records: readonly string[][], delimiter: string, header: number | undefined, first: number): boolean {
+  const body = records.slice(first, first + SNIFF_LINES).filter((cells) => !isBlank(cells));
+  const heading = header === undefined ? [] : records[header];
+  // A line with no number in the middle of a log is no header.
+  if (
+    header !== undefined &&
+    delimiter === SPACES &&
+    records.slice(0, header).filter((cells) => cells.some(isData)).length > 2
+  )
+    return false;
+  if (heading.some(namesValue) && (delimiter !== SPACES || heading.length <= 12))
+    return body.some((cells) => cells.some(isData));
+  const { value: width, count } = commonest(body.map((cells) => cells.length));
+  if (count < 0.8 * body.length || body.filter((cells) => cells.some(isData)).length < 0.5 * body.length) return false;
+  if (
+    header !== undefined &&
+    heading.length >= width &&
+    heading.every((cell) => cell.length < 60 && !/[=[{]|\d:\d/.test(cell))
+  )
+    return true;
+  const words = body[0].filter((cell) => !isData(cell) && !/^\d\d?:\d\d/.test(cell));
+  const isTerse = words.every(
+    (word) =>
+      !/[\s"[=]/.test(word.trim()) ||
+      delimiter === '\t' ||
+      delimiter === ';' ||
+      (delimiter === ',' && word.length < 30),
+  );
+  return isTerse && (delimiter !== SPACES || words.length <= (body.length < 3 ? 1 : 2));
+}
+
+/** A table with a header is known by that. One without is tried only when no other reading fits. */
+export const detectHeadedTable = (head: readonly string[], rows: Rows): Reader | undefined =>
+  detectDelimited(head, rows, true);
+
+/** CSV, TSV and plain lists of numbers. */
+export function detectDelimited(head: readonly string[], rows: Rows, needsHeader = false): Reader | undefined {
   const lines = head.filter(isContent);
   const list = asOneLineList(lines);
   if (list) {
@@ -104,7 +142,8 @@ export function detectDelimited(head: readonly string[], rows: Rows): Reader | u
   const delimiter = chooseDelimiter(lines.slice(0, SNIFF_LINES), rows);
   const records = recordsOf(lines, delimiter);
   const { header, first, width } = findTable(records.slice(0, SNIFF_LINES));
-  if (width === 0 || first < 0) return undefined;
+  if (width === 0 || first < 0 || (needsHeader && header === undefined)) return undefined;
+  if (!isTable(records, delimiter, header, first)) return undefined;
   const headings =
     header === undefined
       ? records[first].map((_, i) => (width === 1 ? 'value' : String(i + 1)))
@@ -115,7 +154,8 @@ export function detectDelimited(head: readonly string[], rows: Rows): Reader | u
       ? records[first].map((cell) => unitNamed(cell.replace(/[\s()[\]]/g, '')))
       : [];
   const titles = headings.map((heading, i) => (units[i] ? `${heading} (${units[i]})` : heading));
-  const table = new Table(titles, records.slice(first), rows, { semicolons: delimiter === ';' });
+  const format = formatWithKeys(headings);
+  const table = new Table(titles, records.slice(first), rows, { format, semicolons: delimiter === ';' });
 
   const splitter = new RecordSplitter(delimiter);
   let aboveTable = first + Number(units.some(Boolean));
@@ -130,7 +170,7 @@ export function detectDelimited(head: readonly string[], rows: Rows): Reader | u
     else table.add(cells);
   };
   return {
-    description: `${table.layout.kind}${DELIMITERS.get(delimiter) ?? 'a list of numbers'}: ${table.description}`,
+    description: `${format?.name ?? DELIMITERS.get(delimiter) ?? 'a list of numbers'}: ${table.description}`,
     line(text) {
       if (splitter.unfinished.length > 0 || isContent(text)) splitter.push(text).forEach(take);
     },

@@ -1,0 +1,53 @@
+// What can be told of a line of text with no knowledge of its format.
+import type { Fields } from '../formats/format.js';
+
+/** Only so much of a line is searched. */
+export const MAX_SEARCHED = 20_000;
+
+const MONTH = '(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)';
+const CLOCK = String.raw`\d\d:\d\d:\d\d(?:[.,]\d{1,9})?`;
+const ZONE = String.raw`(?:Z| ?[+-]\d\d:?\d\d\b| UTC| GMT)?`;
+/** Only spellings in which the day cannot be taken for the month. */
+const TIME = new RegExp(
+  [
+    String.raw`\b\d{4}[-/.]\d\d[-/.]\d\d(?:T| | - )${CLOCK}${ZONE}`,
+    String.raw`\b\d\d[-/ ]${MONTH}[-/ ]\d{4}[: ]${CLOCK}${ZONE}`,
+    String.raw`\b${MONTH} [ \d]?\d ${CLOCK}(?: \d{4}\b)?`,
+  ].join('|'),
+);
+const REQUEST = /\b(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS)[\s|"',:\]]{1,20}((?:https?:\/\/|\/)[^\s"'|]{0,8000})/;
+const STATUS =
+  /(?<![\w.:/,#-])(?<!(?:pid|port|size|bytes|length|id)[=:] ?)[1-5]\d\d(?![\w.:/,%-]\w|\w| ?(?:bytes|[kKM]?B|[mµun]?s(?:ecs?)?|vars)\b)/;
+
+export interface Words {
+  /** Those of `timestamp`, `method`, `path` and `status` that the line shows. */
+  readonly fields: Fields;
+  /** The line without its time and its path, whose numbers are no response times. */
+  readonly rest: string;
+}
+
+export function timeIn(line: string): Fields {
+  const time = TIME.exec(line.slice(0, 400));
+  return time ? { timestamp: time[0] } : {};
+}
+
+export function readWords(line: string): Words {
+  const time = timeIn(line);
+  const text = line.slice(0, MAX_SEARCHED).replace(time.timestamp ?? '', '');
+  const request = REQUEST.exec(text);
+  if (!request) return { fields: time, rest: text };
+  const [before, after] = [text.slice(0, request.index), text.slice(request.index + request[0].length)];
+  // A status that stands before the request is nearer to it than any other number.
+  const status =
+    /[|\s]([1-5]\d\d) {1,9}(?:\|.{0,80})?$/.exec(` ${before.slice(-100)}`)?.[1] ??
+    STATUS.exec(after)?.[0] ??
+    STATUS.exec(before)?.[0];
+  const fields = { ...time, method: request[1], path: request[2].replace(/[,;:)]$/, ''), ...(status && { status }) };
+  return { fields, rest: `${before}request${after}` };
+}
+
+/** The words of a line. What stands in quotes or brackets is one. */
+export function splitWords(line: string): string[] {
+  const words = line.slice(0, MAX_SEARCHED).match(/"[^"]{0,4000}"|\[[^\]]{0,200}\]|[^\s|]+/g) ?? [];
+  return words.map((word) => word.replace(/^["[(]|["\]),;]$/g, ''));
+}

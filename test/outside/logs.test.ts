@@ -1,0 +1,96 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { tempDir } from '../support/cleanup.js';
+import { mean } from '../support/numbers.js';
+import { MAIN, Program, run, serve } from '../support/process.js';
+import { read } from '../support/reading.js';
+import { freePort, until } from '../support/waiting.js';
+import { dataPath } from './data.js';
+
+const expected = Object.entries<any>(JSON.parse(readFileSync(dataPath('logs', 'expected.json'), 'utf8')));
+/** What these files do not have. */
+const LACKING = {
+  time: /^(?:hey|morgan|ping)/,
+  route: /^(?:ab|hey|ping)/,
+  status: /^(?:ab|gatling|ping)/,
+};
+
+test.each(expected)('%s gives what is expected of it', async (name, { valuesMs, refused }) => {
+  const reading = read(readFileSync(dataPath('logs', name)));
+  if (refused) return expect(reading).rejects.toThrow('this is a summary');
+  const { values, samples, description } = await reading;
+  if (!valuesMs) return expect(description).toContain('ms (assumed; --unit changes it)');
+  expect(values).toEqual(valuesMs.map((ms: number) => expect.closeTo(ms, 2)));
+  expect(mean(values) / mean(valuesMs)).toBeCloseTo(1, 4);
+  expect({
+    time: samples.every(([, time]) => time > Date.UTC(2025, 0) && time < Date.UTC(2026, 0)),
+    route: samples.every(([series]) => series.includes('route=')),
+    status: samples.every(([series]) => series.includes('status=')),
+  }).toEqual(Object.fromEntries(Object.entries(LACKING).map(([what, names]) => [what, !names.test(name)])));
+});
+
+const WAYS = [
+  'create',
+  'create\ncompress',
+  'nocreate\ncompress\ndelaycompress',
+  'create\ndateext\ndateformat -%s',
+  'create\nolddir old\ncreateolddir',
+  'renamecopy\ncreate',
+  'create\nextension .log',
+];
+
+test("a real nginx under load, Debian's logrotate and kills of both sides: every request counts once", async () => {
+  const [cwd, port, ownPort] = [tempDir(), await freePort(), await freePort()];
+  const temps = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path temp;`).join(' ');
+  const format = `'$remote_addr - - [$time_local] "$request" $status $body_bytes_sent rt=$request_time $request_id'`;
+  const http = `${temps} log_format timed ${format}; access_log access.log timed; server { listen 127.0.0.1:${port}; return 200; }`;
+  writeFileSync(join(cwd, 'nginx.conf'), `daemon off; master_process off; pid pid; events {} http { ${http} }`);
+  const nginx = new Program('nginx', ['-p', cwd, '-c', 'nginx.conf', '-e', 'stderr']);
+  await nginx.ready(() => fetch(`http://127.0.0.1:${port}/`));
+  const server = await serve({ rules: [] }, { port: ownPort });
+  const start = () =>
+    new Program(process.execPath, [MAIN, 'send', 'access.log', '-f', '--url', server.url, '--state-dir', 'state'], {
+      cwd,
+    });
+  let sender = start();
+  await until(() => sender.stderr.includes('following'));
+
+  let [answered, isLoaded] = [1, true];
+  const load = async () => {
+    for (isLoaded = true; isLoaded; answered++) await (await fetch(`http://127.0.0.1:${port}/a`)).text();
+  };
+  const busy = (requests: number, from = answered) => until(() => answered > from + requests);
+  const rotate = async (way: string) => {
+    const script = `postrotate\nkill -USR1 ${nginx.child.pid}\nsleep 0.3\nendscript`;
+    writeFileSync(join(cwd, 'rotate.conf'), `${cwd}/access.log {\nrotate 50\n${way}\n${script}\n}\n`, { mode: 0o644 });
+    expect(await run('logrotate', ['--force', '--state', 'rotate.state', 'rotate.conf'], { cwd })).toMatchObject({
+      status: 0,
+      stderr: '',
+    });
+  };
+  let loading = load();
+  for (const [i, way] of WAYS.entries()) {
+    await busy(300);
+    if (i % 3 !== 2) await sender.stop('SIGKILL');
+    if (i % 3 !== 0) await server.program.stop('SIGKILL');
+    await rotate(way);
+    await busy(100);
+    if (i % 3 !== 2) sender = start();
+    if (i % 3 !== 0) await server.start({ port: ownPort });
+  }
+  // What nginx writes between logrotate's copy and its truncation is in no file, so there is no load at that moment.
+  for (const way of ['copytruncate', 'copytruncate\ncompress', 'copy']) {
+    await sender.stop('SIGKILL');
+    await busy(200);
+    isLoaded = false;
+    await loading;
+    await rotate(way);
+    [sender, loading] = [start(), load()];
+    await busy(200);
+  }
+  isLoaded = false;
+  await loading;
+  const count = async () => (await server.get('/v1/metrics/access')).count;
+  await until(async () => (await count()) >= answered);
+  expect([await sender.stop('SIGINT'), await count()]).toEqual([0, answered]);
+}, 180_000);
