@@ -259,6 +259,9 @@ export const KNOWN: Record<string, [text: string, ...Lack[]]> = {
     '15:06:07.000 request_id=F1 [info] GET /users/42\n15:06:07.001 request_id=F2 [info] GET /other\n15:06:07.138 request_id=F1 [info] Sent 404 in 138ms',
     'time',
   ],
+  'tower-http': [
+    `${ISO}  INFO request{method=GET uri=/users/42 version=HTTP/1.1}: finished processing request latency=138 ms status=404`,
+  ],
   Daphne: [`${ISO} HTTP GET /users/42 404 [0.138, 10.0.0.1:5000]`],
   'Elastic Common Schema': [
     json({
@@ -354,9 +357,6 @@ export const GENERAL: Record<string, [text: string, ...Lack[]]> = {
   ],
   'Next.js': [' ✓ Compiled / in 1.2s\n GET /users/42 404 in 138ms (compile: 3ms, render: 130ms)', 'time'],
   'ASP.NET Core': [`${ISO} info: Request finished HTTP/1.1 GET http://shop/users/42 - 404 0 - 138,0000ms`],
-  'Rust tracing': [
-    `${ISO}  INFO request{method=GET uri=/users/42 version=HTTP/1.1}: finished processing request latency=138 ms status=404`,
-  ],
   klog: [
     `${ISO} httplog.go:132] "HTTP" verb="GET" URI="/users/42" latency="138ms" apf_execution_time="130ms" resp=404`,
   ],
@@ -430,6 +430,10 @@ export const GENERAL: Record<string, [text: string, ...Lack[]]> = {
     `${ISO} Processed request: 0.138sec/0.001sec (0.005sec, 0.002sec) 12B 404 "GET /users/42 HTTP/1.1"`,
     'unit',
   ],
+  'seconds under a name': [`${ISO} "GET /users/42 HTTP/1.1" status: 404 len: 13336 time: 0.1380000`, 'unit'],
+  Ktor: [`${ISO} Application started in 0.412 seconds.\n${ISO} 404 Not Found: GET - /users/42 in 138ms`],
+  shelf: [`${ISO}  0:00:00.138000 GET     [404] /users/42`],
+  'a status on a line of its own': ['GET /users/42\n  Status: 404 Not Found 0.138s', 'time', 'method', 'route'],
   Serilog: [
     json({
       '@t': ISO,

@@ -109,6 +109,16 @@ test.each([
   expect((await read(line, { column, unit })).samples).toMatchObject([[expect.stringContaining('route=/a'), 0, 138]]);
 });
 
+test.each([
+  [
+    '1.2.3.4 - - [04/Mar/2026:15:06:07 +0000] "GET /a HTTP/1.1" 200 12 "-" "curl" 138000',
+    'lvl=info msg=snapshot op_elapsed=84ms',
+  ],
+  ['INFO path=/select hits=7 status=0 QTime=138', 'INFO new searcher, autowarm time: 12 ms'],
+])('what a few lines time does not outweigh the requests: %s', async (request, other) => {
+  expect((await read([other, ...Array(5).fill(request)].join('\n'))).values).toEqual(Array(5).fill(138));
+});
+
 test('the hour that repeats when clocks go back is told from the order of the lines', async () => {
   const clocks = ['01:50', '02:10', '02:40', '02:39', '02:10', '02:40', '03:10'];
   const input = clocks.map((clock, i) => `2026-10-25 ${clock}:00 GET /${'abcdefg'[i]} 200 5ms`).join('\n');

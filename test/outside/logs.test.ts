@@ -60,9 +60,11 @@ test("a real nginx under load, Debian's logrotate and kills of both sides: every
     for (isLoaded = true; isLoaded; answered++) await (await fetch(`http://127.0.0.1:${port}/a`)).text();
   };
   const busy = (requests: number, from = answered) => until(() => answered > from + requests);
+  // Each way has numbers of its own, since one would not know the files of another.
+  let rotations = 0;
   const rotate = async (way: string) => {
     const script = `postrotate\nkill -USR1 ${nginx.child.pid}\nsleep 0.3\nendscript`;
-    writeFileSync(join(cwd, 'rotate.conf'), `${cwd}/access.log {\nrotate 50\n${way}\n${script}\n}\n`, { mode: 0o644 });
+    writeFileSync(join(cwd, 'rotate.conf'), `${cwd}/access.log {\nrotate 5\nstart ${10 * ++rotations}\n${way}\n${script}\n}\n`, { mode: 0o644 });
     expect(await run('logrotate', ['--force', '--state', 'rotate.state', 'rotate.conf'], { cwd })).toMatchObject({
       status: 0,
       stderr: '',

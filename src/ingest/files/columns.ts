@@ -71,10 +71,10 @@ export class Columns {
 
   /** @throws AmbiguousInput, UnreadableInput */
   layout(): Layout {
-    const { format, isLog = false, isText } = this.source;
+    const { format, isText } = this.source;
     const { value, between, isValueAssumed = false } = this.responseTime() ?? this.refuse();
     const { unit, isAssumed } =
-      value.length > 0 ? unitOf(value[0], format, isLog) : { unit: 'ms' as const, isAssumed: false };
+      value.length > 0 ? unitOf(value[0], this.source) : { unit: 'ms' as const, isAssumed: false };
     const isPlain = !isText && !format?.hasNoLabels;
     const usual = this.all.filter(
       (column) => isPlain && PLAIN_NAMES.label.test(column.name) && !value.includes(column),

@@ -10,7 +10,7 @@ import { detectLogfmt, detectLtsv } from './splitters/pairs.js';
 import { detectPattern } from './splitters/patterns.js';
 import { detectBareRequests, detectNumberedWord, detectPhrase, detectRequests } from './splitters/prose.js';
 import { detectW3c } from './splitters/w3c.js';
-import { MAX_SEARCHED } from './splitters/words.js';
+import { MAX_SEARCHED, readWords } from './splitters/words.js';
 import { SUMMARY, summaryLine } from './summary.js';
 import { type Detect, detectPrefixed } from './unwrap.js';
 
@@ -33,19 +33,30 @@ const TEXT_DETECTORS: readonly Detect[] = [
   detectSecondsLog,
   refuseSummary,
   detectHeadedTable,
-  detectRequestsOrPairs,
-  detectIntegerLog,
-  detectBareRequests,
+  detectFreeText,
   detectDelimited,
   detectNumberedWord,
   detectPhrase,
 ];
 
-/** In `GET / 200 in 9 ms (db: 2 ms)` the pair is only a part, and in `GET / 200 took=9ms timeout 5s` it is the whole. */
-function detectRequestsOrPairs(head: readonly string[], rows: Rows): Reader | undefined {
+/** The first of several readings that covers enough lines: a log may time something else on a few of them. */
+function detectFreeText(head: readonly string[], rows: Rows): Reader | undefined {
+  // In `GET / 200 in 9 ms (db: 2 ms)` the pair is only a part, and in `GET / 200 took=9ms timeout 5s` it is the whole.
   const pairs = head.reduce((count, line) => count + line.slice(0, 2000).split(/\s[\w.-]+=/).length - 1, 0);
-  const order = pairs > head.length / 2 ? [detectLogfmt, detectRequests] : [detectRequests, detectLogfmt];
-  return order[0](head, rows) ?? order[1](head, rows);
+  const named = pairs > head.length / 2 ? [detectLogfmt, detectRequests] : [detectRequests, detectLogfmt];
+  const requests = head.filter((line) => readWords(line).fields.method).length;
+  const readers: Reader[] = [];
+  for (const detect of [...named, detectIntegerLog, detectBareRequests]) {
+    const reader = detect(head, rows);
+    // A request may have a line for its start and one for its end.
+    if (reader && requests > 0 && 3 * (reader.matches ?? 0) >= requests) return reader;
+    if (reader) readers.push(reader);
+  }
+  const phrase = readers.length > 0 && requests === 0 ? detectPhrase(head, rows) : undefined;
+  const most = Math.max(...[...readers, phrase].map((reader) => reader?.matches ?? 0));
+  const best = [...readers, phrase].find((reader) => 2 * (reader?.matches ?? 0) >= most);
+  if (!best || requests === 0) return best;
+  return { ...best, description: `${best.description} (assumed to be the response time, though few requests have it)` };
 }
 
 /**

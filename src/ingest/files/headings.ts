@@ -56,6 +56,10 @@ export const FOREIGN = anyOf(`
   upstream, origin, backend, server status, target status, integration, cache, referr?er, redirect, file, source, caller,
   headers?, cookies?, params?, args, body, id$, substatus, win32, err, error`);
 
+/** A program also logs how long it took to start, and to stop. */
+export const LIFECYCLE =
+  /\b(?:start(?:ed|ing) (?:up|in)|start-?up|opened|ready|initiali[sz]\w+|boot\w*|recovery|shut ?down|compiled|migrations?)\b/i;
+
 const DURATION = anyOf(`
   durations?, dur, latency, latencies, elapsed, took, rtt?, cost, ttlb, time ?(?:taken|spent|used|total|to response|to serve),
   (?:response|request|resp|req|res|process|processing|exec|execution|total|service|query|run|serve|handle|wall|app) ?time`);
@@ -91,7 +95,7 @@ export function rankAsValue(heading: Heading, hasUnits: boolean): number {
   const { name, unit } = heading;
   if (name !== '' && PLAIN_NAMES.value.test(name)) return 4;
   if (namesNoDuration(heading)) return 0;
-  const isNamed = DURATION.test(name) || /(?:^| )(?:time|total)$/.test(name);
+  const isNamed = DURATION.test(name) || /(?:^| )(?:[a-z]?time|total)$/.test(name);
   if (!isNamed && !unit && !hasUnits) return 0;
   if (PART.test(name) || namesStatistic(heading)) return 1;
   return DURATION.test(name) || /^(?:total|time|)$/.test(name) ? 3 : 2;

@@ -1,16 +1,13 @@
 import { Columns, type Source } from './columns.js';
 import type { Fields } from './formats/format.js';
 import { formatWithKeys } from './formats/index.js';
-import { LIKELY_NAMES, readHeading } from './headings.js';
+import { LIFECYCLE, LIKELY_NAMES, readHeading } from './headings.js';
 import type { Rows } from './rows.js';
 import { Table } from './table.js';
 
 const MAX_SAMPLE = 200;
 const MAX_KEYS = 500;
 const MAX_OPEN_REQUESTS = 50_000;
-/** A program also logs how long it took to start, and to stop. */
-const LIFECYCLE =
-  /\b(?:start(?:ed|ing) (?:up|in)|start-?up|opened|ready|initiali[sz]\w+|boot\w*|recovery|shut ?down|compiled|migrations?)\b/i;
 
 function keysOf(records: readonly Fields[]): string[] {
   return [...new Set(records.flatMap((fields) => Object.keys(fields)))].slice(0, MAX_KEYS);
@@ -96,6 +93,11 @@ export class LogRecords {
         return new LogRecords(rows, settled, needed, records === requests ? marks : [], sample.slice(0, MAX_SAMPLE));
     }
     return undefined;
+  }
+
+  /** How many of these records it would take. */
+  count(records: readonly Fields[]): number {
+    return records.filter((fields) => this.isRequest(fields)).length;
   }
 
   /** @param kind how it is split, for a log of no known format. */

@@ -16,6 +16,8 @@ const MAX_REMEMBERED_SERIES = 200_000;
 export interface Reader {
   /** For people: the format, and which column and unit are taken. */
   readonly description: string;
+  /** How many lines of the head hold a response time, for a reading that has to compete with others. */
+  readonly matches?: number;
   line(text: string): void;
   end?(): void;
 }

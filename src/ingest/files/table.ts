@@ -48,7 +48,7 @@ export class Table {
       /^([A-Z]{3,10}) (\S+)(?: HTTP\S+)?$/.exec(cell(layout.route)) ?? [];
     const request = {
       target,
-      method: cell(layout.method) || verb,
+      method: cell(layout.method).split(' ')[0] || verb,
       status: cell(layout.status).replace(/^(\d{3}) .*/s, '$1'),
       contentType: cell(layout.contentType),
       hasFailed: layout.failure?.[1].test(cell(layout.failure[0])),

@@ -63,7 +63,7 @@ export function detectPrefixed(head: readonly string[], rows: Rows, detect: Dete
   const feed = (unwrapped: Unwrapped, line: string): void => {
     const match = prefix.exec(line);
     const { time, part }: Partial<Record<string, string>> = match?.groups ?? {};
-    unwrapped.take(line.slice(match?.[0].length), time, part !== undefined);
+    unwrapped.take(line.slice(match?.[0].length), time, Boolean(part));
   };
   const innerHead: string[] = [];
   const collecting = new Unwrapped({ line: (line) => innerHead.push(line) }, rows);

@@ -3,7 +3,7 @@ import type { Unit } from '../../codec/units.js';
 import { UnreadableInput } from '../fault.js';
 import { toNumber } from '../scalars.js';
 import type { Format } from './formats/format.js';
-import { type Heading, namesNoDuration, namesStatistic, rankAsValue } from './headings.js';
+import { type Heading, namesNoDuration, namesStatistic, namesValue, rankAsValue } from './headings.js';
 import { hasUnit, isDuration } from './numbers.js';
 import { AmbiguousInput } from './options.js';
 import { SUMMARY } from './summary.js';
@@ -75,7 +75,10 @@ export function namedValueColumn(columns: readonly Column[]): Column | undefined
     const isPlain = rank === 4 && !column.cells.some((cell) => /\d:\d\d:\d\d.*[ Z+]|\d[T ]\d\d:/.test(cell));
     return isPlain || mostly(column, isDuration) ? rank : 0;
   };
-  const ranks = columns.map(rankOf);
+  // What only a few rows have is the time of something else.
+  const all = columns.map(rankOf);
+  const most = Math.max(...columns.map(({ cells }, i) => (all[i] > 1 ? cells.length : 0)));
+  const ranks = all.map((rank, i) => (4 * columns[i].cells.length < most ? Math.min(rank, 1) : rank));
   const top = Math.max(0, ...ranks);
   const statistics = columns.filter((column) => namesStatistic(column) && mostly(column, isDuration));
   const isOneReport = top < 5 && statistics.length >= 3 && statistics.every(({ cells }) => new Set(cells).size === 1);
@@ -110,13 +113,19 @@ function theOnly(candidates: readonly Column[]): Column {
 const NGINX_VARIABLES = /(?:^|\.)(?:request_time|upstream_response_time|reqtime|apptime)$/;
 
 /** The unit of a column's bare numbers, and whether that is only assumed. */
-export function unitOf(column: Column, format: Format | undefined, isLog: boolean): { unit: Unit; isAssumed: boolean } {
+export function unitOf(
+  column: Column,
+  { format, isLog = false, isText = false }: { format?: Format; isLog?: boolean; isText?: boolean },
+): { unit: Unit; isAssumed: boolean } {
   const known = column.unit ?? format?.unit;
   if (known) return { unit: known, isAssumed: false };
   const numbers = numbersOf(column);
   const [median, areWhole] = [medianOf(numbers), !column.cells.some((cell) => /[.,]/.test(cell))];
   if (NGINX_VARIABLES.test(column.heading) && !(median >= (areWhole ? 2 : 30))) return { unit: 's', isAssumed: false };
-  if (format?.usualUnit && !areWhole && median < 10) return { unit: format.usualUnit, isAssumed: true };
+  // A plain name at the top of a JSON object means milliseconds, as it does in a table.
+  const mayBeSeconds = isLog && (isText || !namesValue(column.heading));
+  if (!areWhole && median < (format?.usualUnit ? 2 : Number(mayBeSeconds)))
+    return { unit: format?.usualUnit ?? 's', isAssumed: true };
   // As milliseconds, the usual request would take minutes. Go's loggers write nanoseconds.
   return { unit: isLog && areWhole && median >= 200_000 ? 'ns' : 'ms', isAssumed: true };
 }

@@ -36,6 +36,13 @@ export const PROGRAMS: readonly Format[] = [
     pattern: /HTTP (?<method>[A-Z]{3,10}) (?<path>\S{1,8000}) (?<status>\d{3}) \[(?<duration>\d{1,9}\.\d{1,9}), /,
     unit: 's',
   },
+  {
+    name: 'tower-http',
+    pattern: pattern(
+      /(?:method=(?<method>[A-Z]{3,10}) uri=(?<uri>\S{1,8000}) .{0,400})?/,
+      /finished processing request latency=(?<latency>[\d.]{1,15} \S{1,2}) status=(?<status>\d{3})/,
+    ),
+  },
   { name: 'Elastic Common Schema', keys: ['event.duration'], time: ['event.duration'], unit: 'ns' },
   {
     name: 'Zipkin',

@@ -77,8 +77,12 @@ export function detectIntegerLog(head: readonly string[], rows: Rows): Reader | 
   if (durations.length === 0 || rows.options.column !== undefined) return undefined;
   const unit: Unit = durations[durations.length >> 1] >= 1000 ? 'us' : 'ms';
   const field = 'the number that was added to the format (assumed to be the response time)';
-  return accessLogReader(
-    { name: 'an access log', field, unit, isAssumed: true, parse: (line) => parse(line, onlyInteger) },
-    rows,
-  );
+  const syntax = {
+    name: 'an access log',
+    field,
+    unit,
+    isAssumed: true,
+    parse: (line: string) => parse(line, onlyInteger),
+  };
+  return { ...accessLogReader(syntax, rows), matches: durations.length };
 }

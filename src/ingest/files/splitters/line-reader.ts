@@ -24,6 +24,7 @@ export function lineReader(
   const isStrict = !source.format?.opening && sample.length > 0.9 * head.filter((line) => line.trim() !== '').length;
   return {
     description: records.describe(kind),
+    matches: records.count(sample),
     line(text) {
       const fields = split(text);
       if (fields) records.take(fields);

@@ -1,5 +1,5 @@
 // Logs that are sentences, such as `GET /cart 200 in 12 ms`.
-import { namesNoDuration, namesPart } from '../headings.js';
+import { LIFECYCLE, namesNoDuration, namesPart } from '../headings.js';
 import type { Reader, Rows } from '../rows.js';
 import { lineReader, type Split } from './line-reader.js';
 import { readWords, splitWords } from './words.js';
@@ -20,8 +20,9 @@ interface Mention {
 /** The lengths of time in a text that are neither a part of the whole nor a setting, the likeliest first. */
 function mentionsIn(text: string): Mention[] {
   const bare = text.replace(/"[^"]{0,1000}"/g, (quoted) => (/[/(]/.test(quoted) ? '""' : quoted));
-  const mentions = [...bare.matchAll(DURATION)].slice(0, 20).map(({ 1: digits, 2: unit, index }) => {
-    const before = bare.slice(Math.max(0, index - 60), index).toLowerCase();
+  const spelled = bare.replace(/(?<![\w:.])0:([0-5]\d):(\d\d\.\d{3,9})(?= )/g, '$1m$2s');
+  const mentions = [...spelled.matchAll(DURATION)].slice(0, 20).map(({ 1: digits, 2: unit, index }) => {
+    const before = spelled.slice(Math.max(0, index - 60), index).toLowerCase();
     const words = before.replace(/\d+/g, '0').match(/[a-z0]+/g) ?? [];
     const isNamed = /[a-z][=:[ ]{1,3}$/.test(before);
     const name = isNamed ? (words.at(-1) ?? '') : '';
@@ -38,7 +39,7 @@ function mentionsIn(text: string): Mention[] {
 
 const splitRequest: Split = (line) => {
   const { fields, rest } = readWords(line);
-  const mention = fields.method === undefined ? undefined : mentionsIn(rest).at(0);
+  const mention = (fields.method ?? fields.status) === undefined ? undefined : mentionsIn(rest).at(0);
   return mention && { ...fields, duration: mention.duration };
 };
 
@@ -69,6 +70,7 @@ export function detectBareRequests(head: readonly string[], rows: Rows): Reader 
 export function detectPhrase(head: readonly string[], rows: Rows): Reader | undefined {
   const counts = new Map<string, number>();
   for (const line of head) {
+    if (LIFECYCLE.test(line)) continue;
     const context = mentionsIn(readWords(line).rest).at(0)?.context.split(' ').at(-1);
     if (context !== undefined) counts.set(context, (counts.get(context) ?? 0) + 1);
   }
@@ -76,7 +78,7 @@ export function detectPhrase(head: readonly string[], rows: Rows): Reader | unde
   if (count < LEAST_LINES || rows.options.column !== undefined) return undefined;
   const split: Split = (line) => {
     const { fields, rest } = readWords(line);
-    const mention = mentionsIn(rest).at(0);
+    const mention = LIFECYCLE.test(rest) ? undefined : mentionsIn(rest).at(0);
     return mention?.context.split(' ').at(-1) === word ? { ...fields, duration: mention.duration } : undefined;
   };
   const where = /^[a-z]+$/.test(word) ? `after "${word}"` : 'on each line';

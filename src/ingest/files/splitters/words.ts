@@ -15,9 +15,13 @@ const TIME = new RegExp(
     String.raw`\b${MONTH} [ \d]?\d ${CLOCK}(?: \d{4}\b)?`,
   ].join('|'),
 );
-const REQUEST = /\b(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS)[\s|"',:\]]{1,20}((?:https?:\/\/|\/)[^\s"'|]{0,8000})/;
+const REQUEST =
+  /\b(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS)[\s|"',:\]-]{1,20}(?:\[([1-5]\d\d)\] )?((?:https?:\/\/|\/)[^\s"'|]{0,8000})/;
 const STATUS =
   /(?<![\w.:/,#-])(?<!(?:pid|port|size|bytes|length|id)[=:] ?)[1-5]\d\d(?![\w.:/,%-]\w|\w| ?(?:bytes|[kKM]?B|[mµun]?s(?:ecs?)?|vars)\b)/;
+
+const STATUS_AND_REASON =
+  /(?<![\w.])([1-5]\d\d) (?:OK|Created|Accepted|No Content|Moved|Found|See Other|Not [A-Z]|Bad [A-Z]|Unauthorized|Forbidden|Conflict|Unprocessable|Too Many|Internal Server|Service Unavailable|Gateway Time)/;
 
 export interface Words {
   /** Those of `timestamp`, `method`, `path` and `status` that the line shows. */
@@ -35,14 +39,18 @@ export function readWords(line: string): Words {
   const time = timeIn(line);
   const text = line.slice(0, MAX_SEARCHED).replace(time.timestamp ?? '', '');
   const request = REQUEST.exec(text);
-  if (!request) return { fields: time, rest: text };
+  if (!request) {
+    const status = STATUS_AND_REASON.exec(text)?.[1];
+    return { fields: { ...time, ...(status && { status }) }, rest: text };
+  }
   const [before, after] = [text.slice(0, request.index), text.slice(request.index + request[0].length)];
   // A status that stands before the request is nearer to it than any other number.
   const status =
+    request.at(2) ??
     /[|\s]([1-5]\d\d) {1,9}(?:\|.{0,80})?$/.exec(` ${before.slice(-100)}`)?.[1] ??
     STATUS.exec(after)?.[0] ??
     STATUS.exec(before)?.[0];
-  const fields = { ...time, method: request[1], path: request[2].replace(/[,;:)]$/, ''), ...(status && { status }) };
+  const fields = { ...time, method: request[1], path: request[3].replace(/[,;:)]$/, ''), ...(status && { status }) };
   return { fields, rest: `${before}request${after}` };
 }
 
