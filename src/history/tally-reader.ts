@@ -49,8 +49,10 @@ class TallyReader implements ItemSink {
     this.tallies.addRollup(this.group, this.isFailure, timeMs, new ByteReader(bytes));
   }
 
-  private readChunk(chunk: Chunk): void {
-    for (const item = new ChunkReader(chunk); item.next();) {
+  private readChunk({ baseMs, bytes }: Chunk): void {
+    // Each rollup is a view of these bytes, and one of a plain array costs less than one of a Buffer.
+    const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
+    for (const item = new ChunkReader({ baseMs, bytes: plain }); item.next();) {
       if (item.isSample) this.addSample(item.timeMs, item.valueMs, item.weight);
       else if (item.kind === ROLLUP) this.addNote(ROLLUP, item.timeMs, item.note);
     }

@@ -53,7 +53,9 @@ function commandPromises(): string[] {
         .filter(Boolean)
         .flatMap((flag) => argChoices?.map((choice) => `${flag} ${choice}`) ?? `${flag}${required ? ' VALUE' : ''}`),
     );
-    return [start + operands.join(''), ...flags.map((flag) => `${start} ${flag}`)];
+    // A command that takes many takes one too.
+    const forms = new Set([operands.join(''), operands.join('').replaceAll('...', '')]);
+    return [...[...forms].map((form) => start + form), ...flags.map((flag) => `${start} ${flag}`)];
   });
 }
 

@@ -194,6 +194,7 @@ export const KNOWN: Record<string, [text: string, ...Lack[]]> = {
     'status',
   ],
   hey: ['response-time,DNS+dialup,DNS,status-code,offset\n0.1380,0.0019,0.0006,404,0.0007', 'time', 'method', 'route'],
+  h2load: [`${MS}000\t404\t138000`, 'method', 'route'],
   oha: [
     'request-start,DNS,DNS+dialup,Response-delay,request-duration,bytes,status\n0.002,0.001,0.002,0.130,0.138,12,404',
     'time',
@@ -434,6 +435,13 @@ export const GENERAL: Record<string, [text: string, ...Lack[]]> = {
   Ktor: [`${ISO} Application started in 0.412 seconds.\n${ISO} 404 Not Found: GET - /users/42 in 138ms`],
   shelf: [`${ISO}  0:00:00.138000 GET     [404] /users/42`],
   'a status on a line of its own': ['GET /users/42\n  Status: 404 Not Found 0.138s', 'time', 'method', 'route'],
+  Fastly: [
+    json({ timestamp: ISO, time_elapsed: 138_000, method: 'GET', url: '/users/42', status: 404, geo: { city: 'a' } }),
+    'unit',
+  ],
+  'a request on two lines': [
+    `${ISO} req done http_status=404 latency=0.138s\n${ISO} beast: "GET /users/42 HTTP/1.1" 404 12 latency=0.138s`,
+  ],
   Serilog: [
     json({
       '@t': ISO,

@@ -119,6 +119,10 @@ test.each([
   expect((await read([other, ...Array(5).fill(request)].join('\n'))).values).toEqual(Array(5).fill(138));
 });
 
+test('a size after a unit of time is not taken for the time', async () => {
+  expect((await read('INFO id:1 - 138 ms: 12250 B - 1361 page hits\n'.repeat(3))).values).toEqual([138, 138, 138]);
+});
+
 test('the hour that repeats when clocks go back is told from the order of the lines', async () => {
   const clocks = ['01:50', '02:10', '02:40', '02:39', '02:10', '02:40', '03:10'];
   const input = clocks.map((clock, i) => `2026-10-25 ${clock}:00 GET /${'abcdefg'[i]} 200 5ms`).join('\n');

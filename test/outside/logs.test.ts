@@ -64,7 +64,11 @@ test("a real nginx under load, Debian's logrotate and kills of both sides: every
   let rotations = 0;
   const rotate = async (way: string) => {
     const script = `postrotate\nkill -USR1 ${nginx.child.pid}\nsleep 0.3\nendscript`;
-    writeFileSync(join(cwd, 'rotate.conf'), `${cwd}/access.log {\nrotate 5\nstart ${10 * ++rotations}\n${way}\n${script}\n}\n`, { mode: 0o644 });
+    writeFileSync(
+      join(cwd, 'rotate.conf'),
+      `${cwd}/access.log {\nrotate 5\nstart ${10 * ++rotations}\n${way}\n${script}\n}\n`,
+      { mode: 0o644 },
+    );
     expect(await run('logrotate', ['--force', '--state', 'rotate.state', 'rotate.conf'], { cwd })).toMatchObject({
       status: 0,
       stderr: '',

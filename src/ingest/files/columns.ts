@@ -74,7 +74,9 @@ export class Columns {
     const { format, isText } = this.source;
     const { value, between, isValueAssumed = false } = this.responseTime() ?? this.refuse();
     const { unit, isAssumed } =
-      value.length > 0 ? unitOf(value[0], this.source) : { unit: 'ms' as const, isAssumed: false };
+      value.length > 0
+        ? unitOf(value[0], { ...this.source, hasRequests: (this.role('status') ?? this.role('route')) !== undefined })
+        : { unit: 'ms' as const, isAssumed: false };
     const isPlain = !isText && !format?.hasNoLabels;
     const usual = this.all.filter(
       (column) => isPlain && PLAIN_NAMES.label.test(column.name) && !value.includes(column),

@@ -1,5 +1,5 @@
 import { Columns, type Source } from './columns.js';
-import type { Fields } from './formats/format.js';
+import type { Fields, Format } from './formats/format.js';
 import { formatWithKeys } from './formats/index.js';
 import { LIFECYCLE, LIKELY_NAMES, readHeading } from './headings.js';
 import type { Rows } from './rows.js';
@@ -9,12 +9,37 @@ const MAX_SAMPLE = 200;
 const MAX_KEYS = 500;
 const MAX_OPEN_REQUESTS = 50_000;
 
+export type LogSource = Source & { readonly isUtc?: boolean };
+
 function keysOf(records: readonly Fields[]): string[] {
   return [...new Set(records.flatMap((fields) => Object.keys(fields)))].slice(0, MAX_KEYS);
 }
 
 function cellsOf(records: readonly Fields[], keys: readonly string[]): string[][] {
   return records.slice(0, MAX_SAMPLE).map((fields) => keys.map((key) => fields[key] ?? ''));
+}
+
+/** Of many records only the first are looked at, so one of each shape goes before them. */
+function spread(records: readonly Fields[], shapes: readonly Fields[]): readonly Fields[] {
+  return records.length > MAX_SAMPLE ? [...shapes.filter((fields) => records.includes(fields)), ...records] : records;
+}
+
+/** A pattern is sure of its format. Otherwise the keys tell, and those of a mere logger count least. */
+function formatOf(shapes: readonly Fields[], given: Format | undefined): Format | undefined {
+  if (given?.pattern) return given;
+  const formats = shapes.flatMap((fields) => formatWithKeys(Object.keys(fields)) ?? []);
+  return formats.find(({ usualUnit }) => !usualUnit) ?? given ?? formats.at(0);
+}
+
+/** Some servers log each request twice. If the records that lack a mark only repeat the times of the others, that mark is the one. */
+function withoutEchoes(records: readonly Fields[], timeKey: string, marks: readonly string[]): readonly string[] {
+  const isEchoed = (mark: string): boolean => {
+    const times = new Set(records.filter((fields) => mark in fields).map((fields) => fields[timeKey]));
+    const others = records.filter((fields) => !(mark in fields));
+    return 3 * others.length >= records.length && others.every((fields) => times.has(fields[timeKey]));
+  };
+  const mark = marks.findLast(isEchoed);
+  return mark === undefined ? marks : [mark];
 }
 
 /** Turns the records of a log into samples, however they were split into fields. Those of other things are passed over. */
@@ -31,7 +56,7 @@ export class LogRecords {
    */
   private constructor(
     private readonly rows: Rows,
-    private readonly source: Source & { isUtc?: boolean },
+    private readonly source: LogSource,
     private readonly needed: readonly string[],
     private readonly marks: readonly string[],
     private sample: readonly Fields[],
@@ -44,55 +69,44 @@ export class LogRecords {
    * @returns undefined if the first records of the log show no response time.
    * @throws AmbiguousInput, UnreadableInput
    */
-  static from(head: readonly Fields[], rows: Rows, given: Source & { isUtc?: boolean } = {}): LogRecords | undefined {
+  static from(head: readonly Fields[], rows: Rows, given: LogSource = {}): LogRecords | undefined {
     const shapes = [...new Map(head.map((fields) => [Object.keys(fields).join(), fields])).values()].slice(
       0,
       MAX_SAMPLE,
     );
-    const formats = shapes.flatMap((fields) => formatWithKeys(Object.keys(fields)) ?? []);
-    const format = given.format?.pattern
-      ? given.format
-      : (formats.find(({ usualUnit }) => !usualUnit) ?? given.format ?? formats.at(0));
+    const format = formatOf(shapes, given.format);
     const source = { ...given, format, isLog: true };
     const columnsOf = (records: readonly Fields[]): Columns =>
       new Columns(keysOf(records), cellsOf(records, keysOf(records)), rows.options, source);
-    const { column } = rows.options;
-    const candidates =
-      column === undefined || format?.only ? head : head.filter((fields) => Object.hasOwn(fields, column));
-    if (head.length === 0) return undefined;
+    const column = format?.only ? undefined : rows.options.column;
+    const candidates = head.filter((fields) => column === undefined || Object.hasOwn(fields, column));
 
-    // A log may time its queries and jobs as well, even under the same key. If it times requests, only those count.
-    const all = columnsOf([...shapes, ...head]);
-    const marks = (['status', 'method', 'route'] as const).flatMap((role) => all.role(role)?.heading ?? []);
-    const requests = candidates.filter((fields) => marks.some((key) => fields[key]));
-    for (const records of [
-      format?.keys && !format.usualUnit ? [] : requests,
-      candidates.length > 0 ? candidates : head,
-    ]) {
-      const found =
-        records.length > 0
-          ? columnsOf(
-              records.length > MAX_SAMPLE && records !== requests ? [...shapes, ...records] : records,
-            ).responseTime()
-          : undefined;
-      if (!found) continue;
-      const needed = (found.value.length > 0 ? found.value : found.between).map(({ heading }) => heading);
-      const opened = format?.joinedBy === undefined && !format?.opening ? {} : (Object.assign({}, ...shapes) as Fields);
-      const sample = records
-        .filter((fields) => needed.every((key) => key in fields))
-        .map((fields) => ({ ...opened, ...fields }));
-      const time = found.value.map(({ heading }) => heading);
-      const between =
-        found.between.length === 2 ? ([found.between[0].heading, found.between[1].heading] as const) : undefined;
+    const read = (records: readonly Fields[], marks: readonly string[]): LogRecords | undefined => {
+      const found = records.length > 0 ? columnsOf(spread(records, shapes)).responseTime() : undefined;
+      if (!found) return undefined;
+      const [time, ends] = [found.value, found.between].map((columns) => columns.map(({ heading }) => heading));
+      const needed = time.length > 0 ? time : ends;
+      const timed = records.filter((fields) => needed.every((key) => key in fields)).slice(0, MAX_SAMPLE);
+      // Where a request begins on another record, the fields of that are its own too.
+      const opened = (format?.joinedBy ?? format?.opening) ? (Object.assign({}, ...shapes) as Fields) : {};
+      const between = ends.length === 2 ? ([ends[0], ends[1]] as const) : undefined;
       const settled = {
         ...source,
         isValueAssumed: found.isValueAssumed,
         format: { name: '', ...format, time, between },
       };
-      if (sample.length > 0)
-        return new LogRecords(rows, settled, needed, records === requests ? marks : [], sample.slice(0, MAX_SAMPLE));
-    }
-    return undefined;
+      const sample = timed.map((fields) => ({ ...opened, ...fields }));
+      return timed.length > 0
+        ? new LogRecords(rows, settled, needed, withoutEchoes(timed, needed[0], marks), sample)
+        : undefined;
+    };
+
+    // A log may time its queries and jobs as well, even under the same key. If it times requests, only those count.
+    const all = columnsOf([...shapes, ...head]);
+    const marks = (['status', 'method', 'route'] as const).flatMap((role) => all.role(role)?.heading ?? []);
+    const namesItsTime = format?.keys !== undefined && !format.usualUnit;
+    const requests = namesItsTime ? [] : candidates.filter((fields) => marks.some((key) => fields[key]));
+    return read(requests, marks) ?? read(candidates.length > 0 ? candidates : head, []);
   }
 
   /** How many of these records it would take. */

@@ -112,20 +112,28 @@ function theOnly(candidates: readonly Column[]): Column {
 /** nginx gives these in seconds, with three decimals. */
 const NGINX_VARIABLES = /(?:^|\.)(?:request_time|upstream_response_time|reqtime|apptime)$/;
 
+export interface UnitClues {
+  readonly format?: Format;
+  readonly isLog?: boolean;
+  readonly isText?: boolean;
+  /** Whether its rows are web requests, of which the usual one does not take minutes. */
+  readonly hasRequests: boolean;
+}
+
 /** The unit of a column's bare numbers, and whether that is only assumed. */
 export function unitOf(
   column: Column,
-  { format, isLog = false, isText = false }: { format?: Format; isLog?: boolean; isText?: boolean },
+  { format, isLog, isText, hasRequests }: UnitClues,
 ): { unit: Unit; isAssumed: boolean } {
   const known = column.unit ?? format?.unit;
   if (known) return { unit: known, isAssumed: false };
-  const numbers = numbersOf(column);
-  const [median, areWhole] = [medianOf(numbers), !column.cells.some((cell) => /[.,]/.test(cell))];
+  const [median, areWhole] = [medianOf(numbersOf(column)), !column.cells.some((cell) => /[.,]/.test(cell))];
   if (NGINX_VARIABLES.test(column.heading) && !(median >= (areWhole ? 2 : 30))) return { unit: 's', isAssumed: false };
+  const assume = (unit: Unit): { unit: Unit; isAssumed: boolean } => ({ unit, isAssumed: true });
+  if (format?.usualUnit && !areWhole && median < 2) return assume(format.usualUnit);
+  if (isLog && hasRequests && areWhole && median >= 200_000) return assume('ns');
   // A plain name at the top of a JSON object means milliseconds, as it does in a table.
-  const mayBeSeconds = isLog && (isText || !namesValue(column.heading));
-  if (!areWhole && median < (format?.usualUnit ? 2 : Number(mayBeSeconds)))
-    return { unit: format?.usualUnit ?? 's', isAssumed: true };
-  // As milliseconds, the usual request would take minutes. Go's loggers write nanoseconds.
-  return { unit: isLog && areWhole && median >= 200_000 ? 'ns' : 'ms', isAssumed: true };
+  if (!isLog || (!isText && namesValue(column.heading))) return assume('ms');
+  if (areWhole) return assume(hasRequests && median >= 10_000 ? 'us' : 'ms');
+  return assume(median < 1 ? 's' : 'ms');
 }

@@ -52,6 +52,12 @@ export const TOOLS: readonly Format[] = [
   },
   { name: 'ab -g', keys: ['seconds', 'ctime', 'dtime', 'ttime'], time: ['ttime'], unit: 'ms', clock: 'seconds' },
   { name: 'hey', keys: ['response-time', 'DNS+dialup'], time: ['response-time'], unit: 's' },
+  {
+    name: 'h2load',
+    pattern: /^(?<timestamp>1\d{15})\t(?<status>-1|\d{3})\t(?<duration>\d{1,12})$/,
+    unit: 'us',
+    failure: ['status', /-1/],
+  },
   { name: 'oha', keys: ['request-duration', 'DNS+dialup'], time: ['request-duration'], unit: 's' },
   { name: 'Vegeta, JSON', keys: ['attack', 'seq', 'latency'], time: ['latency'], unit: 'ns', failure: ['code', /^0$/] },
   {

@@ -101,6 +101,8 @@ function isTable(records: readonly string[][], delimiter: string, header: number
     return false;
   if (heading.some(namesValue) && (delimiter !== SPACES || heading.length <= 12))
     return body.some((cells) => cells.some(isData));
+  // Any sentence could be a header of words.
+  if (header !== undefined && header > 0 && delimiter === SPACES) return false;
   const { value: width, count } = commonest(body.map((cells) => cells.length));
   if (count < 0.8 * body.length || body.filter((cells) => cells.some(isData)).length < 0.5 * body.length) return false;
   if (

@@ -1,6 +1,5 @@
-import type { Source } from '../columns.js';
 import type { Fields } from '../formats/format.js';
-import { LogRecords } from '../log-records.js';
+import { LogRecords, type LogSource } from '../log-records.js';
 import type { Reader, Rows } from '../rows.js';
 
 /** Undefined for a line of another form. */
@@ -15,7 +14,7 @@ export function lineReader(
   split: Split,
   head: readonly string[],
   rows: Rows,
-  source: Source & { isUtc?: boolean } = {},
+  source: LogSource = {},
 ): Reader | undefined {
   const sample = head.map(split).filter((fields) => fields !== undefined);
   const records = LogRecords.from(sample, rows, { ...source, isText: true });

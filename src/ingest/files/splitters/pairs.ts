@@ -6,9 +6,9 @@ import { MAX_SEARCHED, readWords } from './words.js';
 /** `key=value`, `key="a value"`, and `key=12 ms`. Programs put these after a message, and in braces or between commas. */
 const PAIR =
   /(?<![^\s,;{([|])([\w.@-]{1,100})=(?:"((?:[^"\\]|\\.){0,8000})"|([\d.]{1,20} (?:[nuµm]s|s)(?![\w=]))|([^\s"]{0,8000}))/g;
-/** `key:value` and `key: value`, where the value is a number or in quotes. */
+/** `key:value` and `key: value`, where the value is in quotes, or a number that is no size. */
 const COLON_PAIR =
-  /(?<![^\s,;{([|])([A-Za-z][\w.-]{0,100}): {0,20}(?:"((?:[^"\\]|\\.){0,8000})"|([\d.]{1,20}(?: ?(?:[nuµm]s|s))?)(?=[\s,;|)\]}]|$))/g;
+  /(?<![^\s,;{([|])(?!(?<=\d )[nuµm]?s:)([A-Za-z][\w.-]{0,100}): {0,20}(?:"((?:[^"\\]|\\.){0,8000})"|([\d.]{1,20}(?: ?(?:[nuµm]s|s))?)(?=[\s,;|)\]}]|$)(?! (?:[kKMG]?i?B|bytes)\b))/g;
 
 function pairsOf(line: string, pair: RegExp): [string, string][] {
   return [...line.slice(0, MAX_SEARCHED).matchAll(pair)].map(([, key, ...values]) => [

@@ -11,7 +11,7 @@ const LEAST_LINES = 3;
 
 interface Mention {
   readonly duration: string;
-  /** The two words before it, with any digits as 0. */
+  /** The word just before it, if there is one. */
   readonly context: string;
   /** 2 if a word such as `took` says that it is the whole. */
   readonly rank: number;
@@ -32,7 +32,7 @@ function mentionsIn(text: string): Mention[] {
       : Number(
           !namesPart(name) && !/^(?:every|after|for)$/.test(name) && (name === 'bytes' || !namesNoDuration({ name })),
         );
-    return { duration: `${number}${unit}`, context: words.slice(-2).join(' '), rank };
+    return { duration: `${number}${unit}`, context: name, rank };
   });
   return mentions.filter(({ rank }) => rank > 0).sort((a, b) => b.rank - a.rank);
 }
@@ -71,7 +71,7 @@ export function detectPhrase(head: readonly string[], rows: Rows): Reader | unde
   const counts = new Map<string, number>();
   for (const line of head) {
     if (LIFECYCLE.test(line)) continue;
-    const context = mentionsIn(readWords(line).rest).at(0)?.context.split(' ').at(-1);
+    const context = mentionsIn(readWords(line).rest).at(0)?.context;
     if (context !== undefined) counts.set(context, (counts.get(context) ?? 0) + 1);
   }
   const [word, count] = [...counts].sort((a, b) => b[1] - a[1]).at(0) ?? ['', 0];
@@ -79,7 +79,7 @@ export function detectPhrase(head: readonly string[], rows: Rows): Reader | unde
   const split: Split = (line) => {
     const { fields, rest } = readWords(line);
     const mention = LIFECYCLE.test(rest) ? undefined : mentionsIn(rest).at(0);
-    return mention?.context.split(' ').at(-1) === word ? { ...fields, duration: mention.duration } : undefined;
+    return mention?.context === word ? { ...fields, duration: mention.duration } : undefined;
   };
   const where = /^[a-z]+$/.test(word) ? `after "${word}"` : 'on each line';
   return lineReader(
