@@ -143,7 +143,7 @@ export class Monitor {
 
   /** Work that spares the next alert a delay, and changes no outcome. Call it between two inputs; it may be cut short. */
   *prepare(): Generator<void> {
-    if (this.layouts.rulebook.locates) yield* this.locator.scopes.catchUp();
+    if (this.layouts.rulebook.locates) yield* this.locator.prepare();
   }
 
   /** @param dueAt alerts that are due for another look by this log time get it. Only samples make them due. */

@@ -1,6 +1,6 @@
 import { FORMATS } from '../../src/ingest/files/formats/index.js';
 import { textOf } from '../docs/pages.js';
-import { lagwatch } from '../support/process.js';
+import { lagwatch, ROOT, run } from '../support/process.js';
 import { read } from '../support/reading.js';
 import { GENERAL, ISO, KNOWN, MS } from './log-samples.js';
 
@@ -130,6 +130,20 @@ test('the hour that repeats when clocks go back is told from the order of the li
   const series = JSON.parse(stdout).series.sort((a: any, b: any) => a.labels.route.localeCompare(b.labels.route));
   const inUtc = ['23:50', '00:10', '00:40', '00:39', '01:10', '01:40', '02:10'];
   expect(series.map(({ latestTimestamp }: any) => latestTimestamp.slice(11, 16))).toEqual(inUtc);
+});
+
+test('in a followed log, the present tells which of the two hours it is', async () => {
+  const script = `
+    import { DateReader } from './dist/ingest/files/dates.js';
+    for (const now of ['2026-10-25T00:10:01Z', '2026-10-25T01:10:01Z']) {
+      const rows = { options: {}, notes: new Set(), latestLocalMs: 0, now: () => Date.parse(now) };
+      console.log(new Date(new DateReader([], rows).read('2026-10-25 02:10:00')).toISOString());
+    }`;
+  const { stdout } = await run(process.execPath, ['--input-type=module', '-e', script], {
+    cwd: ROOT,
+    env: { TZ: 'Europe/Berlin' },
+  });
+  expect(stdout).toBe('2026-10-25T00:10:00.000Z\n2026-10-25T01:10:00.000Z\n');
 });
 
 test('no pattern repeats without a bound', () => {

@@ -30,6 +30,8 @@ export async function httpReceiver(
     });
     answer(response, requests.at(-1)!, requests.length);
   });
+  // A test that keeps the event loop busy would otherwise meet a connection that was closed as idle.
+  server.keepAliveTimeout = 0;
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onCleanup(() => server.close().closeAllConnections());
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;

@@ -95,10 +95,10 @@ export class LogRecords {
         isValueAssumed: found.isValueAssumed,
         format: { name: '', ...format, time, between },
       };
-      const sample = timed.map((fields) => ({ ...opened, ...fields }));
-      return timed.length > 0
-        ? new LogRecords(rows, settled, needed, withoutEchoes(timed, needed[0], marks), sample)
-        : undefined;
+      const kept = withoutEchoes(timed, needed[0], marks);
+      const marked = timed.filter((fields) => kept.length === 0 || kept.some((key) => key in fields));
+      const sample = marked.map((fields) => ({ ...opened, ...fields }));
+      return timed.length > 0 ? new LogRecords(rows, settled, needed, kept, sample) : undefined;
     };
 
     // A log may time its queries and jobs as well, even under the same key. If it times requests, only those count.

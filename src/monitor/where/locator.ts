@@ -5,7 +5,7 @@ import type { Alert, Transition } from '../alerts/alert.js';
 import type { Rulebook } from '../rules/rulebook.js';
 import type { SeriesTable } from '../series/series-table.js';
 import { Inquiry } from './inquiry.js';
-import { Scopes } from './scopes.js';
+import { type Scope, Scopes } from './scopes.js';
 import { isLocated } from './trend.js';
 import type { Verdict } from './verdict.js';
 
@@ -16,6 +16,9 @@ const MAX_SERIES_FOR_QUERY = 2000;
 
 /** A larger alert is judged on a sample of its series, and on ever larger ones until the verdict suffices. */
 const SAMPLE = { mostSeries: 2000, doublings: 3, leastCells: 6 };
+
+/** The first look at a large alert would run in the interpreter, and take several times as long, without these before it. */
+const REHEARSALS = 30;
 
 type Location = Pick<Alert, 'where' | 'allAlike'>;
 const UNKNOWN: Location = { where: [] };
@@ -35,6 +38,7 @@ export class Locator {
   readonly scopes: Scopes;
   /** No alert is due for a look before this log time. */
   dueAt = Infinity;
+  private rehearsals = 0;
   private watches = new Map<string, Watch>();
 
   constructor(
@@ -93,6 +97,18 @@ export class Locator {
     this.dueAt = dueAt;
   }
 
+  /** Work for idle moments, which changes no outcome. */
+  *prepare(): Generator<void> {
+    yield* this.scopes.catchUp();
+    while (this.rehearsals < REHEARSALS) {
+      const { rule, scope } = this.scopes.largest ?? {};
+      if (!rule || !scope || scope.series <= SAMPLE.mostSeries) return;
+      this.rehearsals++;
+      new Inquiry(this.table, scope.select(this.table, firstRankOf(scope)), rule).verdict(this.table.timeline.nowMs);
+      yield;
+    }
+  }
+
   snapshot(): [string, Watch][] {
     return [...this.watches].map(([id, watch]) => [id, { ...watch }]);
   }
@@ -112,7 +128,7 @@ export class Locator {
     if (!rule || !scope || scope.series > maxSeries) return 0;
     const verdictAt = (rank: number): Verdict | undefined =>
       new Inquiry(this.table, scope.select(this.table, rank), rule).verdict(watch.firedAt);
-    let rank = Math.max(0, Math.ceil(Math.log2(scope.series / SAMPLE.mostSeries)));
+    let rank = firstRankOf(scope);
     let verdict = verdictAt(rank);
     while (rank > 0 && !suffices(verdict, watch)) verdict = verdictAt((rank = Math.max(0, rank - SAMPLE.doublings)));
     if (verdict && (verdict.isStrong || !watch.isKnown)) {
@@ -122,6 +138,8 @@ export class Locator {
     return scope.series / 2 ** rank;
   }
 }
+
+const firstRankOf = ({ series }: Scope): number => Math.max(0, Math.ceil(Math.log2(series / SAMPLE.mostSeries)));
 
 /** A few cells do not tell which of their labels is to blame, and a sample may have missed those that are. */
 function suffices(verdict: Verdict | undefined, { isKnown }: Watch): boolean {

@@ -76,6 +76,8 @@ function placesOfRank(cellOf: readonly number[], ranks: Int32Array, rank: number
  * depends on when it is brought up to date.
  */
 export class Scopes {
+  /** The scope that has had the most series. */
+  largest: { rule: Rule; scope: Scope } | undefined;
   private readonly byRule = new Map<Rule, Map<string, Scope>>();
   /** Rules that pick and group the same series share their scopes. */
   private readonly bySelection = new Map<string, Map<string, Scope>>();
@@ -105,6 +107,7 @@ export class Scopes {
   clear(): void {
     this.byRule.clear();
     this.bySelection.clear();
+    this.largest = undefined;
     this.walked = this.removals = 0;
   }
 
@@ -132,6 +135,8 @@ export class Scopes {
       const [scopes, key] = [this.scopesOf(rule), keyOf(rule, subject)];
       let scope = scopes.get(key);
       if (!scope) scopes.set(key, (scope = new Scope()));
+      if (scope !== this.largest?.scope && scope.series >= (this.largest?.scope.series ?? 0))
+        this.largest = { rule, scope };
       if (!holding.includes(scope)) holding.push(scope);
     }
     return holding;

@@ -17,6 +17,8 @@ const DELIMITERS = new Map([
 ]);
 const NO_DELIMITER = '\0';
 const SNIFF_LINES = 200;
+/** A few lines that are longer say nothing of the table, and would cost much to split in every way. */
+const MAX_SNIFFED_LENGTH = 10_000;
 
 const isBlank = (cells: readonly string[]): boolean => cells.every((cell) => cell.trim() === '');
 const isData = (cell: string): boolean => isNumeric(cell) || isTimestamp(cell);
@@ -128,8 +130,8 @@ export const detectHeadedTable = (head: readonly string[], rows: Rows): Reader |
 
 /** CSV, TSV and plain lists of numbers. */
 export function detectDelimited(head: readonly string[], rows: Rows, needsHeader = false): Reader | undefined {
-  const lines = head.filter(isContent);
-  const list = asOneLineList(lines);
+  const content = head.filter(isContent);
+  const list = asOneLineList(content);
   if (list) {
     const table = new Table(
       ['value'],
@@ -141,6 +143,8 @@ export function detectDelimited(head: readonly string[], rows: Rows, needsHeader
     return { description: `a list of numbers: ${table.description}`, line };
   }
 
+  const short = content.filter((line) => line.length <= MAX_SNIFFED_LENGTH);
+  const lines = short.length > content.length / 2 ? short : content;
   const delimiter = chooseDelimiter(lines.slice(0, SNIFF_LINES), rows);
   const records = recordsOf(lines, delimiter);
   const { header, first, width } = findTable(records.slice(0, SNIFF_LINES));
