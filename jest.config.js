@@ -11,6 +11,8 @@ const shared = {
 export default {
   testTimeout: 60_000,
   maxWorkers: 2,
+  // A worker keeps the modules of every file that it has run, and grows slow as its heap fills.
+  workerIdleMemoryLimit: '300MB',
   projects: [
     { ...shared, displayName: 'node', testMatch: ['<rootDir>/test/**/*.test.ts', '!**/test/outside/**'] },
     { ...shared, displayName: 'outside', testMatch: ['<rootDir>/test/outside/**/*.test.ts'] },

@@ -56,7 +56,8 @@ test("the README's commands give a first alert and a test message", async () => 
 });
 
 test.each([
-  ['sending', /^(?:\{"accepted":[13],"rejected":0,"errors":\[\]\}){4}Sent 50 samples/],
+  ['sending', /^(?:\{"accepted":[13],"rejected":0,"errors":\[\]\}){4}$/],
+  ['logs', /^Sent 50 samples/],
   ['rules', /would have fired[^]*"episodes"[^]*"comment":"deploy"/],
   ['channels', /It answered: HTTP 200/],
   ['configuration', /is valid[^]*"needsRestart":\[\]/],
