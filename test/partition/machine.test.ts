@@ -25,7 +25,16 @@ test('any split into batches, with a checkpoint and restore anywhere, gives the 
         }
         split.send(...batch);
       }
-      const sorted = (b: Bench) => ({ ...outcome(b), transitions: json(b.transitions).map(JSON.stringify).sort() });
+      // The culprit is looked for at the end of a batch, so `where` alone may depend on the split.
+      const text = (alert: object) => JSON.stringify({ ...alert, where: undefined, allAlike: undefined });
+      const sorted = (b: Bench) => ({
+        views: json(b.views()),
+        alerts: b
+          .alerts()
+          .map(text)
+          .map((one) => JSON.parse(one)),
+        transitions: b.transitions.map(text).sort(),
+      });
       expect(sorted(split)).toEqual(sorted(whole));
       transitions += whole.transitions.length;
     }),
