@@ -77,6 +77,10 @@ test.each([
   ['telegram', 400, { ok: false, description: 'Bad Request: chat not found' }, true],
   ['telegram', 400, { ok: false, description: 'Bad Request: message is too long' }, false],
   ['telegram', 400, { ok: false, description: 'Bad Request: have no rights to send a message' }, true],
+  ['telegram', 400, { ok: false, description: 'Bad Request: TOPIC_CLOSED' }, true],
+  ['discord', 400, { message: 'Webhooks posted to forum channels must have a thread_id', code: 220001 }, true],
+  ['discord', 400, { message: 'Unknown Channel', code: 10003 }, true],
+  ['discord', 400, { message: 'Invalid Form Body', code: 50035 }, false],
   ['teams', 400, { error: { code: 'WorkflowTriggerIsNotEnabled' } }, true],
   ['ntfy', 403, { code: 40301, error: 'forbidden' }, true],
 ])('%s answers %d %j; the page waits for a corrected config: %s', async (type, status, body, worthRetry) => {

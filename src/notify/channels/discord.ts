@@ -10,6 +10,9 @@ import { json, postWhatFits } from './posting.js';
 const MAX_EMBEDS = 10;
 const LIMITS = { embedTitle: 256, embedText: 330, title: 600, description: 800, runbook: 500 };
 
+/** Discord's codes for a url that names the wrong thread, or none for a forum. */
+const WRONG_THREAD = /"code": ?(10003|50083|160005|22000\d)\b/;
+
 function escape(text: string, limit: number): string {
   return clip(text.replace(/[\\*_~`|<>[\]#]/g, '\\$&'), limit);
 }
@@ -62,7 +65,9 @@ export function discordChannel(target: HttpTarget): Channel {
           json(discordPayload(notification, context.publicUrl, listed)),
         );
       } catch (error) {
-        if (!(error instanceof Refusal && error.status === 404)) throw error;
+        if (!(error instanceof Refusal)) throw error;
+        if (WRONG_THREAD.test(error.text)) throw error.awaitingConfig();
+        if (error.status !== 404) throw error;
         throw (gone = new DeliveryError(`${error.message}; the webhook is gone, so give the channel a new url`, false));
       }
     },

@@ -5,7 +5,7 @@ import { MAX_PLAIN_ALERTS, plainMessage } from './plain-message.js';
 import { json, postWhatFits } from './posting.js';
 
 /** Telegram's words for a chat that the bot cannot write to. */
-const WRONG_CHAT = /chat not found|chat_id|\brights\b|deactivated|PEER_ID_INVALID|CHAT_/;
+const WRONG_CHAT = /chat not found|chat_id|\brights\b|deactivated|PEER_ID_INVALID|TOPIC_CLOSED|CHAT_/;
 
 export interface TelegramTarget extends HttpTarget {
   readonly token: string;
