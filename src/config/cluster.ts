@@ -21,7 +21,7 @@ export const clusterSchema: z.ZodType<ClusterOptions> = section({
   shards: integer(1, 256)
     .optional()
     .describe('How many streams of each kind the partitions share. Default: 1. Fixed when the first node starts.'),
-  maxBytes: size(32e6).default(4e9).describe('What NATS may store on each replica, besides history.'),
+  maxBytes: size(32e6).optional().describe('What NATS may store on each replica, besides history. Default: 4GB.'),
   maxLag: duration(100)
     .default(5 * SECOND)
     .describe('Senders get 429 while the owner of their partition is further behind.'),

@@ -13,7 +13,7 @@ import { serve } from '../support/process.js';
 import { httpReceiver } from '../support/receivers.js';
 import { until } from '../support/waiting.js';
 import { restoreStreams } from './jetstream-dump.js';
-import { clusterOn, natsServer, optionsOf, settled } from './nats.js';
+import { clusterOn, manager, natsServer, optionsOf, settled } from './nats.js';
 
 const read = (name: string, file: string) => JSON.parse(readFileSync(join(FIXTURES, name, file), 'utf8'));
 
@@ -26,6 +26,22 @@ async function natsWith(name: string) {
 test.each(readdirSync(FIXTURES).filter((name) => name.startsWith('jetstream-')))('%s opens whole', async (name) => {
   const { cluster } = await natsWith(name);
   await expectWhole(name, { cluster, ready: (api) => settled([api as any]) });
+});
+
+test('the streams of format 1 get a size once cluster.maxBytes is given, and lose nothing by it', async () => {
+  const { nats, cluster } = await natsWith('jetstream-v1');
+  const { streams } = await manager([nats]);
+  const sized = async () => {
+    const all = (await streams.list().next()).map(({ config }) => config);
+    expect(all.filter(({ max_bytes: bytes }) => bytes <= 0)).toEqual([]);
+    expect(all.filter(({ discard }) => discard === 'old').map(({ name }) => name)).toEqual(
+      Array(4).fill(expect.stringMatching(/samples|rollups/)),
+    );
+  };
+  await expectWhole('jetstream-v1', {
+    cluster: { ...cluster, maxBytes: '100MB' },
+    ready: (api) => settled([api as any]).then(() => until(sized)),
+  });
 });
 
 test('a node does not upgrade a cluster in which one of format 1 still runs', async () => {

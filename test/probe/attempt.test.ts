@@ -138,7 +138,10 @@ test('names a certificate that is refused, and sends that server no request', as
 
 test('an expired link that the chain does not need is no certificate to warn of', async () => {
   const validity = validFor(90);
-  const [root, oldRoot] = await Promise.all([certificate('root', validFor(900)), certificate('old root', validFor(-2))]);
+  const [root, oldRoot] = await Promise.all([
+    certificate('root', validFor(900)),
+    certificate('old root', validFor(-2)),
+  ]);
   const publicKey = createPublicKey(root.key).export({ type: 'spki', format: 'pem' });
   const [own, crossSigned] = await Promise.all([
     certificate('shop', { ...validity, ca: root }),

@@ -88,6 +88,13 @@ test('a cluster of version 0.1.0 upgrades with all its data, and none of its nod
   await until(async () =>
     expect((await upgraded.get('/v1/status')).warnings.join()).toMatch(/runs another version.*Stop it/),
   );
+  expect(await sleeping.request('GET', '/v1/series')).toMatchObject({
+    status: 503,
+    body: { detail: expect.stringMatching(/the cluster has format 2.*stop it, and upgrade it/) },
+  });
+  // What it acknowledges meanwhile is in the log, and is judged by the new owner.
+  expect((await sleeping.post({ metric: 'late', values: [1, 2] })).status).toBe(200);
+  expect((await upgraded.series('late')).count).toBe(2);
   await upgraded.program.stop();
   const [leftAt, requests] = [Date.now(), hook.requests.length];
   // By then it would have taken every lease that it could.

@@ -1,11 +1,13 @@
-import { createInbox, headers, type Msg, type Subscription } from '@nats-io/transport-node';
+import { createInbox, headers, type Msg, type MsgHdrs, type Subscription } from '@nats-io/transport-node';
 import { TooMuch, Unavailable } from '../../store/errors.js';
+import { FORMAT } from '../../store/jetstream/charter.js';
 import type { Connection } from '../../store/jetstream/connection.js';
 
 /** An owner that is still at work says so this often, so that a long answer can be told from a dead node. */
 const STILL_HERE_MS = 500;
 const SILENCE_MS = 2500;
 const LAST_PIECE = 'Lagwatch-Last';
+const CALLERS_FORMAT = 'Lagwatch-Format';
 const NO_RESPONDERS = 503;
 
 type Outcome = { value: unknown } | { failure: 'too-much' | 'unavailable' | 'fault'; message: string };
@@ -47,7 +49,7 @@ function exchange(connection: Connection, callee: Callee, request: Uint8Array): 
         if (message.headers?.has(LAST_PIECE)) resolve(Buffer.concat(pieces));
       },
     });
-    nats.publish(connection.subject('call', callee), request, { reply });
+    nats.publish(connection.subject('call', callee), request, { reply, headers: header(CALLERS_FORMAT, `${FORMAT}`) });
   }).finally(() => {
     clearTimeout(timer);
     inbox?.unsubscribe();
@@ -61,13 +63,19 @@ export function answerCalls(
   isOwner: () => boolean,
   handle: (request: unknown) => Promise<unknown>,
 ): Subscription {
+  // A node that slept through an upgrade shows this message to whoever asks it anything.
+  const answer = async (message: Msg): Promise<unknown> => {
+    if (message.headers?.get(CALLERS_FORMAT) === `${FORMAT}`) return handle(message.json());
+    throw new Unavailable(
+      `the cluster has format ${FORMAT}, which this node cannot work with; stop it, and upgrade it`,
+    );
+  };
   const respond = async (message: Msg): Promise<void> => {
     const stillHere = setInterval(() => connection.connected && message.respond(), STILL_HERE_MS);
-    const outcome = await handle(message.json()).then((value) => ({ value }), failureOf);
+    const outcome = await answer(message).then((value) => ({ value }), failureOf);
     clearInterval(stillHere);
     const pieces = [...connection.pieces(Buffer.from(JSON.stringify(outcome)))];
-    const last = headers();
-    last.set(LAST_PIECE, 'true');
+    const last = header(LAST_PIECE, 'true');
     pieces.forEach((piece, i) => message.respond(piece, i === pieces.length - 1 ? { headers: last } : {}));
   };
   return connection.nats.subscribe(connection.subject('call', callee), {
@@ -76,6 +84,12 @@ export function answerCalls(
       if (!error && isOwner()) respond(message).catch(() => undefined);
     },
   });
+}
+
+function header(name: string, value: string): MsgHdrs {
+  const all = headers();
+  all.set(name, value);
+  return all;
 }
 
 function failureOf(error: unknown): Outcome {

@@ -7,7 +7,7 @@ import { UnusableStore } from '../errors.js';
 import { RECEIPT_LIFETIME_MS, type StoreHost } from '../storage.js';
 import type { Bucket } from './bucket.js';
 import { savedPosition } from './lease.js';
-import { planSizes } from './sizes.js';
+import { discardPolicy, planSizes } from './sizes.js';
 import type { Stream } from './stream.js';
 import type { ClusterStreams } from './streams.js';
 
@@ -58,34 +58,38 @@ export class Janitor {
     await this.trimHistory(retention);
   }
 
-  /** A stream shrinks only if the config says so. One that format 1 made has no size, and none can be guessed for it. */
+  /** A stream shrinks only if the config says so. One that format 1 made has no size until `cluster.maxBytes` is given. */
   private async resize(historyBytes: number): Promise<void> {
     const { all, connection } = this.streams;
     const sizes = await planSizes(connection, historyBytes);
     for (const stream of all) {
-      const { max_bytes: before } = (await stream.info()).config;
-      if (before <= 0) continue;
+      const { max_bytes: limit } = (await stream.info()).config;
+      if (limit <= 0 && connection.options.maxBytes === undefined) continue;
       const { wanted, possible } = sizes(
         stream.purpose,
         all.filter(({ purpose }) => purpose === stream.purpose).length,
       );
-      const size = await this.grant(stream, before, Math.min(wanted, Math.max(before, possible)));
+      const size = await this.grant(stream, Math.min(wanted, Math.max(limit, possible)));
       if (size < wanted) {
         this.host.log.warn(
           `NATS has room for only ${size} of the ${wanted} bytes that ${stream.name} is to hold; raise its max_file`,
         );
+      } else if (size > wanted) {
+        this.host.log.warn(`${stream.name} holds too much to be limited to ${wanted} bytes; raise cluster.maxBytes`);
       }
     }
     this.sizedFor = historyBytes;
   }
 
   /** @returns the size that the stream has now. */
-  private async grant(stream: Stream, before: number, asked: number): Promise<number> {
+  private async grant(stream: Stream, asked: number): Promise<number> {
     const { config, state } = await stream.info();
+    const before = config.max_bytes > 0 ? config.max_bytes : Infinity;
+    const discard = discardPolicy(stream.purpose);
     // The server drops the oldest messages of a stream that is over its size, whether they are needed or not.
-    const wouldLose = config.discard === DiscardPolicy.New && asked < before && asked < 2 * state.bytes;
+    const wouldLose = discard === DiscardPolicy.New && asked < before && asked < 2 * state.bytes;
     if (asked === before || wouldLose) return before;
-    return stream.update({ max_bytes: asked }).then(
+    return stream.update({ max_bytes: asked, discard }).then(
       () => asked,
       () => before,
     );

@@ -10,7 +10,7 @@ export interface ClusterOptions {
   /** How many streams of each kind the partitions are spread over. */
   readonly shards?: number;
   /** For all streams but those of history. */
-  readonly maxBytes: number;
+  readonly maxBytes?: number;
   /** In milliseconds. */
   readonly maxLag: number;
   readonly user?: string;

@@ -1,6 +1,7 @@
-import type { AccountLimits } from '@nats-io/jetstream';
+import { type AccountLimits, DiscardPolicy } from '@nats-io/jetstream';
 import type { Connection } from './connection.js';
 
+const DEFAULT_MAX_BYTES = 4e9;
 /** A stream must hold a few of the largest messages. */
 const LEAST_STREAM_BYTES = 4 * 2 ** 20;
 /** The rest of an account is left to its other users. */
@@ -22,6 +23,11 @@ export type Purpose = keyof typeof SHARES;
 
 export const isHistory = (purpose: Purpose): boolean => purpose === 'samples' || purpose === 'rollups';
 
+/** Only history may lose its oldest to make room. Any other stream refuses when it is full. */
+export function discardPolicy(purpose: Purpose): DiscardPolicy {
+  return isHistory(purpose) ? DiscardPolicy.Old : DiscardPolicy.New;
+}
+
 export interface Size {
   /** What the config gives a stream. */
   readonly wanted: number;
@@ -36,7 +42,7 @@ export type SizePlan = (purpose: Purpose, streams: number) => Size;
 
 /** @param mostScale the share of what the config gives that the servers may have room for. */
 export async function planSizes(connection: Connection, historyBytes: number, mostScale = 1): Promise<SizePlan> {
-  const { replicas, maxBytes } = connection.options;
+  const { replicas, maxBytes = DEFAULT_MAX_BYTES } = connection.options;
   const account = await connection.attempt(() => connection.manager.getAccountInfo());
   const tiers = (account.tiers ?? {}) as Partial<Record<string, { limits: AccountLimits }>>;
   const { limits } = tiers[`R${replicas}`] ?? account;

@@ -1,4 +1,4 @@
-import { DiscardPolicy, type StreamConfig } from '@nats-io/jetstream';
+import type { StreamConfig } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
 import { HISTORY_KINDS } from '../../history/segment.js';
 import { SECOND } from '../../codec/units.js';
@@ -8,7 +8,7 @@ import { agree, type Charter } from './charter.js';
 import type { Connection } from './connection.js';
 import { LimitHit } from './limits.js';
 import { partitionNumbers } from './options.js';
-import { isHistory, planSizes, type Purpose, type SizePlan } from './sizes.js';
+import { discardPolicy, planSizes, type Purpose, type SizePlan } from './sizes.js';
 import { Stream } from './stream.js';
 import { Topic } from './topic.js';
 
@@ -120,8 +120,7 @@ class Layout {
     const config: Partial<StreamConfig> = {
       subjects: [subjects],
       num_replicas: connection.options.replicas,
-      // Only history may lose its oldest to make room. Any other stream refuses when it is full.
-      discard: isHistory(purpose) ? DiscardPolicy.Old : DiscardPolicy.New,
+      discard: discardPolicy(purpose),
       // The window may not be longer than the shortest retention.
       duplicate_window: nanos(purpose === 'log' ? RECEIPT_LIFETIME_MS : SECOND),
       ...(isLog && { republish: { src: subjects, dest: echoes } }),
