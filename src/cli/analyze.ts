@@ -1,4 +1,5 @@
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
+import { DEFAULT_FILES } from '../config/load.js';
 import type { FileOptions } from '../ingest/files/options.js';
 import { Backtest } from '../monitor/backtest.js';
 import { TRUSTING_TIME_RULES } from '../monitor/timeline.js';
@@ -22,6 +23,8 @@ export async function analyze(path: string, options: AnalyzeOptions): Promise<vo
   const hasRules = settings.rules.length > 0;
   if (options.failOnAlert && !hasRules)
     throw new UsageError('--fail-on-alert needs a rule: add --above, or a --config that has one');
+  const unread = options.config === undefined && DEFAULT_FILES.find((file) => existsSync(file));
+  if (unread) console.error(`The rules of ${unread} are not tried; add --config ${unread} for that.`);
 
   const run = new Backtest(settings, TRUSTING_TIME_RULES, true);
   const { monitor } = run;

@@ -1,3 +1,4 @@
+import { matchesGlob } from '../codec/selector.js';
 import { describeSubject } from '../codec/series-key.js';
 import { formatDuration } from '../codec/units.js';
 import { checkExposure } from '../config/exposure.js';
@@ -6,6 +7,8 @@ import { configFileOf, loadConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 import { monitorSettings } from '../config/settings.js';
 import { publicUrlOf } from '../http/listener.js';
+import { PROBE_RULES } from '../monitor/probes/probe-board.js';
+import { CHANNEL_RULE } from '../notify/channel-watch.js';
 import { createChannel } from '../notify/channels/index.js';
 import { lacksPrefix } from '../notify/channels/webhook.js';
 import { describeWindow, type MaintenanceWindow, nextOccurrence, occurrenceAt } from '../notify/maintenance.js';
@@ -46,7 +49,13 @@ function describeMaintenance(window: MaintenanceWindow): string {
   return oneLine(`${subject}, ${describeWindow(window)}: ${now}${when}`);
 }
 
-function* warnings({ rules, channels }: Config): Generator<string> {
+function* warnings({ rules, channels, maintenance }: Config): Generator<string> {
+  const names = [...rules.map(({ name }) => name), ...Object.values(PROBE_RULES), CHANNEL_RULE];
+  for (const [i, { match }] of maintenance.entries()) {
+    const { rule } = match;
+    if (rule === undefined || names.some((name) => matchesGlob(rule, name))) continue;
+    yield `maintenance[${i}] silences nothing, since ${unknownName('rule', rule, names)}`;
+  }
   for (const [name, spec] of Object.entries(channels)) {
     if (spec.type !== 'webhook' || !lacksPrefix(spec.secret ?? '')) continue;
     yield `the secret of the channel "${name}" looks like base64, but has no whsec_ before it, so its text is the key. A Standard Webhooks library would decode it, and find no matching signature. Put whsec_ in front, or verify with the raw format.`;

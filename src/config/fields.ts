@@ -3,6 +3,10 @@ import { z } from 'zod';
 import { toNumber } from '../ingest/scalars.js';
 import { DAY, formatDuration, parseDuration } from '../codec/units.js';
 
+export const MISSING = 'is missing';
+/** These take the path of a file as they are. */
+const PATH_KEYS = ['ca', 'cert', 'key', 'creds'];
+
 /** ` Did you mean "x"?` if a known word is near, else the list of them. */
 export function suggest(word: string, known: readonly string[]): string {
   if (known.length === 0) return '';
@@ -15,11 +19,23 @@ export function suggest(word: string, known: readonly string[]): string {
 /** An object that refuses unknown keys, and names the nearest known one. */
 export function section<Shape extends z.ZodRawShape>(shape: Shape): ReturnType<typeof z.strictObject<Shape>> {
   return z.strictObject(shape, {
-    error: (issue) =>
-      issue.code === 'unrecognized_keys'
-        ? `unknown key "${issue.keys[0]}".${suggest(issue.keys[0], Object.keys(shape))}`
-        : undefined,
+    error: (issue) => (issue.code === 'unrecognized_keys' ? unknownKey(issue.keys[0], Object.keys(shape)) : undefined),
   });
+}
+
+function unknownKey(key: string, known: readonly string[]): string {
+  // Other tools have a second key for the file of each secret, such as `password_file`.
+  const stem = key.replace(/_?file$/i, '');
+  const advice =
+    known.includes(stem) && !PATH_KEYS.includes(stem)
+      ? ` To read it from a file, write ${stem}: '\${file:PATH}'.`
+      : suggest(key, known);
+  return `unknown key "${key}".${advice}`;
+}
+
+/** A value of one of several plain types. */
+function anyOf<Types extends z.ZodType[]>(expected: string, ...types: Types): z.ZodUnion<Types> {
+  return z.union(types, { error: ({ input }) => (input === undefined ? MISSING : `expected ${expected}`) });
 }
 
 /** Numbers and flags may come as strings, since that is what `${NAME}` and the environment give. */
@@ -28,7 +44,7 @@ function scalar<Output>(
   read: (input: string | number | boolean) => Output | undefined,
   ...types: z.ZodType<string | number | boolean>[]
 ): z.ZodType<Output> {
-  return z.union(types, { error: `expected ${expected}` }).transform((input, context) => {
+  return anyOf(expected, ...types).transform((input, context) => {
     const output = read(input);
     if (output !== undefined) return output;
     context.addIssue({ code: 'custom', message: `expected ${expected}, not ${JSON.stringify(input)}` });
@@ -55,7 +71,7 @@ const FLAGS = new Map(
 
 export const flag = scalar('true or false', (input) => FLAGS.get(String(input).toLowerCase()), z.boolean(), z.string());
 
-export const text = z.union([z.string(), z.number(), z.boolean()], { error: 'expected text' }).transform(String);
+export const text = anyOf('text', z.string(), z.number(), z.boolean()).transform(String);
 
 const MAX_DURATION_MS = 100 * 365 * DAY;
 

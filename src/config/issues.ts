@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { suggest } from './fields.js';
+import { MISSING, suggest } from './fields.js';
 
 /** Something wrong at one place of a config or a request. */
 export interface Issue {
@@ -28,7 +28,7 @@ export function explainIssues(issues: readonly z.core.$ZodIssue[], prefix: reado
           {
             path,
             message: issue.message.endsWith('undefined')
-              ? 'is missing'
+              ? MISSING
               : `expected ${TYPE_NAMES[issue.expected] ?? issue.expected}`,
           },
         ];
@@ -38,7 +38,7 @@ export function explainIssues(issues: readonly z.core.$ZodIssue[], prefix: reado
         if ('options' in issue && issue.options)
           return [{ path, message: `expected one of ${issue.options.map(String).join(', ')}` }];
         // A union of scalars has a message of its own; in any other, the first alternative is the usual one.
-        return issue.message.startsWith('expected')
+        return issue.message.startsWith('expected') || issue.message === MISSING
           ? [{ path, message: issue.message }]
           : explainIssues(issue.errors[0] ?? [], path);
       default:

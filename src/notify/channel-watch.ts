@@ -5,7 +5,7 @@ import { firingFirst } from './notification.js';
 import type { WaitingDelivery } from './outbox.js';
 import { clip, digest } from './wording.js';
 
-const RULE = 'channel-failing';
+export const CHANNEL_RULE = 'channel-failing';
 const PATIENCE_MS = 5 * MINUTE;
 /** The notice of a lost page fires for at least this long, so that it reaches someone before it resolves. */
 const LEAST_NOTICE_MS = 15 * MINUTE;
@@ -132,10 +132,10 @@ export class ChannelWatch {
       some.slice(0, MAX_NAMED).map(({ title }) => `${heading}: ${title}`);
     const { length: count } = missed;
     trouble.notice = {
-      id: notice?.id ?? stableId(this.origin, RULE, channel, nowMs),
-      fingerprint: stableId(RULE, channel),
+      id: notice?.id ?? stableId(this.origin, CHANNEL_RULE, channel, nowMs),
+      fingerprint: stableId(CHANNEL_RULE, channel),
       ...{
-        rule: RULE,
+        rule: CHANNEL_RULE,
         metric: 'lagwatch',
         labels: { channel },
         seriesId: null,

@@ -39,11 +39,39 @@ test('check spells out each rule, so that a threshold in seconds or a long warm-
 test.each([
   ['rules:\n  - name: slow\n    abve: 1s', 'lagwatch.yml:3: rules[0].abve: unknown key "abve". Did you mean "above"?'],
   ['rules:\n  name: slow\n  above: 1s', 'with "- " before each item'],
+  ['channels: { a: { type: ntfy } }', 'channels.a.topic: is missing'],
+  ['channels: { a: { type: ntfy, topic: a, tokenFile: t } }', "from a file, write token: '${file:PATH}'"],
 ])('lagwatch.yml is read too, and %j is explained', async (config, message) => {
   expect(await check(config, [], 'lagwatch.yml')).toMatchObject({
     status: 2,
     stderr: expect.stringContaining(message),
   });
+});
+
+test('check warns of a maintenance window for a rule that is not there', async () => {
+  const maintenance = ['slwo', 'sl*', 'probe-failing'].map((rule) => ({ match: { rule }, from: '1:00', to: '2:00' }));
+  expect(await check({ rules: [{ name: 'slow', above: 1 }], maintenance })).toMatchObject({
+    status: 0,
+    stderr: 'Warning: maintenance[0] silences nothing, since there is no rule "slwo". Did you mean "slow"?\n',
+  });
+});
+
+test('analyze says that it leaves the rules of the config beside it alone', async () => {
+  const cwd = tempDir();
+  writeFileSync(join(cwd, 'lagwatch.yaml'), 'rules: [{ name: slow, above: 1 }]');
+  const { stderr } = await lagwatch(['analyze', '-'], { cwd, input: '1\n2\n' });
+  expect(stderr).toContain('add --config lagwatch.yaml');
+});
+
+test('the status warns of a reload that was refused, until one is taken', async () => {
+  const server = await serve();
+  const warningsAfter = async (config: object) => {
+    server.writeConfig(config);
+    await server.request('POST', '/-/reload');
+    return (await server.get('/v1/status')).warnings;
+  };
+  expect(await warningsAfter({ rules: 'none' })).toEqual([expect.stringMatching(/^The last reload was refused/)]);
+  expect(await warningsAfter({})).toEqual([]);
 });
 
 test.each([
