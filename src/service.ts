@@ -55,6 +55,7 @@ export class Service implements Backend, Environment, RouterHost {
   private app: FastifyInstance | undefined;
   private udp: Socket | undefined;
   private port = 0;
+  private reloadWarning: string | undefined;
   private closing: Promise<void> | undefined;
 
   /** @param readConfig is called now, and again at each reload. */
@@ -118,6 +119,8 @@ export class Service implements Backend, Environment, RouterHost {
       plan = planReload(this.config(), this.readConfig());
     } catch (error) {
       this.telemetry.noteReload(false);
+      // The cause may quote the config, which is not for everyone who may read the status.
+      this.reloadWarning = 'The last reload was refused, so the config from before it is in force. The log says why.';
       this.log.error(`the config was not reloaded, and nothing has changed: ${(error as Error).message}`);
       throw error;
     }
@@ -125,6 +128,7 @@ export class Service implements Backend, Environment, RouterHost {
     this.loaded = this.load(config);
     await this.partitions.configure().finally(() => this.assignWork());
     this.telemetry.noteReload(true);
+    this.reloadWarning = undefined;
     this.log.info(`the config was reloaded (rules: ${config.rules.length})`);
     if (needsRestart.length > 0) this.log.warn(`these changes wait for a restart: ${needsRestart.join(', ')}`);
     return { needsRestart };
@@ -184,9 +188,11 @@ export class Service implements Backend, Environment, RouterHost {
     return { url: this.publicUrl(), rules: this.loaded.digest };
   }
 
-  intakeStatus(): ReturnType<RouterHost['intakeStatus']> {
+  ownStatus(): ReturnType<RouterHost['ownStatus']> {
     const { accepted, rejected, lastRejection } = this.telemetry;
-    return { accepted, rejected, lastRejection, slowClocks: this.appender.slowClocks.list(this.clock.now()) };
+    const slowClocks = this.appender.slowClocks.list(this.clock.now());
+    const warnings = [this.reloadWarning, this.heartbeat.warning].filter((warning) => warning !== undefined);
+    return { accepted, rejected, lastRejection, slowClocks, warnings };
   }
 
   countNotification(channel: string, outcome: Outcome): void {

@@ -234,7 +234,7 @@ export const statusSchema = z.object({
   version: z.string(),
   now: time,
   problem: z.string().nullable().describe('Why samples cannot be stored now.'),
-  warnings: z.array(z.string()).describe('What is amiss in a cluster.'),
+  warnings: z.array(z.string()).describe('What else is amiss: a refused reload, the heartbeat, or the cluster.'),
   slowClocks: z
     .array(z.object({ metric: z.string(), behindMs: z.number(), message: z.string() }))
     .describe('Metrics whose samples keep arriving over an hour old, so that nobody would be paged.'),

@@ -26,6 +26,11 @@ export class Heartbeat {
 
   constructor(private readonly host: HeartbeatHost) {}
 
+  /** Why the last beat did not arrive, if it did not. */
+  get warning(): string | undefined {
+    return this.running && this.trouble && `The heartbeat ${this.trouble}.`;
+  }
+
   /** @param target undefined stops it. */
   set(target: HeartbeatTarget | undefined): void {
     if (isDeepStrictEqual(target, this.running?.target)) return;
@@ -48,7 +53,7 @@ export class Heartbeat {
         await endpoint.request({ nowMs: clock.now(), signal });
         beat = 'sent';
       } catch (error) {
-        trouble = (error as Error).message;
+        trouble = `${beat === 'failed' ? 'has failed' : 'is withheld'}: ${(error as Error).message}`;
       }
       if (!isStopped()) this.report(beat, trouble);
       await pause(clock, Math.max(0, begunAt + target.everyMs - clock.monotonic()), signal);
@@ -71,6 +76,6 @@ export class Heartbeat {
     if (trouble === this.trouble) return;
     this.trouble = trouble;
     if (trouble === undefined) host.log.info('the heartbeat goes out again');
-    else host.log.warn(`the heartbeat ${beat === 'failed' ? 'has failed' : 'is withheld'}: ${trouble}`);
+    else host.log.warn(`the heartbeat ${trouble}`);
   }
 }

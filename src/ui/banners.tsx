@@ -37,7 +37,7 @@ export function Banners({ status }: { status: Status }): VNode {
       )}
       {status.warnings.map((warning) => (
         <p class="banner" key={warning}>
-          <strong>The cluster needs a look.</strong> {warning}
+          <strong>Lagwatch needs a look.</strong> {warning}
         </p>
       ))}
       {!status.problem && lastRejection && isRecent(lastRejection.at, 5 * MINUTE) && (

@@ -21,10 +21,12 @@ test('goes out at the start and at each interval, follows a reload, and is never
   await counted(api, 'sent', 1);
   await api.pass(MINUTE);
   await counted(api, 'failed', 1);
+  expect((await api.get('/v1/status')).warnings).toEqual(['The heartbeat has failed: HTTP 500.']);
   await api.pass(MINUTE / 2);
   expect(requests.map(({ url, text }) => url + text)).toEqual(Array(2).fill('/ping/secret-id'));
   await api.pass(MINUTE / 2);
   await counted(api, 'sent', 2);
+  expect((await api.get('/v1/status')).warnings).toEqual([]);
   await api.reload({});
   await api.pass(2 * MINUTE);
   expect(requests).toHaveLength(3);

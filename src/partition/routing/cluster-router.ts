@@ -117,7 +117,8 @@ export class ClusterRouter implements Router {
   }
 
   private status(): NodeStatus {
-    return { ...this.host.intakeStatus(), problem: this.problem, warnings: [...(this.node?.ownWarnings() ?? [])] };
+    const own = this.host.ownStatus();
+    return { ...own, problem: this.problem, warnings: [...own.warnings, ...(this.node?.ownWarnings() ?? [])] };
   }
 
   /** Joins if that is still to do, and sees whether JetStream answers. @returns what stands in the way. */

@@ -56,7 +56,7 @@ export class LocalRouter implements Router {
   }
 
   statuses(): Promise<NodeStatus[]> {
-    return Promise.resolve([{ ...this.host.intakeStatus(), problem: this.problem, warnings: [] }]);
+    return Promise.resolve([{ ...this.host.ownStatus(), problem: this.problem }]);
   }
 
   topology(): Promise<Topology> {

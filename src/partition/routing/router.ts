@@ -28,7 +28,7 @@ export interface NodeFacts {
   readonly rules: string;
 }
 
-/** How the intake of samples has gone on one node since it started. */
+/** How one node is doing, and how its intake of samples has gone since it started. */
 export interface NodeStatus {
   readonly problem?: string;
   /** What is amiss, though samples may still be taken. */
@@ -43,7 +43,7 @@ export interface NodeStatus {
 export interface RouterHost extends StoreHost {
   facts(): NodeFacts;
   maxSeries(): number;
-  intakeStatus(): Omit<NodeStatus, 'problem' | 'warnings'>;
+  ownStatus(): Omit<NodeStatus, 'problem'>;
 }
 
 /** Which partitions a request goes to. By default, all that take samples. */
