@@ -8,6 +8,7 @@ import { embed } from './support/embedded.js';
 import { SERVER_LOG, SERVER_LOG_AVERAGES } from './support/numbers.js';
 import { lagwatch, Program, ROOT, serve } from './support/process.js';
 import { httpReceiver, smtpReceiver } from './support/receivers.js';
+import { Shop } from './support/shop.js';
 import { until } from './support/waiting.js';
 
 const secret = `whsec_${Buffer.from('a key of twenty-four byte').toString('base64')}`;
@@ -166,4 +167,14 @@ test('a sample that is the first thing to happen after the machine slept makes n
   await api.send('a', [1]);
   await api.pass(60_000);
   expect(await api.episodes()).toEqual([]);
+});
+
+test("an alert's line in the log names the culprit", async () => {
+  const [api, shop] = [await embed({ rules: [{ name: 'failing', objective: { target: '99%' } }] }), new Shop(1)];
+  for (let minute = 0; minute < 6; minute++) {
+    const samples = [...shop.requests(60_000, minute >= 4 ? { zone: 'z0' } : undefined, () => 'fail')];
+    api.clock.advance(shop.now - api.clock.now());
+    await api.post(samples.map(({ time, ...sample }) => ({ ...sample, timestamp: time })));
+  }
+  expect(api.logs.find((line) => line.includes('alert failing firing'))).toMatch(/zone=z0/);
 });

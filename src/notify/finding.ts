@@ -12,6 +12,7 @@ const ENDINGS: Record<Exclude<Reason, 'recovered'>, string> = {
   'rule-removed': 'its rule was removed or no longer applies',
   superseded: 'it did not recover, but its rule was edited, and a new alert takes its place',
 };
+const PROBE_REMOVED = 'its probe was removed or no longer raises this alert; whether it recovered is unknown';
 const PHASE_NAMES = {
   dns: 'the DNS lookup',
   connect: 'the time to connect',
@@ -24,6 +25,7 @@ const MAX_NAMED = 4;
 /** What is the matter, without naming the metric: `moving is 121 ms, above 100 ms`. */
 export function finding(alert: Transition): string {
   if (alert.condition === 'delivery') return delivery(alert);
+  if (alert.reason === 'rule-removed' && ['probe', 'certificate'].includes(alert.condition)) return PROBE_REMOVED;
   if (alert.reason && alert.reason !== 'recovered') return ENDINGS[alert.reason];
   const describe = { above: threshold, below: threshold, anomaly, noData, objective, probe, certificate };
   return describe[alert.condition](alert) + seriesOf(alert) + phaseOf(alert) + whereOf(alert);

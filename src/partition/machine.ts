@@ -95,7 +95,9 @@ export class Machine {
     if ('batch' in entry && transitionCount === 0 && (table.size === size || !messaging.relay)) return undefined;
     this.transitionCount = 0;
     const dispatched = messaging.dispatch(timeRules.goesBack ? entry.at : timeline.wallMs);
-    return { ...dispatched, transitions: this.transitions.splice(0), transitionCount };
+    // The culprit is looked for only at the end of the entry.
+    const transitions = this.transitions.splice(0).map((transition) => monitor.locator.locate(transition));
+    return { ...dispatched, transitions, transitionCount };
   }
 
   private *obey(command: Command, at: number, timeRules: TimeRules): Generator<void> {

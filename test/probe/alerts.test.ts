@@ -66,6 +66,7 @@ test('a probe that is removed ends its alert, and its silence pages nobody', () 
   for (let i = 0; i < 3; i++) tries(bench, REFUSED);
   bench.configure({ rules }).idle(HOUR);
   expect(bench.story).toEqual(['firing 3', 'resolved rule-removed']);
+  expect(words(bench)[1]).toMatch(/its probe was removed/);
 });
 
 test.each([true, false])(
