@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { parse } from 'yaml';
+import { plural } from '../codec/plural.js';
 import { formatDuration, formatLatency, formatShare, HOUR } from '../codec/units.js';
 import { DEFAULT_FILES, loadConfig } from '../config/load.js';
 import { monitorSettings } from '../config/settings.js';
@@ -14,7 +15,7 @@ import { alertTable, UNTIMED_GAP_MS } from './analysis/report.js';
 import { UsageError } from './errors.js';
 import { Fitting } from './init/fitting.js';
 import { starterConfig, UNFITTED } from './init/starter.js';
-import { count, Input } from './input.js';
+import { Input } from './input.js';
 
 export interface InitOptions extends FileOptions {
   readonly print?: boolean;
@@ -64,8 +65,8 @@ async function fit(log: string, path: string, options: FileOptions, say: Say): P
   if (found.length > 0) say(oneLine(`These look like health checks, and are left out: ${found.join(', ')}.`));
   say(
     result.underMs === undefined
-      ? `${count(Math.round(fitting.samples), 'request')} are too few to fit an objective for speed, so it counts failures only.`
-      : `Of ${count(Math.round(fitting.samples), 'request')}, ${formatShare(fitting.failed / fitting.samples)} failed. The objective is that ${result.target}% succeed within ${formatLatency(result.underMs)}.`,
+      ? `${plural(Math.round(fitting.samples), 'request')} are too few to fit an objective for speed, so it counts failures only.`
+      : `Of ${plural(Math.round(fitting.samples), 'request')}, ${formatShare(fitting.failed / fitting.samples)} failed. The objective is that ${result.target}% succeed within ${formatLatency(result.underMs)}.`,
   );
   const config = starterConfig(result);
   await backtest(config, log, path, options, say);
@@ -96,7 +97,7 @@ async function backtest(config: string, log: string, path: string, options: File
   const over = timed
     ? `Over the log's ${formatDuration(latestMs - earliestMs)}`
     : 'The log has no times. At one request a second';
-  say(`${over}, these rules would have paged ${count(result.episodes, 'time')}.`);
+  say(`${over}, these rules would have paged ${plural(result.episodes, 'time')}.`);
   if (result.episodes > 0) say(alertTable(result, timed));
   if (latestMs - earliestMs < 2 * HOUR)
     say('That is too short to judge them by: they spend up to the first hour learning.');

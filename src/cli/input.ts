@@ -1,20 +1,17 @@
 import { createReadStream, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Presets, SingleBar } from 'cli-progress';
+import { plural } from '../codec/plural.js';
 import { AmbiguousInput, type FileOptions } from '../ingest/files/options.js';
 import { FileReader } from '../ingest/files/read.js';
 import { Rows } from '../ingest/files/rows.js';
 import { UnreadableInput } from '../ingest/fault.js';
 import type { Batch } from '../codec/batch.js';
 import { oneLine } from '../notify/wording.js';
+import { DRY_AFTER_MS, DrySpell } from './dry-spell.js';
 import { UsageError } from './errors.js';
 
 const BAR_FROM_BYTES = 4 * 2 ** 20;
-/** A source that is being written is warned of when it has had lines and no sample for this long, and then not again for a while. */
-const DRY = { afterMs: 2000, otherLines: 50, quietMs: 600_000 };
-
-export const count = (amount: number, noun: string): string =>
-  `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
 
 /** The file that a command reads, or `-` for stdin, and what the person is told about it on stderr. */
 export class Input {
@@ -23,10 +20,7 @@ export class Input {
   isQuiet = false;
   private readonly name: string;
   private readonly said = new Set<string>();
-  /** The counts at the latest sample, since when there have been lines with none, and when that was last warned of. */
-  private atLastSample = { samples: 0, skipped: 0, ignored: 0 };
-  private drySince: number | undefined;
-  private warnedAt = -Infinity;
+  private readonly drySpell = new DrySpell();
 
   /** @param path where to read it, if that is a copy. */
   constructor(
@@ -57,7 +51,7 @@ export class Input {
   async *batches(live: boolean, source?: AsyncIterable<Buffer>): AsyncGenerator<Batch> {
     const isEndless = live && (source !== undefined || this.path === '-');
     const reader = new FileReader(this.checked().rows, live);
-    const watch = isEndless ? setInterval(() => this.report(reader), DRY.afterMs / 4).unref() : undefined;
+    const watch = isEndless ? setInterval(() => this.report(reader), DRY_AFTER_MS / 4).unref() : undefined;
     try {
       for await (const batch of reader.batches(source ?? this.withProgress())) if (batch.times.length > 0) yield batch;
     } catch (error) {
@@ -79,20 +73,9 @@ export class Input {
 
   /** For a source that is being written: says how it is read, and warns when its lines give no samples. */
   report(reader: FileReader): void {
-    const { samples, skipped, ignored, lastSkip } = this.rows;
-    const [before, nowMs] = [this.atLastSample, performance.now()];
-    if (samples > before.samples) {
-      [this.atLastSample, this.drySince] = [{ samples, skipped, ignored }, undefined];
-      return this.describe(reader);
-    }
-    const hasSkipped = lastSkip !== undefined && skipped > before.skipped;
-    if (!reader.problem && !hasSkipped && ignored - before.ignored < DRY.otherLines) return;
-    if (nowMs - (this.drySince ??= nowMs) < DRY.afterMs || nowMs - this.warnedAt < DRY.quietMs) return;
-    [this.warnedAt, this.atLastSample, this.drySince] = [nowMs, { samples, skipped, ignored }, undefined];
-    const why = hasSkipped
-      ? `${lastSkip.reason}: ${lastSkip.example}`
-      : `they are about other things: ${reader.lastLine}`;
-    this.say(`warning: its latest lines give no samples; ${reader.problem?.message ?? why}`);
+    if (this.drySpell.endsWith(this.rows)) return this.describe(reader);
+    const why = this.drySpell.warning(this.rows, reader, performance.now());
+    if (why) this.say(`warning: its latest lines give no samples; ${why}`);
   }
 
   private async *withProgress(): AsyncGenerator<Buffer> {
@@ -124,10 +107,10 @@ export class Input {
   account(): void {
     const { samples, skipped, ignored, skips } = this.rows;
     this.say(
-      `${count(samples, 'sample')}, ${count(skipped, 'line')} skipped${ignored > 0 ? `, ${count(ignored, 'line')} about other things` : ''}`,
+      `${plural(samples, 'sample')}, ${plural(skipped, 'line')} skipped${ignored > 0 ? `, ${plural(ignored, 'line')} about other things` : ''}`,
     );
     for (const [reason, { count: lines, firstLine, example }] of skips) {
-      console.error(oneLine(`  ${count(lines, 'line')}: ${reason} (first at line ${firstLine}: ${example})`));
+      console.error(oneLine(`  ${plural(lines, 'line')}: ${reason} (first at line ${firstLine}: ${example})`));
     }
   }
 

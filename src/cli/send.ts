@@ -1,9 +1,10 @@
 import { resolve } from 'node:path';
+import { plural } from '../codec/plural.js';
 import { tokenOf } from '../client/secret-file.js';
 import { DEFAULT_URL } from '../client/transport.js';
 import type { FileOptions } from '../ingest/files/options.js';
 import { UsageError } from './errors.js';
-import { count, Input } from './input.js';
+import { Input } from './input.js';
 import { Follower } from './send/follow.js';
 import { expand, isGlob } from './send/globs.js';
 import { Positions } from './send/positions.js';
@@ -28,7 +29,7 @@ export async function send(patterns: readonly string[], options: SendOptions): P
 
   const upload = await (isFollowing ? follow : sendOnce)(patterns, options, url);
   console.log(
-    `Sent ${count(upload.accepted, 'sample')}${upload.rejected > 0 ? `; the server rejected ${upload.rejected}` : ''}.`,
+    `Sent ${plural(upload.accepted, 'sample')}${upload.rejected > 0 ? `; the server rejected ${upload.rejected}` : ''}.`,
   );
   if (upload.rejected > 0) process.exitCode = 1;
 }

@@ -1,6 +1,7 @@
 import type { ByteReader } from '../codec/bytes.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../codec/units.js';
 import { Histogram, type HistogramData } from './histogram.js';
+import { include } from './rollup.js';
 import type { HistoryKind } from './segment.js';
 import type { Span } from './span.js';
 
@@ -71,7 +72,8 @@ export class Tallies implements TallyData {
   add(part: Tally<HistogramData>, stepMs: number): void {
     if (stepMs > this.stepMs) this.regroup(stepMs);
     const tally = this.tallyFor(part.group, part.timeMs);
-    include(tally, part.firstMs, part.count, part.sum, part.min, part.max);
+    include(tally, part.count, part.sum, part.min, part.max);
+    tally.firstMs = Math.min(tally.firstMs, part.firstMs);
     tally.failed += part.failed;
     tally.isWhole &&= part.isWhole;
     tally.histogram.merge(part.histogram);
@@ -79,7 +81,8 @@ export class Tallies implements TallyData {
 
   addSample(group: number, isFailure: boolean, timeMs: number, valueMs: number, weight: number): void {
     const tally = this.tallyFor(group, timeMs);
-    include(tally, timeMs, weight, weight * valueMs, valueMs, valueMs);
+    if (timeMs < tally.firstMs) tally.firstMs = timeMs;
+    include(tally, weight, weight * valueMs, valueMs, valueMs);
     if (isFailure) tally.failed += weight;
     tally.histogram.addSample(valueMs, weight);
   }
@@ -89,7 +92,8 @@ export class Tallies implements TallyData {
     const count = source.decimal();
     if (count === 0) return;
     const tally = this.tallyFor(group, timeMs);
-    include(tally, timeMs, count, source.decimal(), source.decimal(), source.decimal());
+    if (timeMs < tally.firstMs) tally.firstMs = timeMs;
+    include(tally, count, source.decimal(), source.decimal(), source.decimal());
     if (isFailure) tally.failed += count;
     const known = source.uint() === 0 ? 0 : tally.histogram.addPacked(source);
     if (known < LEAST_KNOWN_SHARE * count) tally.isWhole = false;
@@ -137,12 +141,4 @@ function emptyTally(group: number, timeMs: number): Tally {
     isWhole: true,
     histogram,
   };
-}
-
-function include(tally: Tally, timeMs: number, count: number, sum: number, min: number, max: number): void {
-  tally.count += count;
-  tally.sum += sum;
-  if (timeMs < tally.firstMs) tally.firstMs = timeMs;
-  if (min < tally.min) tally.min = min;
-  if (max > tally.max) tally.max = max;
 }

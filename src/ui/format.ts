@@ -1,3 +1,4 @@
+import { plural } from '../codec/plural.js';
 import { formatDuration, formatLatency, formatShare, MINUTE, SECOND } from '../codec/units.js';
 import type { Alert } from './api.js';
 
@@ -13,9 +14,6 @@ export const rate = (perSecond: number | null): string =>
   perSecond === null
     ? '–'
     : `${perSecond.toLocaleString('en', { notation: 'compact', maximumSignificantDigits: 3 })}/s`;
-
-export const plural = (count: number, one: string, many = `${one}s`): string =>
-  `${count.toLocaleString('en')} ${count === 1 ? one : many}`;
 
 export function ago(time: string, nowMs: number): string {
   const ms = nowMs - Date.parse(time);

@@ -1,10 +1,10 @@
+import { plural } from '../../codec/plural.js';
 import type { BacktestResult } from '../../monitor/backtest.js';
 import { describeSubject } from '../../codec/series-key.js';
 import { formatDuration, formatLatency, formatShare, formatTime, ROUND_STEPS } from '../../codec/units.js';
 import type { SeriesView } from '../../monitor/views.js';
 import { describeWhere } from '../../notify/where-wording.js';
 import { oneLine } from '../../notify/wording.js';
-import { count } from '../input.js';
 import { type Chart, drawCharts } from '../output/chart.js';
 import { figure, table } from '../output/table.js';
 import type { Profile, ShownRow } from './observer.js';
@@ -47,7 +47,7 @@ function lastRows({ rows, series, timed, result }: Analysis): string {
     ...[row.value, ...names.map((name) => row.averages[name])].map(cell),
     row.firing ? '◀ breach' : '',
   ]);
-  return `The last ${rows.length} of ${count(result.samples, 'sample')}, in ms\n${table([[...header, 'value', ...names, ''], ...body], header.length)}`;
+  return `The last ${rows.length} of ${plural(result.samples, 'sample')}, in ms\n${table([[...header, 'value', ...names, ''], ...body], header.length)}`;
 }
 
 function summary({ series }: Analysis): string {
@@ -69,7 +69,7 @@ function summary({ series }: Analysis): string {
 }
 
 function lengthOf(ms: number, timed: boolean): string {
-  return timed ? formatDuration(ms) : count(Math.round(ms / UNTIMED_GAP_MS), 'sample');
+  return timed ? formatDuration(ms) : plural(Math.round(ms / UNTIMED_GAP_MS), 'sample');
 }
 
 export function alertTable({ alerts: all, episodes }: BacktestResult, timed: boolean): string {
@@ -96,14 +96,14 @@ export function alertTable({ alerts: all, episodes }: BacktestResult, timed: boo
 function alerts({ result, timed, hasRules }: Analysis): string {
   if (!hasRules) return 'No rule was tried; add --above or --config.';
   if (result.episodes === 0) return 'No alert would have fired.';
-  return `${count(result.episodes, 'alert')} would have fired, for ${lengthOf(result.firingMs, timed)} in all\n${alertTable(result, timed)}`;
+  return `${plural(result.episodes, 'alert')} would have fired, for ${lengthOf(result.firingMs, timed)} in all\n${alertTable(result, timed)}`;
 }
 
 function advice({ series: [{ view, suggestion }, ...others] }: Analysis): string {
   if (!suggestion) return 'There are too few samples to suggest a threshold for this window.';
   const subject = others.length > 0 ? ` for ${describeSubject(view)}` : '';
   return oneLine(
-    `Suggested threshold${subject}: above ${suggestion.above}ms, since ${suggestion.reason}. On this file it would have paged ${count(suggestion.pages, 'time')}.`,
+    `Suggested threshold${subject}: above ${suggestion.above}ms, since ${suggestion.reason}. On this file it would have paged ${plural(suggestion.pages, 'time')}.`,
   );
 }
 

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { plural } from '../../codec/plural.js';
 import { type Destination, postSamples, retryDelayMs } from '../../client/transport.js';
 import type { Batch } from '../../codec/batch.js';
 import { subjectOf } from '../../codec/series-key.js';
-import { count } from '../input.js';
 
 /** Stands for "no timestamp", so that the server takes the time of arrival. */
 export const UNTIMED = 0;
@@ -71,7 +71,7 @@ export class Upload {
       }
       if (result.retryAfterMs === undefined || Date.now() - begunAt > this.patienceMs || this.stopping?.aborted) {
         const advice = result.status === 401 ? '. Set LAGWATCH_TOKEN' : '';
-        throw new Error(`${result.error}${advice}. ${count(this.accepted, 'sample')} had been sent.`);
+        throw new Error(`${result.error}${advice}. ${plural(this.accepted, 'sample')} had been sent.`);
       }
       if (attempts === 1 && result.status !== 429) console.error(`${result.error}; trying again`);
       await sleep(retryDelayMs(attempts, result));

@@ -1,10 +1,11 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
+import { plural } from '../../codec/plural.js';
 import { formatDuration } from '../../codec/units.js';
 import { pageOf, seriesLink } from '../../notify/alert-page.js';
 import { describeWhere } from '../../notify/where-wording.js';
 import { type Alert, type Delivery, get, type Page } from '../api.js';
-import { finding, moment, plural } from '../format.js';
+import { finding, moment } from '../format.js';
 import { useLoad } from '../hooks.js';
 import { Badge, SeriesName, Session } from '../parts.js';
 

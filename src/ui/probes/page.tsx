@@ -1,11 +1,12 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
+import { plural } from '../../codec/plural.js';
 import { DAY, formatDuration } from '../../codec/units.js';
 import { probeLink, serviceLink } from '../../notify/alert-page.js';
 import type { Address } from '../address.js';
 import { AlertList } from '../alerts/list.js';
 import { type Alert, get, type Page, type Probe } from '../api.js';
-import { ago, latency, plural } from '../format.js';
+import { ago, latency } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
 import { Badge, Failure, Pager, RangePicker, SeriesName, Session } from '../parts.js';
 import { Phases } from './phases.js';

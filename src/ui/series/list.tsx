@@ -1,10 +1,11 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
+import { plural } from '../../codec/plural.js';
 import { seriesLink } from '../../notify/alert-page.js';
 import type { Address } from '../address.js';
 import { type Alert, get, type Page, type Series } from '../api.js';
 import { FirstSample } from '../first-sample.js';
-import { ago, latency, plural } from '../format.js';
+import { ago, latency } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
 import { Badge, Failure, Pager, SeriesName, Session } from '../parts.js';
 import { Trend } from './trend.js';

@@ -1,10 +1,11 @@
 import type { VNode } from 'preact';
 import { useContext } from 'preact/hooks';
+import { plural } from '../../codec/plural.js';
 import { selects } from '../../codec/selector.js';
 import { serviceLink } from '../../notify/alert-page.js';
 import { AlertList } from '../alerts/list.js';
 import { type Alert, get, type Page, type Rule, type Series } from '../api.js';
-import { ago, latency, plural } from '../format.js';
+import { ago, latency } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
 import { Badge, Failure, SeriesName, Session } from '../parts.js';
 import { HistoryView } from './history-view.js';

@@ -1,8 +1,9 @@
 import type { VNode } from 'preact';
+import { plural } from '../../codec/plural.js';
 import type { Labels } from '../../codec/series-key.js';
 import type { Address } from '../address.js';
 import { type Breakdown, get, type Query } from '../api.js';
-import { latency, plural, share } from '../format.js';
+import { latency, share } from '../format.js';
 import { useLoad } from '../hooks.js';
 import { CsvButton, Failure } from '../parts.js';
 import type { Timeline } from './timeline.js';

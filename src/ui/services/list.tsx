@@ -1,12 +1,13 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { plural } from '../../codec/plural.js';
 import { serviceLink } from '../../notify/alert-page.js';
 import type { Address } from '../address.js';
 import { AlertList } from '../alerts/list.js';
 import { type Alert, get, type Page, type Service } from '../api.js';
 import { Sparkline } from '../chart/sparkline.js';
 import { FirstSample } from '../first-sample.js';
-import { budget, latency, plural, rate, share } from '../format.js';
+import { budget, latency, rate, share } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
 import { Badge, Failure, Pager, SeriesName } from '../parts.js';
 

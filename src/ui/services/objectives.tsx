@@ -1,7 +1,8 @@
 import type { VNode } from 'preact';
+import { plural } from '../../codec/plural.js';
 import { formatDuration, formatShare } from '../../codec/units.js';
 import type { Objective } from '../api.js';
-import { budget, latency, plural } from '../format.js';
+import { budget, latency } from '../format.js';
 import { SeriesName } from '../parts.js';
 
 const MAX_SHOWN = 10;

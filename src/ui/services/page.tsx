@@ -1,11 +1,12 @@
 import type { VNode } from 'preact';
 import { useContext } from 'preact/hooks';
+import { plural } from '../../codec/plural.js';
 import { matchesGlob } from '../../codec/selector.js';
 import type { Labels } from '../../codec/series-key.js';
 import type { Address } from '../address.js';
 import { AlertList } from '../alerts/list.js';
 import { type Alert, get, type Objective, type Page, type Service, type Silence } from '../api.js';
-import { ago, latency, plural, rate, share } from '../format.js';
+import { ago, latency, rate, share } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
 import { Badge, Failure, LabelList, Session } from '../parts.js';
 import { HistoryView } from './history-view.js';

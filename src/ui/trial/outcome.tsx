@@ -1,9 +1,10 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
+import { plural } from '../../codec/plural.js';
 import { formatDuration, formatShare, SECOND } from '../../codec/units.js';
 import { describeCulprit } from '../../notify/where-wording.js';
 import type { Alert, Backtest } from '../api.js';
-import { latency, moment, plural } from '../format.js';
+import { latency, moment } from '../format.js';
 import { type Trial, trialReaction } from './trial.js';
 
 const MAX_EPISODES_SHOWN = 3;
