@@ -3,20 +3,20 @@
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
+import { FORMAT } from '../src/store/jetstream/charter.js';
 import { dumpStreams } from '../test/outside/jetstream-dump.js';
 import { clusterOn, natsServer, settled } from '../test/outside/nats.js';
-import { everything, fixtureConfig, goOn, KEYED } from '../test/store/data-fixture.js';
+import { everything, fixtureConfig, fixtureReceiver, goOn, KEYED } from '../test/store/data-fixture.js';
 import { runCleanups, tempDir } from '../test/support/cleanup.js';
 import { Embedded } from '../test/support/embedded.js';
 import { lagwatch } from '../test/support/process.js';
-import { httpReceiver } from '../test/support/receivers.js';
 import { until } from '../test/support/waiting.js';
 
 const [target, store] = process.argv.slice(2);
 mkdirSync(target);
-const hook = await httpReceiver((response, { url }) => response.writeHead(url === '/down' ? 503 : 200).end());
+const hook = await fixtureReceiver((path) => path !== '/down');
 const nats = store === 'jetstream' ? await natsServer() : undefined;
-const api = new Embedded({ ...fixtureConfig(hook.url), cluster: nats && clusterOn([nats], { partitions: 2 }) });
+const api = new Embedded({ ...fixtureConfig(hook.url, FORMAT), cluster: nats && clusterOn([nats], { partitions: 2 }) });
 const start = async () => {
   await api.start();
   if (nats) await settled([api as any]);
@@ -33,12 +33,29 @@ const sendWithWrongClocks = async (value: number) => {
     await api.send('skewed', [value, value + 1], { timestamp: api.clock.now() + minutes * 60_000 });
   }
 };
+const sendShop = (isBroken: boolean) =>
+  api.post(
+    ['web-1', 'web-2', 'web-3'].map((host) => ({
+      metric: 'shop',
+      labels: { host, status: isBroken && host === 'web-2' ? '5xx' : '2xx' },
+      values: [20, 25, 30],
+    })),
+  );
+const recordFailedAttempt = () =>
+  api.service.partitions.recordAttempts([
+    {
+      ...{ probe: 'site', at: api.clock.now(), status: '5xx', statusCode: 503, error: 'it answered 503', total: 10 },
+      phases: { dns: null, connect: 1, tls: 2, wait: 3, transfer: 4 },
+      certificate: { name: 'site', expiresAt: api.clock.now() + 5 * 86_400_000 },
+    },
+  ]);
 
 await start();
 for (const level of [20, 300, 20]) {
   await send(level, 40);
   await sendWithWrongClocks(level);
-  for (let second = 0; second < 60; second += 5) await api.pass(5000);
+  await recordFailedAttempt();
+  for (let second = 0; second < 60; second += 5) await sendShop(level > 100).then(() => api.pass(5000));
 }
 await api.send('odd', [...Array(40).fill(20), ...Array(20).fill(90)]);
 await api.request('POST', '/v1/silences', { match: { metric: 'sampled' }, duration: '1d', comment: 'deploy' });
@@ -48,8 +65,13 @@ await api.stop();
 await start();
 await send(400, 8);
 await sendWithWrongClocks(900);
+await sendShop(true);
+await recordFailedAttempt();
 const { body: reply } = await api.post(...KEYED);
-await until(async () => (await api.get('/v1/notifications?channel=ops&state=waiting')).total === 0);
+await until(async () => {
+  await api.pass(1000);
+  return (await api.notifications()).every(({ channel, state }) => channel === 'down' || state !== 'waiting');
+});
 const [now, stored, copy] = [api.clock.now(), await everything(api), tempDir()];
 if (nats) {
   writeFileSync(join(target, 'streams.json'), JSON.stringify(await dumpStreams(nats)));

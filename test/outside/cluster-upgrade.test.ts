@@ -65,7 +65,7 @@ test('a directory of format 1 migrates into a cluster whole', async () => {
   reader.close();
 
   const hook = await httpReceiver((response) => response.writeHead(503).end());
-  const api = new Embedded({ ...fixtureConfig(hook.url), cluster });
+  const api = new Embedded({ ...fixtureConfig(hook.url, 1), cluster });
   api.clock.advance(expected.now - api.clock.now());
   await settled([(await api.start()) as any]);
   const byId = (items: any[]) => items.toSorted((a, b) => a.id.localeCompare(b.id));

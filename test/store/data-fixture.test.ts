@@ -15,10 +15,9 @@ test.each(readdirSync(FIXTURES).filter((name) => name.startsWith('data-')))('%s 
   expectWhole(name, { prepare: copyOf(name) }),
 );
 
-test('a backup of format 1 restores whole', () =>
-  expectWhole('data-v1-clocks', {
-    prepare: (directory) => restoreBackup(join(FIXTURES, 'data-v1-clocks/backup'), directory),
-  }));
+test.each(['data-v1-clocks', 'data-v2'])('the backup of %s restores whole', (name) =>
+  expectWhole(name, { prepare: (directory) => restoreBackup(join(FIXTURES, name, 'backup'), directory) }),
+);
 
 test('an upgrade that is cut short at any point can be run again', async () => {
   const upgrading = tempDir();

@@ -8,8 +8,7 @@ import { until } from '../support/waiting.js';
 
 export const FIXTURES = join(ROOT, 'test/fixtures');
 
-/** Uses every kind of average, rule and stored record. */
-export const fixtureConfig = (hookUrl: string) => ({
+const format1Config = (hookUrl: string) => ({
   averages: {
     timed: { type: 'ewma', halfLife: '30s' },
     decay: { type: 'pdma', eta: 2 },
@@ -28,6 +27,30 @@ export const fixtureConfig = (hookUrl: string) => ({
   channels: { ops: { type: 'webhook', url: hookUrl }, down: { type: 'webhook', url: `${hookUrl}/down` } },
 });
 
+function format2Config(hookUrl: string) {
+  const { rules, channels, ...rest } = format1Config(hookUrl);
+  return {
+    ...rest,
+    rules: [
+      ...rules,
+      { name: 'unhappy', metric: 'shop', objective: { under: '1s', target: '99%' }, except: { status: '4*' } },
+      { name: 'shared', metric: 'checkout', signal: 'last', above: 100, alertBy: [], keepFiringFor: '1h' },
+      { name: 'quiet', metric: 'shop', noData: 'auto', by: [] },
+    ],
+    channels: { ...channels, pager: { type: 'pagerduty', url: hookUrl, routingKey: 'key' } },
+    // It gets no answer, so its only attempts are those in the fixture.
+    probes: [{ name: 'site', url: `${hookUrl}/hang`, every: '7d', timeout: '10m' }],
+    maintenance: [{ match: { metric: 'odd' }, from: '00:00', to: '24:00' }],
+  };
+}
+
+/** Uses every kind of average, rule and stored record that the format has. */
+export const fixtureConfig = (hookUrl: string, format: number) => [format1Config, format2Config][format - 1](hookUrl);
+
+/** Stands in for the receivers of that config, and for the site that it probes. */
+export const fixtureReceiver = (isUp: (path: string) => boolean) =>
+  httpReceiver((response, { url }) => url === '/hang' || response.writeHead(isUp(url) ? 200 : 503).end());
+
 export const KEYED = [{ metric: 'keyed', values: [1, 2, -3] }, { 'idempotency-key': 'once' }] as const;
 
 /** All that REST says of what is stored. */
@@ -41,6 +64,9 @@ export async function everything(api: Client) {
     rollups: await history('step=1m'),
     alerts: await api.alerts(),
     episodes: await api.episodes(),
+    objectives: (await api.get('/v1/objectives')).objectives,
+    probes: (await api.get('/v1/probes')).probes,
+    percentiles: (await api.get('/v1/metrics/checkout/history?step=1m')).points,
     silences: (await api.get('/v1/silences')).silences,
     notifications: (await api.notifications()).map(({ id, channel, state, alerts }) => ({
       id,
@@ -69,8 +95,9 @@ interface Opening {
 export async function expectWhole(name: string, { cluster, prepare, ready }: Opening): Promise<Embedded> {
   const expected = JSON.parse(readFileSync(join(FIXTURES, name, 'expected.json'), 'utf8'));
   let isUp = false;
-  const hook = await httpReceiver((response) => response.writeHead(isUp ? 200 : 503).end());
-  const api = new Embedded({ ...fixtureConfig(hook.url), cluster });
+  const hook = await fixtureReceiver(() => isUp);
+  const format = Number(/-v(\d+)/.exec(name)![1]);
+  const api = new Embedded({ ...fixtureConfig(hook.url, format), cluster });
   await prepare?.(api.dataDir);
   api.clock.advance(expected.now - api.clock.now());
 
@@ -87,7 +114,7 @@ export async function expectWhole(name: string, { cluster, prepare, ready }: Ope
   );
   const [whole] = (await api.get('/v1/metrics/checkout/breakdown')).rows;
   expect(whole.count).toBe(rollups.reduce((sum: number, { count }: any) => sum + count, 0));
-  if (name.includes('-v1')) expect(whole).toMatchObject({ mean: expect.any(Number), p50: null, p99: null });
+  if (format === 1) expect(whole).toMatchObject({ mean: expect.any(Number), p50: null, p99: null });
   expect((await api.post({ metric: 'other', value: 1 }, KEYED[1])).body).toEqual(expected.reply);
   expect(await goOn(api)).toMatchObject(expected.afterwards);
 
