@@ -73,6 +73,7 @@ test.each([
   ['pagerduty', 400, { errors: ["Length of 'routing_key' is incorrect (should be 32 characters)"] }, true],
   ['pagerduty', 400, { errors: ["'payload.summary' is missing or blank"] }, false],
   ['slack', 410, 'channel_is_archived', true],
+  ['slack', 410, 'team_disabled', true],
   ['slack', 400, 'invalid_blocks', false],
   ['telegram', 400, { ok: false, description: 'Bad Request: chat not found' }, true],
   ['telegram', 400, { ok: false, description: 'Bad Request: message is too long' }, false],

@@ -1,17 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { tempDir } from '../support/cleanup.js';
-import { notifying, sendThrough, slowHosts } from '../support/notifications.js';
+import { awkwardAlerts, notifying, sendThrough } from '../support/notifications.js';
 import { lagwatch } from '../support/process.js';
 import { httpReceiver } from '../support/receivers.js';
 import { SERVICES, strictReceiver } from '../support/services.js';
 
-const awkwardAlerts = (count: number) =>
-  ['😀', '<!channel>&*_', '\\', ' @all {{DATE(', '\u0001"'].flatMap((piece) => {
-    const long = piece.repeat(Math.ceil(5000 / piece.length));
-    const b = notifying({}, { description: long, severity: 'page' });
-    return b.send(...slowHosts(count, (i) => i + long)).pass(3_600_000).notifications;
-  });
 const awkward: Record<number, any[]> = { 1: awkwardAlerts(1), 1000: awkwardAlerts(1000) };
 
 describe.each(SERVICES)('%s', (type) => {

@@ -19,6 +19,14 @@ export function notifyingConfig(rest: object = {}, rule: object = {}) {
 export const slowHosts = (count: number, name = (i: number) => `h${i}`): Sample[] =>
   Array.from({ length: count }, (_, i) => ({ labels: { host: name(i) }, value: 200 }));
 
+/** Notifications of so many alerts, whose texts are long and hard to encode or escape. */
+export const awkwardAlerts = (count: number) =>
+  ['😀', '<!channel>&*_', '\\', ' @all {{DATE(', '\u0001"'].flatMap((piece) => {
+    const long = piece.repeat(Math.ceil(5000 / piece.length));
+    const b = notifying({}, { description: long, severity: 'page' });
+    return b.send(...slowHosts(count, (i) => i + long)).pass(3_600_000).notifications;
+  });
+
 /** A channel, given as in the config, as a function that makes one attempt. */
 export function channelOf(content: object, memory?: ChannelMemory) {
   const channel = createChannel(configOf({ channels: { channel: content } }).channels.channel, memory);

@@ -8,7 +8,7 @@ const MAX_ALERTS = 10;
 /** A section takes 3,000 characters, and all blocks together about 13,000. */
 const MAX_TEXT = 600;
 /** Slack's words for a webhook that leads nowhere. */
-const WRONG_HOOK = /channel_is_archived|user_not_found|invalid_token/;
+const WRONG_HOOK = /channel_is_archived|_not_found|invalid_token|no_(service|team|active_hooks)|team_disabled/;
 
 /** Escapes and then cuts, without leaving half an entity. */
 function escape(text: string, limit: number): string {
