@@ -101,11 +101,16 @@ export const alertSchema = z.object({
     .optional()
     .describe('The share of samples over the threshold, for an anomaly in the tail alone.'),
   budget: z
-    .object({ target: z.number(), underMs: known, periodMs: z.number(), lastsMs: known, windowMs: z.number() })
+    .object({
+      target: z.number(),
+      underMs: known,
+      periodMs: z.number(),
+      lastsMs: known.describe('How long the budget lasts at the present rate.'),
+      windowMs: z.number().describe('The window of the share in `current`.'),
+      allBadMs: z.number().describe('For how long every sample has been bad, or 0.'),
+    })
     .optional()
-    .describe(
-      'The objective, how long its budget lasts at the present rate, and the window of the share in `current`.',
-    ),
+    .describe('The objective and its budget.'),
   where: z
     .array(culpritSchema)
     .readonly()

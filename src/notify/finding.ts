@@ -1,5 +1,5 @@
 import { describeLabels } from '../codec/series-key.js';
-import { formatDuration, formatLatency, formatShare, formatTime, HOUR, MINUTE } from '../codec/units.js';
+import { formatDuration, formatLatency, formatShare, formatTime, HOUR, MINUTE, SECOND } from '../codec/units.js';
 import type { Budget, Reason, Transition } from '../monitor/alerts/alert.js';
 import { describeCulprit, describeWhere } from './where-wording.js';
 
@@ -21,6 +21,8 @@ const PHASE_NAMES = {
   transfer: 'the transfer of the answer',
 };
 const MAX_NAMED = 4;
+/** That every request is bad is said once it has lasted longer than a sender's batch, unless the share shows it anyway. */
+const OUTAGE = { leastMs: 2 * SECOND, plainShare: 0.9 };
 
 /** What is the matter, without naming the metric: `moving is 121 ms, above 100 ms`. */
 export function finding(alert: Transition): string {
@@ -63,7 +65,10 @@ function objective({ state, current, peak, budget }: Transition): string {
   const window = budget ? ` in the last ${formatDuration(budget.windowMs)}` : '';
   const now = `${formatShare(current)} of requests${window} ${bad}`;
   if (state === 'resolved') return `recovered, ${now} (worst ${formatShare(peak)})`;
-  return budget ? `${now}, where the objective allows ${formatShare(1 - budget.target)}${outlook(budget)}` : now;
+  if (!budget) return now;
+  const isOutage = budget.allBadMs >= OUTAGE.leastMs && current < OUTAGE.plainShare;
+  const outage = `for ${formatDuration(SECOND * Math.round(budget.allBadMs / SECOND))} all requests ${bad} (${formatShare(current)}${window})`;
+  return `${isOutage ? outage : now}, where the objective allows ${formatShare(1 - budget.target)}${outlook(budget)}`;
 }
 
 function outlook({ periodMs, lastsMs }: Budget): string {

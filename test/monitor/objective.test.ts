@@ -58,6 +58,17 @@ test('it resolves after 15 clear minutes, and its words give the share and the b
   expect(traffic.run(5 * MINUTE, () => 20).transitions).toMatchObject([{ reason: 'recovered', current: 0 }]);
 });
 
+test('a page says so if every request fails, though that is still a small share of its window', () => {
+  const wordsOf = (next: () => any) => {
+    const traffic = new Traffic([rule({ under: undefined })], SECOND);
+    traffic.run(3 * MINUTE, () => 20);
+    return summary(traffic.run(MINUTE, next).transitions[0]);
+  };
+  expect(wordsOf(() => FAILED)).toMatch(/^api: for 11s all requests fail \(6\.\d+% in the last 30m\), where/);
+  let count = 0;
+  expect(wordsOf(() => (++count % 7 === 0 ? 20 : FAILED))).toMatch(/^api: 6\.\d+% of requests in the last 30m fail,/);
+});
+
 test('counts are exact, and each window holds its length and at most a fifth more', () => {
   const step = fc.tuple(fc.constantFrom(1, 4000, MINUTE, 20 * MINUTE, 3 * HOUR), fc.constantFrom(20, 500, 501));
   const property = fc.property(fc.array(step, { minLength: 1, maxLength: 60 }), (steps) => {

@@ -23,6 +23,8 @@ export interface Budget {
   readonly lastsMs: number | null;
   /** The window over which the alert's share is taken. */
   readonly windowMs: number;
+  /** For how long every sample has been bad. 0 unless those are more than a handful. */
+  readonly allBadMs: number;
 }
 
 /** Where the time of a slow probe goes. `normal` is null if the phase has not grown, and is only the longest. */

@@ -13,8 +13,9 @@ const PERIOD_SLICES = 30;
 /** However quiet the hour, fewer bad samples than this fire nothing. */
 const LEAST_BAD_SAMPLES = 8;
 
-// The rule's state. BAD_TIMES is a ring with the times of the last bad samples, each plus 1.
-const [TICK_AT, TICK_TOTAL, TICK_BAD, BAD_SAMPLES, FIRST_AT, BAD_TIMES] = [0, 1, 2, 3, 4, 5];
+// The rule's state. BAD_TIMES is a ring with the times of the last bad samples, and BAD_SINCE is that of the first one
+// after the last good sample. Each has 1 added, so that 0 can stand for none.
+const [TICK_AT, TICK_TOTAL, TICK_BAD, BAD_SINCE, BAD_SAMPLES, FIRST_AT, BAD_TIMES] = [0, 1, 2, 3, 4, 5, 6];
 
 let end = BAD_TIMES + LEAST_BAD_SAMPLES;
 function nextWindow(lengthMs: number, slices = 5): SlidingCounts {
@@ -117,7 +118,7 @@ export class ObjectiveRule extends SignalRule {
   private findBreach(series: Series): boolean {
     const { state, clockMs } = series;
     const at = this.stateAt(series);
-    const oldestBadAt = state[at + BAD_TIMES + (state[at + BAD_SAMPLES] % LEAST_BAD_SAMPLES)] - 1;
+    const oldestBadAt = oldestOfBadTimes(state, at) - 1;
     const hasEnough = oldestBadAt >= 0 && series.count >= (this.rule.minSamples ?? 0);
     this.breached = BREACHES.find((breach) => {
       if (!hasEnough || !breach.long.holds(oldestBadAt, clockMs)) return false;
@@ -135,7 +136,9 @@ export class ObjectiveRule extends SignalRule {
     const at = this.stateAt(series);
     if (clockMs - state[at + TICK_AT] >= TICK_MS) this.endTick(state, at, clockMs);
     state[at + TICK_TOTAL] += sample.weight;
-    if (!sample.hasFailed && sample.valueMs <= (this.spec.underMs ?? Infinity)) return false;
+    const isBad = sample.hasFailed || sample.valueMs > (this.spec.underMs ?? Infinity);
+    state[at + BAD_SINCE] = isBad ? state[at + BAD_SINCE] || clockMs + 1 : 0;
+    if (!isBad) return false;
     state[at + TICK_BAD] += sample.weight;
     state[at + BAD_TIMES + (state[at + BAD_SAMPLES]++ % LEAST_BAD_SAMPLES)] = clockMs + 1;
     return true;
@@ -177,6 +180,17 @@ export class ObjectiveRule extends SignalRule {
     const leftMs = Math.max(0, periodMs - (seenMs * bad) / total / this.allowed);
     const burnRate = this.value(series) / this.allowed;
     const lastsMs = burnRate > 1 ? Math.round(leftMs / burnRate) : null;
-    return { target, underMs: underMs ?? null, periodMs, lastsMs, windowMs: this.reportedWindow.lengthMs };
+    const { lengthMs: windowMs } = this.reportedWindow;
+    return { target, underMs: underMs ?? null, periodMs, lastsMs, windowMs, allBadMs: this.allBadMs(series) };
   }
+
+  private allBadMs(series: Series): number {
+    const [{ state, clockMs }, at] = [series, this.stateAt(series)];
+    const since = state[at + BAD_SINCE];
+    return since > 0 && oldestOfBadTimes(state, at) >= since ? clockMs + 1 - since : 0;
+  }
+}
+
+function oldestOfBadTimes(state: Float64Array, at: number): number {
+  return state[at + BAD_TIMES + (state[at + BAD_SAMPLES] % LEAST_BAD_SAMPLES)];
 }
