@@ -51,6 +51,20 @@ test('fits the rules to a log from a pipe, and says how often they would have pa
   expect(stderr).toMatch(/would have paged 1 time\.\n.*\nfailing/);
 });
 
+test('a log with many failures gets an objective that still pages for half of the requests, and a warning', async () => {
+  const failing = (share: (ms: number) => number) =>
+    logOf(4, 1, (row, ms, random) => (random < share(ms) ? ['/pay', '5xx', 2] : row));
+  const cwd = tempDir();
+  const { stdout } = await lagwatch(['init', '-'], { cwd, input: failing(() => 0.014) });
+  expect(stdout).toMatch(
+    /97% succeed.*\nWarning: .*five minutes if 43.2% of requests are bad, and within hours from 18%/,
+  );
+  expect(stdout).toContain('would have paged 0 times');
+  const input = failing((ms) => (ms > 3.9 * HOUR ? 0.55 : 0.014));
+  const analysis = await lagwatch(['analyze', '-', '--config', 'lagwatch.yaml', '--json'], { cwd, input });
+  expect(JSON.parse(analysis.stdout).alerts).toMatchObject([{ rule: 'failing' }]);
+});
+
 test('check warns of a noData rule without by', async () => {
   const cwd = tempDir();
   writeFileSync(join(cwd, 'lagwatch.yaml'), 'rules: [{ name: silent, noData: 5m }]');

@@ -9,9 +9,9 @@ const HEALTH_ROUTE =
 const MAX_HEALTH_ROUTES = 20;
 /** Fewer samples than this say too little about the slowest of them. */
 const LEAST_SAMPLES = 200;
-/** A service is to use only this share of its budget on failures, and as much again on slow requests. */
-const BUDGET_USED = 0.25;
-const TARGETS = [99, 98, 95, 90];
+/** A service is to use only these shares of its budget. More to spare would let a larger outage pass without a page. */
+const BUDGET_USED = { byFailures: 0.5, bySlowness: 0.25 };
+const TARGETS = [99, 98, 97, 96, 95, 90];
 const ROUND_MS = [1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10];
 
 /** Fits the starter rules to the samples of a log. */
@@ -32,12 +32,13 @@ export class Fitting {
     });
   }
 
-  /** The objective is one that every metric in the log meets with room to spare. */
+  /** The objective is one that every metric in the log meets with room to spare, unless too many requests fail for that. */
   result(): Fit {
     const healthRoutes = [...this.healthRoutes];
     if (this.samples < LEAST_SAMPLES) return { ...UNFITTED, healthRoutes };
-    const target = TARGETS.find((percent) => this.failed / this.samples <= BUDGET_USED * (1 - percent / 100)) ?? 90;
-    const percent = 100 - BUDGET_USED * (100 - target);
+    const target =
+      TARGETS.find((percent) => this.failed / this.samples <= BUDGET_USED.byFailures * (1 - percent / 100)) ?? 90;
+    const percent = 100 - BUDGET_USED.bySlowness * (100 - target);
     const slowestMs = Math.max(1, ...[...this.latencies.values()].map((sketch) => sketch.percentile(percent) ?? 0));
     const decade = 10 ** Math.floor(Math.log10(1.1 * slowestMs));
     const underMs = decade * (ROUND_MS.find((step) => step * decade >= 1.1 * slowestMs) ?? 10);

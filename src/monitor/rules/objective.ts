@@ -41,6 +41,18 @@ const BREACHES = [
   { long: WINDOWS['6h'], short: WINDOWS['30m'], burnRate: 6, share: 0 },
 ];
 
+type Breach = (typeof BREACHES)[number];
+
+function leastShareFor({ burnRate, share }: Breach, allowed: number): number {
+  return Math.max(share, Number((burnRate * allowed).toPrecision(12)));
+}
+
+/** The shares of bad samples from which an objective with this target fires within five minutes, and at all. */
+export function firingShares(target: number): { soon: number; atAll: number } {
+  const shares = BREACHES.map((breach) => leastShareFor(breach, 1 - target));
+  return { soon: Math.min(shares[0], shares[1]), atAll: Math.min(...shares) };
+}
+
 export interface ObjectiveStanding {
   readonly good: number;
   readonly total: number;
@@ -55,7 +67,7 @@ export class ObjectiveRule extends SignalRule {
   private readonly allowed: number;
   private readonly period: SlidingCounts;
   /** What the last sample that was judged breached, if anything. */
-  private breached: (typeof BREACHES)[number] | undefined;
+  private breached: Breach | undefined;
 
   constructor(
     rule: Rule,
@@ -108,7 +120,11 @@ export class ObjectiveRule extends SignalRule {
   }
 
   protected limit(series: Series): Pick<Finding, 'signal' | 'threshold' | 'budget'> {
-    return { signal: 'bad', threshold: this.leastShare(this.breached ?? BREACHES[0]), budget: this.budget(series) };
+    return {
+      signal: 'bad',
+      threshold: leastShareFor(this.breached ?? BREACHES[0], this.allowed),
+      budget: this.budget(series),
+    };
   }
 
   protected override details(series: Series): Partial<Finding> {
@@ -122,7 +138,7 @@ export class ObjectiveRule extends SignalRule {
     const hasEnough = oldestBadAt >= 0 && series.count >= (this.rule.minSamples ?? 0);
     this.breached = BREACHES.find((breach) => {
       if (!hasEnough || !breach.long.holds(oldestBadAt, clockMs)) return false;
-      const least = this.leastShare(breach);
+      const least = leastShareFor(breach, this.allowed);
       return (
         this.shareIn(breach.long, series, clockMs) >= least && this.shareIn(breach.short, series, clockMs) >= least
       );
@@ -163,10 +179,6 @@ export class ObjectiveRule extends SignalRule {
   private shareIn(window: SlidingCounts, series: Series, clockMs: number): number {
     const { total, bad } = this.countsIn(window, series, clockMs);
     return total === 0 ? 0 : bad / total;
-  }
-
-  private leastShare({ burnRate, share }: (typeof BREACHES)[number]): number {
-    return Math.max(share, Number((burnRate * this.allowed).toPrecision(12)));
   }
 
   /** Until a whole period has been seen, its traffic is estimated from the part that has. */
