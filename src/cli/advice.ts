@@ -45,11 +45,15 @@ async function examine(backend: Backend): Promise<Advice[]> {
   return [...idleRules.map((rule) => aboutIdleRule(rule, names)), ...tinyMetrics.map(aboutTinyMetric)];
 }
 
-function aboutIdleRule({ name, metric, labels }: Rule, metrics: readonly string[]): Advice {
+function aboutIdleRule({ name, metric, labels, except = {} }: Rule, metrics: readonly string[]): Advice {
   const wanted = JSON.stringify(labels);
+  const needs = [
+    wanted !== '{}' && `has the labels ${wanted}`,
+    Object.keys(except).length > 0 && `is outside its except, ${JSON.stringify(except)}`,
+  ];
   const hint = metrics.length > 20 ? '' : suggest(metric, metrics);
   const cause = metrics.some((known) => matchesGlob(metric, known))
-    ? `no series of "${metric}" has ${wanted === '{}' ? 'its signal' : `the labels ${wanted}`}.`
+    ? `no series of "${metric}" ${needs.filter(Boolean).join(' and ') || 'has its signal'}.`
     : `there is no metric "${metric}".${hint}`;
   return [`rule ${name} ${metric} ${wanted}`, `the rule "${name}" matches no series yet: ${cause}`];
 }

@@ -92,9 +92,14 @@ test.each([
 });
 
 test('the service warns of a rule that matches nothing, and still stops at once', async () => {
-  const server = await serve({ rules: [{ name: 'slow', metric: 'chekout', above: 100 }] });
-  await server.send('checkout', [200]);
-  await until(() => server.program.stderr.includes('matches no series'));
+  const server = await serve({
+    rules: [
+      { name: 'slow', metric: 'chekout', above: 100 },
+      { name: 'other', above: 100, except: { route: '/healthz' } },
+    ],
+  });
+  await server.send('checkout', [200], { labels: { route: '/healthz' } });
+  await until(() => expect(server.program.stderr).toMatch(/no metric .*chekout[^]*is outside its except.*healthz/));
   expect(await server.program.stop()).toBe(0);
 });
 
