@@ -1,9 +1,15 @@
 import { join } from 'node:path';
+import { ByteWriter } from '../../src/codec/bytes.js';
+import { runToEnd } from '../../src/codec/steps.js';
 import { HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
 import { Compactor } from '../../src/store/sqlite/compactor.js';
 import { toSegment } from '../../src/history/sealed-head.js';
+import { HISTORY_KINDS } from '../../src/history/segment.js';
+import { captureCheckpoint } from '../../src/partition/checkpoint/capture.js';
 import { HistoryTables, UNROLLED } from '../../src/store/sqlite/history-tables.js';
 import { migrate, openForWriting, STATE } from '../../src/store/sqlite/schema.js';
+import type { StateApi } from '../../src/store/sqlite/state-worker.js';
+import { Thread } from '../../src/store/thread.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
 import { Bench, type Sample } from '../support/machine.js';
 import { logNormal } from '../support/numbers.js';
@@ -55,4 +61,40 @@ test.each([
   );
   expect(samples + rollups).toBeLessThanOrEqual(maxBytes);
   expect(Math.min(samples, rollups)).toBeGreaterThan(0.35 * maxBytes);
+});
+
+test('history that was stored ahead of the last checkpoint counts once after the replay, and takes none with it', async () => {
+  const path = join(tempDir(), 'state.db');
+  migrate(path, STATE);
+  const open = () => {
+    const thread = new Thread<StateApi>('store/sqlite/state-worker.js', path, String);
+    onCleanup(() => thread.stop());
+    return thread;
+  };
+  // By the time of the checkpoint, the first samples are due to be rolled up.
+  const b = new Bench({}).send(10, 20);
+  const { head, monitor } = b.machine;
+  head.seal();
+  b.pass(HOUR);
+  const checkpoint = runToEnd(captureCheckpoint(b.machine, 1, true, { allocate: () => new ByteWriter(), add() {} }));
+  b.send(100, 200, 300);
+  head.seal();
+
+  const before = open();
+  for (const sealed of head.sealed) await before.call('addHead', sealed);
+  await before.call('commit', checkpoint, { samplesMs: 100 * HOUR, rollupsMs: 100 * HOUR, maxBytes: 2 ** 30 });
+  await before.call('close');
+
+  const after = open();
+  await after.call('addHead', head.sealed.at(-1)!);
+  const series = {
+    serials: Uint32Array.from(monitor.series(), ({ serial }) => serial),
+    groups: Uint32Array.of(0),
+    failures: Uint8Array.of(0),
+  };
+  for (const kind of HISTORY_KINDS) {
+    const request = { ...series, kind, span: { from: 0, to: b.now + MINUTE }, stepMs: Infinity };
+    expect((await after.call('tallyHistory', request, [])).tallies).toMatchObject([{ count: 5, sum: 630 }]);
+  }
+  await after.call('close');
 });

@@ -2,7 +2,9 @@ import fc from 'fast-check';
 import { ByteWriter } from '../../src/codec/bytes.js';
 import { ChunkReader, ChunkWriter } from '../../src/history/chunk.js';
 import { HOUR, MINUTE } from '../../src/codec/units.js';
+import { membersOf, tally, termsOf } from '../../src/query/tallying.js';
 import { embed } from '../support/embedded.js';
+import { Bench } from '../support/machine.js';
 import { logNormal, mean, T0 } from '../support/numbers.js';
 import { until } from '../support/waiting.js';
 
@@ -105,4 +107,13 @@ test('samples from long ago hide none of the history that is there, before or af
     await api.pass(15 * MINUTE);
     await api.stop().then(() => api.start());
   }
+});
+
+test('samples stay in view while a checkpoint is on its way to the disk with them', async () => {
+  const b = new Bench({}).send(10, 20);
+  b.beginCheckpoint();
+  const { partition } = b.wait(1).send(90);
+  const members = await membersOf(partition, { metric: 'api', labels: {} }, () => 0);
+  const { tallies } = await tally(partition, members!, termsOf({ from: T0, to: T0 + MINUTE }, Infinity));
+  expect(tallies).toMatchObject([{ count: 3, sum: 120 }]);
 });

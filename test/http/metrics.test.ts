@@ -106,3 +106,16 @@ test('lists services worst first, with their rates and budgets', async () => {
     { metric: 'calm', state: 'ok', p50: 7, budgetLeft: 1, trend: [...Array(29).fill(null), 7] },
   ]);
 });
+
+test('each service has the figures of all its series, in whatever order those first reported', async () => {
+  const server = await embed();
+  await server.post([
+    { metric: 'cart', labels: { status: '2xx' }, value: 10 },
+    { metric: 'shop', labels: { status: '2xx' }, value: 200 },
+    { metric: 'cart', labels: { status: '5xx' }, value: 10 },
+  ]);
+  expect((await server.get('/v1/services')).services).toMatchObject([
+    { metric: 'cart', failedShare: 0.5, p50: 10 },
+    { metric: 'shop', failedShare: 0, p50: 200 },
+  ]);
+});
