@@ -1,7 +1,12 @@
-import { readFileSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { setFlagsFromString } from 'node:v8';
+import { runToEnd } from '../../src/codec/steps.js';
+import { SECOND } from '../../src/codec/units.js';
+import { restoreMachine } from '../../src/partition/checkpoint/restore.js';
+import { DirectoryReader } from '../../src/store/sqlite/directory.js';
+import { onCleanup, tempDir } from '../support/cleanup.js';
 import { CONFIGS, digestOf, playStream } from '../support/format-1-stream.js';
-import { Bench } from '../support/machine.js';
+import { batchOf, Bench } from '../support/machine.js';
 
 // Later versions of Node compute powers in another way, which can differ in the last bit.
 if (Number(process.versions.v8.split('.')[0]) >= 13) setFlagsFromString('--no-use-std-math-pow');
@@ -20,4 +25,16 @@ test('entries of format 1 give what version 0.1.0 made of them, wrong clocks and
 test('with clocks that are right, so do entries of the current format', () => {
   const play = (seed: number) => playStream(new Bench(CONFIGS[0]), seed, { isWild: false });
   expect(digests.rightClocks.map((_: string, seed: number) => digestOf(play(seed)))).toEqual(digests.rightClocks);
+});
+
+test('a metric that a checkpoint of format 1 still waits for ends the wait as soon as the log has a sample of it', async () => {
+  const directory = tempDir();
+  cpSync(new URL('../fixtures/data-v1', import.meta.url), directory, { recursive: true });
+  const reader = new DirectoryReader(directory);
+  onCleanup(() => reader.close());
+  const { machine } = await restoreMachine(reader, { origin: reader.origin, sees: () => true }, () => undefined);
+  const at = machine.monitor.timeline.wallMs;
+  runToEnd(machine.apply({ format: 1, at, batch: batchOf([{ metric: 'never', value: 1 }], at) }));
+  runToEnd(machine.apply({ format: 1, at: at + 59 * SECOND, command: { type: 'tick' } }));
+  expect(machine.monitor.alerts.all().filter(({ rule }) => rule === 'silent')).toEqual([]);
 });

@@ -1,4 +1,7 @@
+import { join } from 'node:path';
+import Database from 'better-sqlite3';
 import { DAY, HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
+import { onCleanup } from '../support/cleanup.js';
 import { embed } from '../support/embedded.js';
 import { httpReceiver } from '../support/receivers.js';
 import { until } from '../support/waiting.js';
@@ -40,4 +43,26 @@ test("a sender's slow clock is reported until it is put right, and an import is 
   expect(api.logs.filter((line) => line.includes('Nobody would be paged'))).toHaveLength(1);
   await api.pass(2 * MINUTE);
   expect((await api.get('/v1/status')).slowClocks).toEqual([]);
+});
+
+test('the time in which samples are refused makes no series silent', async () => {
+  const api = await embed({ rules: [{ name: 'silent', noData: '5m' }] });
+  await api.send('api', [1]);
+  const [{ timeline }] = api.service.partitions.monitors;
+  const isReady = async () => (api.clock.advance(200), (await api.request('GET', '/readyz')).status === 200);
+  const db = new Database(join(api.dataDir, 'state.db'));
+  onCleanup(() => db.close());
+  db.exec("CREATE TRIGGER full BEFORE UPDATE ON installation BEGIN SELECT RAISE(FAIL, 'the disk is full'); END");
+  api.clock.advance(MINUTE);
+  await until(async () => !(await isReady()));
+  expect((await api.post({ metric: 'api', value: 1 })).status).toBe(503);
+
+  const endMs = api.clock.now() + 6 * MINUTE;
+  api.clock.advance(6 * MINUTE);
+  await until(() => (api.clock.advance(200), timeline.wallMs >= endMs));
+  db.exec('DROP TRIGGER full');
+  await until(isReady);
+  expect(await api.alerts()).toEqual([]);
+  await api.pass(5 * MINUTE);
+  await until(async () => expect(await api.alerts()).toMatchObject([{ rule: 'silent', state: 'firing' }]));
 });
