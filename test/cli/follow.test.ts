@@ -162,3 +162,20 @@ test('any order of writes, rotations, polls and restarts gives each line once', 
     { numRuns: 150 },
   );
 });
+
+test('the rotated files of a log of the same name in a folder beside it are not read', async () => {
+  const folder = tempDir();
+  const files = {
+    'web.log': 'current',
+    'old/web.log.1': 'rotated',
+    'staging/web.log': 'current in staging',
+    'staging/web.log.1': 'rotated in staging',
+  };
+  for (const name of ['old', 'staging']) mkdirSync(join(folder, name));
+  for (const [name, line] of Object.entries(files)) writeFileSync(join(folder, name), `${line}\n`);
+  const log = new FollowedLog(join(folder, 'web.log'), [], { rotated: [], warn: () => undefined });
+  let seen = '';
+  for await (const { bytes } of log.poll(0)) seen += bytes.toString();
+  await log.close();
+  expect(seen).toBe('rotated\ncurrent\n');
+});

@@ -128,3 +128,10 @@ test('the config gives a metric its unit, or says that it is no time', async () 
     { metric: 'py.view', min: 250, count: 2 },
   ]);
 });
+
+test('a metric keeps its unit however often its line is repeated', () => {
+  const index = new SeriesIndex();
+  const lines = Buffer.from('py.view:0.25|ms\npy.view:0.5|ms');
+  for (let request = 0; request < 3; request++)
+    expect(decodeWith((intake) => decodeStatsd(lines, intake, { 'py.*': 's' }), index).values).toEqual([250, 500]);
+});

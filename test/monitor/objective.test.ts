@@ -141,3 +141,10 @@ test('a target is a share or a percentage, and below 100%', () => {
   expect(['99.9%', 99.9, 0.999].map(targetOf)).toEqual([0.999, 0.999, 0.999]);
   for (const target of ['100%', 1, '0.99%', 'most']) expect(() => targetOf(target)).toThrow('such as 99%');
 });
+
+test('a bad sample counts for as many requests as it stands for', () => {
+  const b = new Bench({ rules: [rule()] }).send({ value: 20, weight: 100 });
+  b.send(...Array(10).fill({ value: 900, weight: 100 }));
+  expect(standing(b)).toMatchObject({ good: 100, total: 1100 });
+  expect(b.transitions).toMatchObject([{ state: 'firing' }]);
+});
