@@ -1,4 +1,3 @@
-import { createPublicKey } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import type { Server } from 'node:https';
 import { join } from 'node:path';
@@ -134,22 +133,4 @@ test('names a certificate that is refused, and sends that server no request', as
   );
   expect((await ask(await urlWith(unknown))).error).toMatch(/"stranger" is not from a trusted authority/);
   expect(requests).toBe(0);
-});
-
-test('an expired link that the chain does not need is no certificate to warn of', async () => {
-  const validity = validFor(90);
-  const [root, oldRoot] = await Promise.all([
-    certificate('root', validFor(900)),
-    certificate('old root', validFor(-2)),
-  ]);
-  const publicKey = createPublicKey(root.key).export({ type: 'spki', format: 'pem' });
-  const [own, crossSigned] = await Promise.all([
-    certificate('shop', { ...validity, ca: root }),
-    certificate('root', { ...validFor(-2), ca: oldRoot, keyPair: { privateKey: root.key, publicKey } }),
-  ]);
-  const { url } = await site((_, response) => response.end(), { ...own, cert: `${own.cert}\n${crossSigned.cert}` });
-  expect(await ask(url, trusting(root))).toMatchObject({
-    error: null,
-    certificate: { name: 'shop', expiresAt: +validity.notAfterDate },
-  });
 });

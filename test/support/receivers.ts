@@ -78,15 +78,14 @@ export async function smtpReceiver(options: object = { disabledCommands: ['START
   };
 }
 
-/** @param options those of `selfsigned`, such as the dates, or a `ca` that signs it. */
-export async function certificate(name = 'localhost', options: object = {}): Promise<{ key: string; cert: string }> {
+export async function certificate(name = 'localhost', validity: object = {}): Promise<{ key: string; cert: string }> {
   const altNames = [
     { type: 2, value: 'localhost' },
     { type: 7, ip: '127.0.0.1' },
   ];
   const pems = await generate([{ name: 'commonName', value: name }], {
     algorithm: 'sha256',
-    ...options,
+    ...validity,
     extensions: [
       { name: 'basicConstraints', cA: true },
       { name: 'subjectAltName', altNames },
