@@ -11,12 +11,17 @@ import { PROBE_RULES } from '../monitor/probes/probe-board.js';
 import { CHANNEL_RULE } from '../notify/channel-watch.js';
 import { createChannel } from '../notify/channels/index.js';
 import { lacksPrefix } from '../notify/channels/webhook.js';
-import { describeWindow, type MaintenanceWindow, nextOccurrence, occurrenceAt } from '../notify/maintenance.js';
+import {
+  describeWindow,
+  type MaintenanceWindow,
+  nextOccurrence,
+  occurrenceAt,
+} from '../notify/silences/maintenance.js';
 import { testNotifications } from '../notify/test-notification.js';
 import { oneLine, readableTime } from '../notify/wording.js';
 import { type ConfigOptions, configSource } from './config-options.js';
 import { UsageError } from './errors.js';
-import { describeRule } from './rule-wording.js';
+import { describeRule } from './check/rule-wording.js';
 
 export async function check({ send, ...options }: ConfigOptions & { readonly send?: string }): Promise<void> {
   const source = configSource(options);

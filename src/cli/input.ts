@@ -8,7 +8,7 @@ import { Rows } from '../ingest/files/rows.js';
 import { UnreadableInput } from '../ingest/fault.js';
 import type { Batch } from '../codec/batch.js';
 import { oneLine } from '../notify/wording.js';
-import { DRY_AFTER_MS, DrySpell } from './dry-spell.js';
+import { DRY_AFTER_MS, DrySpell } from './input/dry-spell.js';
 import { UsageError } from './errors.js';
 
 const BAR_FROM_BYTES = 4 * 2 ** 20;

@@ -1,9 +1,9 @@
 import { configFileOf, configReader, isServiceLink } from '../config/load.js';
 import { systemClock } from '../notify/clock.js';
 import { Service } from '../service.js';
-import { advise } from './advice.js';
+import { advise } from './serve/advice.js';
 import { type ConfigOptions, configSource } from './config-options.js';
-import { ConfigWatch } from './config-watch.js';
+import { ConfigWatch } from './serve/config-watch.js';
 import { createLogger } from './logger.js';
 import { stopRequested } from './signals.js';
 

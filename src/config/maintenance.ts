@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type MaintenanceWindow, WEEKDAYS } from '../notify/maintenance.js';
+import { type MaintenanceWindow, WEEKDAYS } from '../notify/silences/maintenance.js';
 import { list, section, text } from './fields.js';
 import { labelGlobs } from './rules.js';
 

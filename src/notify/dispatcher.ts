@@ -1,10 +1,10 @@
 import type { Transition } from '../monitor/alerts/alert.js';
 import { stableId } from '../codec/stable-id.js';
 import { type ChannelNeeds, Group, type GroupState, type Message } from './group.js';
-import type { MaintenanceWindow } from './maintenance.js';
+import type { MaintenanceWindow } from './silences/maintenance.js';
 import type { Notification } from './notification.js';
-import { SilenceBook, type SilenceState } from './silence-book.js';
-import { covers, type Silence } from './silence.js';
+import { SilenceBook, type SilenceState } from './silences/silence-book.js';
+import { covers, type Silence } from './silences/silence.js';
 
 /** The channels for a rule's alerts, or for those of them on one metric. The first route that fits counts. */
 export interface Route {

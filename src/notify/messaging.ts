@@ -2,9 +2,9 @@ import type { Transition } from '../monitor/alerts/alert.js';
 import type { Monitor } from '../monitor/monitor.js';
 import { ChannelWatch, type ChannelWatchState } from './channel-watch.js';
 import { type AlertSource, Dispatcher, type DispatcherState, type DispatchSettings } from './dispatcher.js';
-import { Hub, type HubState, type Reports } from './hub.js';
+import { Hub, type HubState, type Reports } from './cluster/hub.js';
 import { type Delivery, Outbox, type Progress, type WaitingDelivery } from './outbox.js';
-import { newRelayState, Relay, type RelayState } from './relay.js';
+import { newRelayState, Relay, type RelayState } from './cluster/relay.js';
 
 /** As a checkpoint holds it. The outbox is saved record by record. */
 export interface MessagingState {

@@ -1,5 +1,5 @@
 import type { Transition } from '../monitor/alerts/alert.js';
-import type { Relay, Report } from '../notify/relay.js';
+import type { Relay, Report } from '../notify/cluster/relay.js';
 import { TooMuch } from '../store/errors.js';
 import type { HubLink } from '../store/storage.js';
 import type { Environment } from './environment.js';

@@ -7,10 +7,10 @@ import type { Attempt } from '../monitor/probes/attempt.js';
 import type { MonitorSettings } from '../monitor/settings.js';
 import { FORMAT_1_TIME_RULES, TIME_RULES, type TimeRules } from '../monitor/timeline.js';
 import type { DispatchSettings } from '../notify/dispatcher.js';
-import type { Reports } from '../notify/hub.js';
+import type { Reports } from '../notify/cluster/hub.js';
 import { type Dispatched, type Identity, Messaging, type MessagingState } from '../notify/messaging.js';
 import type { Delivery, Progress } from '../notify/outbox.js';
-import type { Silence } from '../notify/silence.js';
+import type { Silence } from '../notify/silences/silence.js';
 
 const MAX_EPISODES = 100_000;
 const MAX_REPORTED_TRANSITIONS = 100;

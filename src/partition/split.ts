@@ -7,7 +7,7 @@ import { filterBlock, type Segment } from '../history/segment.js';
 import type { Transition } from '../monitor/alerts/alert.js';
 import { type MonitorState, stateOf, writeRecord } from '../monitor/checkpoint.js';
 import type { MessagingState } from '../notify/messaging.js';
-import { newRelayState } from '../notify/relay.js';
+import { newRelayState } from '../notify/cluster/relay.js';
 import { documentsOf } from '../store/documents.js';
 import type { Seed } from '../store/jetstream/import.js';
 import type { DirectoryReader } from '../store/sqlite/directory.js';

@@ -3,7 +3,7 @@ import { type Selector, selects } from '../codec/selector.js';
 import { formatTime } from '../codec/units.js';
 import { type AlertView, alertView } from '../monitor/views.js';
 import type { Delivery } from '../notify/outbox.js';
-import type { Silence } from '../notify/silence.js';
+import type { Silence } from '../notify/silences/silence.js';
 import type { PartitionView } from '../partition/environment.js';
 import { type PagePart, pagePart, type PageRequest } from './page.js';
 

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stringify } from 'yaml';
-import { advise } from '../../src/cli/advice.js';
+import { advise } from '../../src/cli/serve/advice.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
 import { embed } from '../support/embedded.js';
 import { lagwatch, serve } from '../support/process.js';

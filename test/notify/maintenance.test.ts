@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DAY, HOUR, MINUTE } from '../../src/codec/units.js';
-import { occurrenceAt } from '../../src/notify/maintenance.js';
+import { occurrenceAt } from '../../src/notify/silences/maintenance.js';
 import { tempDir } from '../support/cleanup.js';
 import { embed } from '../support/embedded.js';
 import { type Bench, configOf } from '../support/machine.js';

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Connection } from '../../src/store/jetstream/connection.js';
+import { Connection } from '../../src/store/jetstream/nats/connection.js';
 import { openStreams } from '../../src/store/jetstream/streams.js';
 import { Lease, NO_CHECKPOINT } from '../../src/store/jetstream/lease.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';

@@ -1,7 +1,7 @@
 import { createInbox, headers, type Msg, type MsgHdrs, type Subscription } from '@nats-io/transport-node';
 import { TooMuch, Unavailable } from '../../store/errors.js';
 import { FORMAT } from '../../store/jetstream/charter.js';
-import type { Connection } from '../../store/jetstream/connection.js';
+import type { Connection } from '../../store/jetstream/nats/connection.js';
 
 /** An owner that is still at work says so this often, so that a long answer can be told from a dead node. */
 const STILL_HERE_MS = 500;

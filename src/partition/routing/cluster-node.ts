@@ -3,7 +3,7 @@ import { Unavailable } from '../../store/errors.js';
 import type { JetStreamStorage, SharedParts } from '../../store/jetstream/jetstream-storage.js';
 import { partitionNumbers, partitionOf } from '../../store/jetstream/options.js';
 import { SeriesQuota } from '../../store/jetstream/quota.js';
-import { retry } from '../../store/jetstream/retry.js';
+import { retry } from '../../store/jetstream/nats/retry.js';
 import type { ClusterStreams } from '../../store/jetstream/streams.js';
 import { call, NoOwner } from './calls.js';
 import type { OwnerCall } from './owned-partition.js';

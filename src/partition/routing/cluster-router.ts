@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { SeriesKey } from '../../codec/series-key.js';
 import type { SeriesIndex } from '../../monitor/series/series-index.js';
 import { Unavailable, UnusableStore } from '../../store/errors.js';
-import { Connection, explain } from '../../store/jetstream/connection.js';
+import { Connection, explain } from '../../store/jetstream/nats/connection.js';
 import type { SharedParts } from '../../store/jetstream/jetstream-storage.js';
 import type { MirrorApi } from '../../store/jetstream/mirror-worker.js';
 import type { ClusterOptions } from '../../store/jetstream/options.js';

@@ -1,5 +1,5 @@
 import { FORMAT } from '../../store/jetstream/charter.js';
-import type { Connection } from '../../store/jetstream/connection.js';
+import type { Connection } from '../../store/jetstream/nats/connection.js';
 import type { NodeFacts } from './router.js';
 
 const SILENCE_MS = 2500;

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Unavailable, UnusableStore } from '../errors.js';
-import type { Bucket } from './bucket.js';
-import type { Connection } from './connection.js';
+import type { Bucket } from './nats/bucket.js';
+import type { Connection } from './nats/connection.js';
 import { fenceLeases } from './lease.js';
 
 export const FORMAT = 2;

@@ -3,7 +3,7 @@ import type { Msg, Subscription } from '@nats-io/transport-node';
 import { Unavailable, UnusableStore } from '../errors.js';
 import type { Apply } from '../storage.js';
 import { readStoredEntries } from '../upgrade/log.js';
-import type { Message, Topic } from './topic.js';
+import type { Message, Topic } from './nats/topic.js';
 
 /** What was missed is read in so many stretches at once, each of about so many messages. */
 const STRETCHES = 8;

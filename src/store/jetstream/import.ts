@@ -2,12 +2,12 @@ import type { Segment } from '../../history/segment.js';
 import { Unavailable, UnusableStore } from '../errors.js';
 import type { Commit } from '../storage.js';
 import type { Progress } from '../upgrade/progress.js';
-import { Archive } from './archive.js';
-import { Connection, explain } from './connection.js';
+import { Archive } from './checkpoint/archive.js';
+import { Connection, explain } from './nats/connection.js';
 import { type ClusterStreams, openStreams } from './streams.js';
 import { Lease, type Manifest, NO_CHECKPOINT } from './lease.js';
 import type { ClusterOptions } from './options.js';
-import { retry } from './retry.js';
+import { retry } from './nats/retry.js';
 import { isHistory } from './sizes.js';
 
 /** New streams take a moment to elect their leaders. */

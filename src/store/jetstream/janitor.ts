@@ -5,10 +5,10 @@ import { keptMs, type Retention, sharesOf, TRIMMED_SHARE } from '../../history/r
 import { HISTORY_KINDS, type HistoryKind } from '../../history/segment.js';
 import { UnusableStore } from '../errors.js';
 import { RECEIPT_LIFETIME_MS, type StoreHost } from '../storage.js';
-import type { Bucket } from './bucket.js';
+import type { Bucket } from './nats/bucket.js';
 import { savedPosition } from './lease.js';
 import { discardPolicy, planSizes } from './sizes.js';
-import type { Stream } from './stream.js';
+import type { Stream } from './nats/stream.js';
 import type { ClusterStreams } from './streams.js';
 
 const ROUND = { leastMs: 2 * SECOND, msPerStream: 100 };

@@ -17,7 +17,7 @@ import {
   type StoreHost,
 } from '../storage.js';
 import type { Thread } from '../thread.js';
-import { Archive } from './archive.js';
+import { Archive } from './checkpoint/archive.js';
 import { Follower } from './follower.js';
 import { assertLogIsWhole } from './janitor.js';
 import type { Lease, Manifest } from './lease.js';
@@ -26,7 +26,7 @@ import type { MirrorApi } from './mirror-worker.js';
 import { Mirror } from './mirror.js';
 import { partitionOf } from './options.js';
 import type { ClusterStreams, PartitionTopics } from './streams.js';
-import type { Topic } from './topic.js';
+import type { Topic } from './nats/topic.js';
 
 /** What the partitions of one node share. */
 export interface SharedParts {

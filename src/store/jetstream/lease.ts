@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import { Unavailable } from '../errors.js';
-import type { Bucket } from './bucket.js';
+import type { Bucket } from './nats/bucket.js';
 import type { ChainKind, ClusterStreams } from './streams.js';
 
 /** Another node takes a lease once it has seen it unchanged for this long. No two clocks are compared. */

@@ -16,8 +16,8 @@ import { HistoryTables, ROLLED } from '../sqlite/history-tables.js';
 import { migrate, openForWriting, STATE } from '../sqlite/schema.js';
 import type { HistoryRequest } from '../storage.js';
 import { serve } from '../thread.js';
-import type { Link } from './chain.js';
-import { unpackSegment } from './segment-link.js';
+import type { Link } from './checkpoint/chain.js';
+import { unpackSegment } from './checkpoint/segment-link.js';
 
 interface OpenMirror {
   readonly tables: HistoryTables;

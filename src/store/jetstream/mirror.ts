@@ -8,7 +8,7 @@ import type { TallyData, TallyRequest } from '../../history/tally.js';
 import { TooMuch, Unavailable } from '../errors.js';
 import type { Commit, HistoryRequest } from '../storage.js';
 import type { Thread } from '../thread.js';
-import { Chain } from './chain.js';
+import { Chain } from './checkpoint/chain.js';
 import type { PartitionTopics } from './streams.js';
 import type { Manifest } from './lease.js';
 import type { MirrorApi } from './mirror-worker.js';

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import { Unavailable } from '../errors.js';
-import type { Bucket } from './bucket.js';
+import type { Bucket } from './nats/bucket.js';
 import type { ClusterStreams } from './streams.js';
 
 const KEY = 'series';

@@ -1,5 +1,5 @@
 import { type AccountLimits, DiscardPolicy } from '@nats-io/jetstream';
-import type { Connection } from './connection.js';
+import type { Connection } from './nats/connection.js';
 
 const DEFAULT_MAX_BYTES = 4e9;
 /** A stream must hold a few of the largest messages. */

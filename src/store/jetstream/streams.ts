@@ -3,14 +3,14 @@ import { nanos } from '@nats-io/transport-node';
 import { HISTORY_KINDS } from '../../history/segment.js';
 import { SECOND } from '../../codec/units.js';
 import { RECEIPT_LIFETIME_MS } from '../storage.js';
-import { Bucket } from './bucket.js';
+import { Bucket } from './nats/bucket.js';
 import { agree, type Charter } from './charter.js';
-import type { Connection } from './connection.js';
-import { LimitHit } from './limits.js';
+import type { Connection } from './nats/connection.js';
+import { LimitHit } from './nats/limits.js';
 import { partitionNumbers } from './options.js';
 import { discardPolicy, planSizes, type Purpose, type SizePlan } from './sizes.js';
-import { Stream } from './stream.js';
-import { Topic } from './topic.js';
+import { Stream } from './nats/stream.js';
+import { Topic } from './nats/topic.js';
 
 const LEAST_SCALE = 1 / 1024;
 

@@ -1,8 +1,8 @@
 // How a segment of history is stored as a link of a chain.
-import { ByteReader, ByteWriter } from '../../codec/bytes.js';
-import type { Block, HistoryKind, Segment } from '../../history/segment.js';
-import { upgradeSegment } from '../upgrade/history.js';
-import { linkRecordsV1 } from '../v1/containers.js';
+import { ByteReader, ByteWriter } from '../../../codec/bytes.js';
+import type { Block, HistoryKind, Segment } from '../../../history/segment.js';
+import { upgradeSegment } from '../../upgrade/history.js';
+import { linkRecordsV1 } from '../../v1/containers.js';
 import type { Label } from './chain.js';
 
 export function packSegment({ blocks, at, span, items, series }: Segment): { label: Label; bytes: Uint8Array } {

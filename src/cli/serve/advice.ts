@@ -1,12 +1,12 @@
-import { suggest } from '../config/fields.js';
-import type { Config } from '../config/schema.js';
-import type { Backend } from '../http/backend.js';
-import { matchesGlob } from '../codec/selector.js';
-import type { Rule } from '../monitor/settings.js';
-import { formatLatency, SECOND } from '../codec/units.js';
-import { pause } from '../notify/clock.js';
-import { oneLine } from '../notify/wording.js';
-import type { MetricView } from '../query/series.js';
+import { suggest } from '../../config/fields.js';
+import type { Config } from '../../config/schema.js';
+import type { Backend } from '../../http/backend.js';
+import { matchesGlob } from '../../codec/selector.js';
+import type { Rule } from '../../monitor/settings.js';
+import { formatLatency, SECOND } from '../../codec/units.js';
+import { pause } from '../../notify/clock.js';
+import { oneLine } from '../../notify/wording.js';
+import type { MetricView } from '../../query/series.js';
 
 const PAUSE_MS = 2 * SECOND;
 const MAX_METRICS = 1000;

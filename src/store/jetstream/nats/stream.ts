@@ -1,6 +1,6 @@
 import { JetStreamApiCodes, JetStreamApiError, type StreamConfig, type StreamInfo } from '@nats-io/jetstream';
 import { type Connection, explain } from './connection.js';
-import type { Purpose, Size } from './sizes.js';
+import type { Purpose, Size } from '../sizes.js';
 
 const NAME_IN_USE = 10058;
 

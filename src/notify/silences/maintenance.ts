@@ -1,6 +1,6 @@
 import { Temporal } from 'temporal-polyfill';
-import { stableId } from '../codec/stable-id.js';
-import { MINUTE, SECOND } from '../codec/units.js';
+import { stableId } from '../../codec/stable-id.js';
+import { MINUTE, SECOND } from '../../codec/units.js';
 import type { Silence } from './silence.js';
 
 export const WEEKDAYS = ['mon', 'tue', 'wed', 'thu', 'fri', 'sat', 'sun'] as const;

@@ -7,9 +7,9 @@ import {
   type NatsConnection,
   type NodeConnectionOptions,
 } from '@nats-io/transport-node';
-import { Unavailable, UnusableStore } from '../errors.js';
+import { Unavailable, UnusableStore } from '../../errors.js';
 import { LimitHit, limitOf } from './limits.js';
-import type { ClusterOptions } from './options.js';
+import type { ClusterOptions } from '../options.js';
 
 const REQUEST_TIMEOUT_MS = 2000;
 /** Headers count toward the server's maximum payload. */

@@ -1,6 +1,6 @@
-import type { Transition } from '../monitor/alerts/alert.js';
-import { matchesGlob, selects } from '../codec/selector.js';
-import type { Labels } from '../codec/series-key.js';
+import type { Transition } from '../../monitor/alerts/alert.js';
+import { matchesGlob, selects } from '../../codec/selector.js';
+import type { Labels } from '../../codec/series-key.js';
 
 /** Holds back notifications of matching alerts. The alerts themselves go on. */
 export interface Silence {

@@ -1,10 +1,10 @@
-import { possibleSeriesSettings } from '../config/references.js';
-import { averageType } from '../monitor/averages/average-types.js';
-import { subjectOfSelector } from '../codec/selector.js';
-import { describeLabels, describeSubject } from '../codec/series-key.js';
-import type { MonitorSettings, Rule } from '../monitor/settings.js';
-import { builtInWarmUp } from '../monitor/rules/threshold.js';
-import { formatDuration, formatLatency, formatShare } from '../codec/units.js';
+import { possibleSeriesSettings } from '../../config/references.js';
+import { averageType } from '../../monitor/averages/average-types.js';
+import { subjectOfSelector } from '../../codec/selector.js';
+import { describeLabels, describeSubject } from '../../codec/series-key.js';
+import type { MonitorSettings, Rule } from '../../monitor/settings.js';
+import { builtInWarmUp } from '../../monitor/rules/threshold.js';
+import { formatDuration, formatLatency, formatShare } from '../../codec/units.js';
 
 /** `moving above 0.5 ms on *, from sample 20`: with the unit and the warm-up, which a config may leave unsaid. */
 export function describeRule(rule: Rule, settings: MonitorSettings): string {

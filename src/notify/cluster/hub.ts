@@ -1,5 +1,5 @@
-import type { Transition } from '../monitor/alerts/alert.js';
-import type { GlobMatches } from '../monitor/rules/rule-binder.js';
+import type { Transition } from '../../monitor/alerts/alert.js';
+import type { GlobMatches } from '../../monitor/rules/rule-binder.js';
 import type { Report } from './relay.js';
 
 /** Consecutive reports of one partition. */

@@ -1,13 +1,13 @@
-import { ByteReader, ByteWriter } from '../../codec/bytes.js';
-import type { HistoryKind, Segment } from '../../history/segment.js';
-import { mergeDocuments } from '../documents.js';
-import { UnusableStore } from '../errors.js';
-import { readRecordBatch, records, writeRecordBatch } from '../record-batch.js';
-import { type Commit, DOCUMENT_KINDS, type Documents, type RowPart, type StoredState } from '../storage.js';
+import { ByteReader, ByteWriter } from '../../../codec/bytes.js';
+import type { HistoryKind, Segment } from '../../../history/segment.js';
+import { mergeDocuments } from '../../documents.js';
+import { UnusableStore } from '../../errors.js';
+import { readRecordBatch, records, writeRecordBatch } from '../../record-batch.js';
+import { type Commit, DOCUMENT_KINDS, type Documents, type RowPart, type StoredState } from '../../storage.js';
 import { Chain, type Link } from './chain.js';
-import type { Manifest, RowLinks } from './lease.js';
+import type { Manifest, RowLinks } from '../lease.js';
 import { packSegment } from './segment-link.js';
-import type { PartitionTopics } from './streams.js';
+import type { PartitionTopics } from '../streams.js';
 
 const MAX_CHANGE_LINKS = 60;
 const NO_ROWS: RowLinks = { newest: 0, firstMessage: 0 };

@@ -1,4 +1,4 @@
-import type { Transition } from '../monitor/alerts/alert.js';
+import type { Transition } from '../../monitor/alerts/alert.js';
 import { type MaintenanceWindow, occurrenceAt } from './maintenance.js';
 import { covers, type Silence } from './silence.js';
 

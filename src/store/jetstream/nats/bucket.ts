@@ -2,7 +2,7 @@ import { JetStreamApiCodes, JetStreamApiError } from '@nats-io/jetstream';
 import { type KV, Kvm, type KvOptions } from '@nats-io/kv';
 import { Stream } from './stream.js';
 import type { Connection } from './connection.js';
-import type { SizePlan } from './sizes.js';
+import type { SizePlan } from '../sizes.js';
 
 /** Format 1 reads a value as JSON, and so cannot read one that begins with this. */
 const FENCE = 'format 2\n';

@@ -1,5 +1,5 @@
 import type { JetStreamApiError } from '@nats-io/jetstream';
-import { Unavailable } from '../errors.js';
+import { Unavailable } from '../../errors.js';
 
 const TOO_MANY_STREAMS = 10027;
 const STORE_FAILED = 10077;

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
-import type { SegmentSummary } from '../../history/segment.js';
-import { UnusableStore } from '../errors.js';
-import type { Topic } from './topic.js';
+import type { SegmentSummary } from '../../../history/segment.js';
+import { UnusableStore } from '../../errors.js';
+import type { Topic } from '../nats/topic.js';
 
 /** What a link says about its bytes. */
 export interface Label {

@@ -1,5 +1,5 @@
-import type { FileReader } from '../ingest/files/read.js';
-import type { Rows } from '../ingest/files/rows.js';
+import type { FileReader } from '../../ingest/files/read.js';
+import type { Rows } from '../../ingest/files/rows.js';
 
 export const DRY_AFTER_MS = 2000;
 /** Fewer lines about other things than this are no sign of a wrong format. */

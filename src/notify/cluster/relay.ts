@@ -1,8 +1,8 @@
-import { MINUTE, SECOND } from '../codec/units.js';
-import type { Transition } from '../monitor/alerts/alert.js';
-import type { GlobMatches } from '../monitor/rules/rule-binder.js';
-import type { AlertSource } from './dispatcher.js';
-import type { Silence } from './silence.js';
+import { MINUTE, SECOND } from '../../codec/units.js';
+import type { Transition } from '../../monitor/alerts/alert.js';
+import type { GlobMatches } from '../../monitor/rules/rule-binder.js';
+import type { AlertSource } from '../dispatcher.js';
+import type { Silence } from '../silences/silence.js';
 
 /** All that fires is reported again now and then, for reminders. The more alerts, the more seldom. */
 const UPDATE = { leastMs: MINUTE, msPerAlert: 100 };

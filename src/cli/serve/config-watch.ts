@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { configFileOf, type ConfigSource } from '../config/load.js';
-import { referencedFiles } from '../config/variables.js';
-import { readYamlFile } from '../config/yaml-file.js';
+import { configFileOf, type ConfigSource } from '../../config/load.js';
+import { referencedFiles } from '../../config/variables.js';
+import { readYamlFile } from '../../config/yaml-file.js';
 
 const POLL_MS = 500;
 const MAX_HASHED_BYTES = 16 * 2 ** 20;
