@@ -12,6 +12,7 @@ const mayImport = {
     'filters',
     'http/schemas.ts',
     'http/metric-schemas.ts',
+    'codec/plural.ts',
     'codec/units.ts',
     'codec/selector.ts',
     'codec/series-key.ts',
