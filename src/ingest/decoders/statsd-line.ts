@@ -56,18 +56,13 @@ export function readShape(name: string, tail: string, units: StatsdUnits): LineS
   const [metric, nameTags] = splitName(name.trim());
   const unit = Object.entries(units).find(([glob]) => matchesGlob(glob, metric))?.[1] ?? 'ms';
   if (unit === 'none') return undefined;
-  let pairs = nameTags.map((tag) => splitAtFirst(tag, '='));
+  const pairs = nameTags.map((tag) => splitAtFirst(tag, '='));
   let weight = 1;
   let timeMs: number | undefined;
   for (const field of fields) {
     const content = field.slice(1);
     if (field.startsWith('#')) {
-      pairs = pairs.concat(
-        content
-          .split(',')
-          .filter(Boolean)
-          .map((tag) => splitAtFirst(tag, ':')),
-      );
+      for (const tag of content.split(',')) if (tag !== '') pairs.push(splitAtFirst(tag, ':'));
     } else if (field.startsWith('@')) {
       const rate = toNumber(content);
       if (!(rate >= LEAST_RATE && rate <= 1))

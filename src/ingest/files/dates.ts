@@ -15,6 +15,8 @@ const TIME =
 const YEAR_LAST = /^([a-z]{3} \d{1,2}) (\d\d:\d\d:[\d.]+(?: utc| gmt)?)(?: (\d{4}))?$/;
 /** Lines may be this much out of order. */
 const DISORDER_MS = 2 * MINUTE;
+/** The last that a Date can hold. */
+const LATEST_DATE_MS = 8.64e15;
 /** Spreadsheets count days from 1899-12-30. This range is the years 1990 to 2099. */
 const SERIAL_DAYS = { epoch: 25_569, from: 32_874, to: 73_050 };
 
@@ -125,6 +127,7 @@ export class DateReader {
   private fromLocal(shownMs: number): number {
     const { rows } = this;
     if (this.isUtc || Number.isNaN(shownMs)) return shownMs;
+    if (shownMs > LATEST_DATE_MS) return NaN;
     rows.notes.add('its times have no zone, and are taken as local time (set TZ to change that)');
     const firstMs = new Date(new Date(shownMs).toISOString().slice(0, -1)).getTime();
     // When clocks go back, they show the same once more under the next day's offset.

@@ -12,9 +12,7 @@ import { detectBareRequests, detectNumberedWord, detectPhrase, detectRequests } 
 import { detectW3c } from './splitters/w3c.js';
 import { MAX_SEARCHED, readWords } from './splitters/words.js';
 import { SUMMARY, summaryLine } from './summary.js';
-import { type Detect, detectPrefixed } from './unwrap.js';
-
-const MAX_WRAPPINGS = 4;
+import { type Detect, detectPrefixed, MAX_WRAPPINGS } from './unwrap.js';
 
 /** A load test may print each request before its summary. */
 function refuseSummary(head: readonly string[], rows: Rows): Reader | undefined {

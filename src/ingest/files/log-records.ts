@@ -15,8 +15,14 @@ function keysOf(records: readonly Fields[]): string[] {
   return [...new Set(records.flatMap((fields) => Object.keys(fields)))].slice(0, MAX_KEYS);
 }
 
+/** A key of one record may be a name such as `constructor`, which another has only by inheritance. */
+function cellOf(fields: Fields, key: string): string {
+  const text = fields[key];
+  return typeof text === 'string' ? text : '';
+}
+
 function cellsOf(records: readonly Fields[], keys: readonly string[]): string[][] {
-  return records.slice(0, MAX_SAMPLE).map((fields) => keys.map((key) => fields[key] ?? ''));
+  return records.slice(0, MAX_SAMPLE).map((fields) => keys.map((key) => cellOf(fields, key)));
 }
 
 /** Of many records only the first are looked at, so one of each shape goes before them. */
@@ -130,7 +136,7 @@ export class LogRecords {
     const fields = id === undefined ? own : { ...this.close(id), ...own };
     this.learnKeys(fields);
     const { headings } = this.table;
-    this.table.addBy((column) => fields[headings[column]]);
+    this.table.addBy((column) => cellOf(fields, headings[column]));
   }
 
   private isRequest(fields: Fields): boolean {

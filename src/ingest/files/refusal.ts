@@ -11,15 +11,16 @@ import { splitLogfmt, splitLtsv } from './splitters/pairs.js';
 import { isW3c, w3cSplitter } from './splitters/w3c.js';
 import { readWords, splitWords } from './splitters/words.js';
 import { isXml, xmlRecords } from './splitters/xml.js';
-import { detectPrefixed } from './unwrap.js';
+import { detectPrefixed, MAX_WRAPPINGS } from './unwrap.js';
 import { shellWord } from './value-column.js';
 
 const MAX_FIELDS_SHOWN = 30;
 
 /** The lines as the program wrote them, as far as that can be told. */
-function innermost(lines: readonly string[], rows: Rows): readonly string[] {
+function innermost(lines: readonly string[], rows: Rows, depth = 0): readonly string[] {
   let inner = lines;
-  detectPrefixed(lines, rows, (unwrapped) => void (inner = innermost(unwrapped, rows)));
+  if (depth < MAX_WRAPPINGS)
+    detectPrefixed(lines, rows, (unwrapped) => void (inner = innermost(unwrapped, rows, depth + 1)));
   const carried = inner
     .map((line) => objectIn(line)?.object)
     .map((entry) => entry && 'stream' in entry && messageOf(entry));

@@ -16,6 +16,7 @@ const PREFIXES: readonly [name: string, RegExp][] = [
 // eslint-disable-next-line no-control-regex -- A colour begins with the escape character, which rsyslog writes as #033.
 const COLOURS = /(?:\x1b|#033)\[[\d;]{0,30}[mK]/g;
 const MAX_JOINED_LENGTH = 16 * 2 ** 20;
+export const MAX_WRAPPINGS = 4;
 
 export function withoutColours(line: string): string {
   return line.includes('\x1b') || line.includes('#033[') ? line.replace(COLOURS, '') : line;

@@ -31,6 +31,8 @@ export const shellWord = (word: string): string =>
   /^[\w.@/:+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 
 const numbersOf = ({ cells }: Column): number[] => cells.map(toNumber).filter((number) => number >= 0);
+/** A table may have more columns than a call can have arguments. */
+const largest = (numbers: readonly number[]): number => numbers.reduce((a, b) => Math.max(a, b), 0);
 const medianOf = (numbers: readonly number[]): number => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
 /** From 2001 to 2096 in seconds, or in any smaller unit, and all within a few weeks. */
@@ -77,9 +79,9 @@ export function namedValueColumn(columns: readonly Column[]): Column | undefined
   };
   // What only a few rows have is the time of something else.
   const all = columns.map(rankOf);
-  const most = Math.max(...columns.map(({ cells }, i) => (all[i] > 1 ? cells.length : 0)));
+  const most = largest(columns.map(({ cells }, i) => (all[i] > 1 ? cells.length : 0)));
   const ranks = all.map((rank, i) => (4 * columns[i].cells.length < most ? Math.min(rank, 1) : rank));
-  const top = Math.max(0, ...ranks);
+  const top = largest(ranks);
   const statistics = columns.filter((column) => namesStatistic(column) && mostly(column, isDuration));
   const isOneReport = top < 5 && statistics.length >= 3 && statistics.every(({ cells }) => new Set(cells).size === 1);
   if (isOneReport || (top < 3 && statistics.length >= 2))

@@ -3,6 +3,8 @@ import { parse } from 'csv-parse/sync';
 const MAX_LINES_IN_A_RECORD = 100;
 /** Stands for any run of spaces, as in a table that is aligned for the eye. */
 export const SPACES = ' ';
+/** The parser may trim these, or end a record at them. */
+const UNUSUAL_SPACE = /[^\S \t]/;
 
 /** Splits lines into cells. A quoted cell may go on over several lines. */
 export class RecordSplitter {
@@ -20,7 +22,9 @@ export class RecordSplitter {
     const simple = this.open.length === 0 && this.splitSimple(line);
     if (simple) return [simple];
     this.open.push(line);
-    const whole = line.includes('"') ? this.parseQuoted(this.open.join('\n')) : undefined;
+    // A line that goes on with a quoted cell reads like one that begins it.
+    const mayEnd = line.includes('"') && !this.leavesQuoteOpen(this.open.length > 1 ? `"${line}` : line);
+    const whole = mayEnd ? this.parseQuoted(this.open.join('\n')) : undefined;
     if (whole) this.open = [];
     return whole ?? (this.open.length < MAX_LINES_IN_A_RECORD ? [] : this.giveUp());
   }
@@ -29,7 +33,12 @@ export class RecordSplitter {
   giveUp(): string[][] {
     return this.open
       .splice(0)
-      .map((line) => this.splitSimple(line) ?? this.parseQuoted(line)?.[0] ?? line.split(this.delimiter));
+      .map(
+        (line) =>
+          this.splitSimple(line) ??
+          (this.leavesQuoteOpen(line) ? undefined : this.parseQuoted(line)?.[0]) ??
+          line.split(this.delimiter),
+      );
   }
 
   /** Most lines have no quotes, or only around whole cells; these need no parser, which takes 20 times as long. */
@@ -40,6 +49,22 @@ export class RecordSplitter {
       cell.length > 1 && cell.startsWith('"') && cell.endsWith('"') ? cell.slice(1, -1) : cell,
     );
     return bare.some((cell) => cell.includes('"')) ? undefined : bare;
+  }
+
+  /** Whether the parser is sure to fail, which takes it far longer to find out. */
+  private leavesQuoteOpen(line: string): boolean {
+    const { delimiter } = this;
+    if (UNUSUAL_SPACE.test(line)) return false;
+    for (let at = 0; ; at++) {
+      while (delimiter !== '\t' && (line[at] === ' ' || line[at] === '\t')) at++;
+      // Two quotes in a row stand for one, and any other ends the quoted part of the cell.
+      for (; line[at] === '"'; at++) {
+        at = line.indexOf('"', at + 1);
+        if (at < 0) return true;
+      }
+      at = line.indexOf(delimiter, at);
+      if (at < 0) return false;
+    }
   }
 
   private parseQuoted(text: string): string[][] | undefined {

@@ -27,6 +27,9 @@ const TIME_KEYS = ['time', '@timestamp', 'timestamp', '__REALTIME_TIMESTAMP', 'd
 export const textOf = (value: unknown): string =>
   typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean' ? String(value) : '';
 
+/** `Number` throws for an object with a `toString` of its own, and for arrays that are nested deeply. */
+const numberOf = (value: unknown): number => (typeof value === 'object' && value !== null ? NaN : Number(value));
+
 export function tryParse(text: string): { value: unknown } | undefined {
   try {
     // A comma after the last member is a slip of hand-written files.
@@ -52,7 +55,7 @@ export function flatten(object: JsonObject, prefix = '', into: Record<string, st
       if (value !== null && !Array.isArray(value) && name !== '__proto__') into[prefix + name] = textOf(value);
     } else if ('nanos' in value) {
       // As protobuf and Rust write a length of time.
-      into[prefix + name] = `${Number(value.seconds ?? value.secs ?? 0) + Number(value.nanos) / 1e9}s`;
+      into[prefix + name] = `${numberOf(value.seconds ?? value.secs ?? 0) + numberOf(value.nanos) / 1e9}s`;
     } else if (depth < MAX_DEPTH) flatten(value, `${prefix}${name}.`, into, depth + 1);
   }
   return into;

@@ -9,6 +9,8 @@ import { isLogEntry, type JsonObject, textOf } from './json-fields.js';
 
 const MAX_SHAPES = 1000;
 const MAX_WRAPPING = 4;
+/** For lists of `values` within each other. Far deeper ones would overflow the stack. */
+const MAX_NESTING = 100;
 /** An object with more keys is a line of a log, in which a lone number may be anything. */
 const MAX_PLAIN_KEYS = 5;
 
@@ -31,7 +33,7 @@ export class JsonRecords {
       else for (const item of value) this.take(item, depth + 1);
     } else if (!isObject(value)) this.takePlain({ value: value ?? '' }, depth);
     else if ('resourceSpans' in value) this.takeTraces(value);
-    else if (Array.isArray(value.values)) this.takeValues(value, value.values, depth);
+    else if (Array.isArray(value.values) && depth < MAX_NESTING) this.takeValues(value, value.values, depth);
     else this.takePlain(value, depth);
   }
 

@@ -1,0 +1,60 @@
+import { parse } from 'csv-parse/sync';
+import fc from 'fast-check';
+import { decodeStatsd } from '../../src/ingest/decoders/statsd.js';
+import { RecordSplitter } from '../../src/ingest/files/splitters/csv-records.js';
+import { decodeWith } from '../support/decoding.js';
+import { read } from '../support/reading.js';
+
+// Work that grew with the square of this line would take minutes, so the test's time limit is the check.
+test('a StatsD line with very many lists of tags takes linear time', () => {
+  const line = Buffer.from(`a:1|ms${'|#k:v'.repeat(300_000)}`);
+  expect(decodeWith((intake) => decodeStatsd(line, intake)).keys).toEqual(['["a","k","v"]']);
+});
+
+test.each([
+  '{"level":"info","duration":5,"constructor":"x"}\n{"level":"info","duration":6}\n',
+  'method=GET took=5ms toString=x\nmethod=GET took=6ms\n',
+  'method=GET took=5ms __proto__=x\nmethod=GET took=6ms\n',
+  '<a><b latency="5" constructor="x"/><b latency="6"/></a>',
+  '{"level":"info","duration":5,"wait":{"nanos":{"toString":1}}}\n{"level":"info","duration":6}\n',
+])('a key may have the name of something that every object has: %j', async (log) =>
+  expect((await read(log)).values).toEqual([5, 6]),
+);
+
+test("a spreadsheet's date beyond any calendar costs only its line", async () => {
+  const { samples, rows } = await read(`timestamp,latency\n${'46085.6,1\n'.repeat(30_000)}1e300,1\n`);
+  expect([samples.length, ...rows.skips.keys()]).toEqual([30_000, 'the time cannot be read']);
+});
+
+test('nothing overflows the stack: prefixes within prefixes, lists within lists, or very many keys', async () => {
+  await expect(read(`${'[pod/a] '.repeat(30_000)}hello`)).rejects.toThrow('found no response times');
+  expect((await read(`${'{"values":['.repeat(10_000)}{"value":1}${']}'.repeat(10_000)}`)).skipped).toBe(1);
+  expect((await read(`{${Array.from({ length: 150_000 }, (_, i) => `"k${i}":""`).join()}}`)).skipped).toBe(1);
+});
+
+test('the CSV parser is not asked while a quote is still open, since each failure costs a stack trace', () => {
+  const splitter = new RecordSplitter(',');
+  const asked: string[] = [];
+  Object.assign(splitter, { parseQuoted: (text: string) => void asked.push(text) });
+  for (let i = 0; i < 150; i++) splitter.push('a","b');
+  expect([splitter.giveUp().length, asked]).toEqual([50, []]);
+});
+
+test('a quoted record ends where the CSV parser says it does', () => {
+  const line = fc.string({ unit: fc.constantFrom(...'""", \ta'), maxLength: 8 });
+  const closes = (text: string) => {
+    try {
+      return parse(text, { relax_quotes: true, relax_column_count: true, ltrim: true }).length > 0;
+    } catch {
+      return false;
+    }
+  };
+  fc.assert(
+    fc.property(line, (rest) => {
+      const splitter = new RecordSplitter(',');
+      splitter.push('a,"b');
+      expect(splitter.push(rest).length > 0).toBe(closes(`a,"b\n${rest}`));
+    }),
+    { numRuns: 500 },
+  );
+});
