@@ -1,3 +1,5 @@
+import { DamagedRecord } from './damage.js';
+
 const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
@@ -19,6 +21,7 @@ let poolUsed = 0;
 /** Below this length a loop copies faster than a call into the runtime. */
 const SHORT_BYTES = 64;
 const SHRINK_FROM_BYTES = 4 * 2 ** 20;
+const MAX_UINT = 2 ** 63;
 
 /** How `decimal` and `numbers` begin a number. Any higher code is a whole number of thousandths, plus FIRST_DECIMAL. */
 const [IS_FLOAT, IS_REPEATED, FIRST_DECIMAL] = [0, 1, 2];
@@ -63,6 +66,8 @@ export class ByteWriter {
 
   /** A whole number from 0 to 2^63, seven bits a byte. */
   uint(value: number): void {
+    // Only a number that came from a damaged record is larger. Infinity would never end.
+    if (value > MAX_UINT) throw new DamagedRecord(`it has the number ${value}`);
     this.reserve(9);
     const buffer = this.buffer;
     let end = this.end;
@@ -190,7 +195,7 @@ export class ByteWriter {
 /** Spares each reader a view of its own. */
 const floatBits = new DataView(new ArrayBuffer(8));
 
-/** Reads what a ByteWriter wrote. Reading past the end is a RangeError. */
+/** Reads what a ByteWriter wrote. Reading past the end throws DamagedRecord. */
 export class ByteReader {
   constructor(
     readonly source: Uint8Array,
@@ -210,7 +215,7 @@ export class ByteReader {
       byte = this.source[this.skip(1)];
       value |= (byte & 127) << shift;
     }
-    return byte > 127 ? value + 2 ** 28 * this.uint() : value;
+    return byte > 127 ? value + 2 ** 28 * this.upperBits() : value;
   }
 
   int(): number {
@@ -267,9 +272,20 @@ export class ByteReader {
   /** @returns the offset before the skip. */
   skip(length: number): number {
     const start = this.offset;
-    if (start + length > this.end) throw new RangeError('a stored record ends too early');
+    if (start + length > this.end) throw new DamagedRecord('it ends too early');
     this.offset = start + length;
     return start;
+  }
+
+  /** What follows the first four bytes of a whole number, which has at most ten. */
+  private upperBits(): number {
+    let value = 0;
+    for (let place = 1; place <= 2 ** 35; place *= 128) {
+      const byte = this.source[this.skip(1)];
+      value += (byte & 127) * place;
+      if (byte < 128) return value;
+    }
+    throw new DamagedRecord('a number has no end');
   }
 }
 

@@ -2,6 +2,8 @@ const PAGE_BITS = 17;
 /** A full page is 1 MiB. Sizes and offsets are counted in words of 8 bytes. */
 const PAGE_WORDS = 2 ** PAGE_BITS;
 const MAX_PAGES = 2 ** (32 - PAGE_BITS);
+/** Some four times the longest window of an average. Only a damaged record asks for more. */
+const MAX_BLOCK_WORDS = 2 ** 22;
 const FIRST_PAGE_WORDS = 256;
 const MAX_SPARE_PAGES = 16;
 
@@ -47,6 +49,7 @@ export class Slabs {
 
   /** @returns the address of a block of zeros that has at least this size. */
   allocate(words: number): number {
+    if (!(words <= MAX_BLOCK_WORDS)) throw new RangeError(`a block of ${words} words is too large`);
     const slab = this.slabFor(words);
     const page = slab.pagesWithRoom.at(-1) ?? this.addPage(slab);
     const floats = this.floats[page.number];

@@ -1,4 +1,5 @@
 import { ByteReader, type ByteWriter, thousandthsOf, unzigzag, zigzag } from '../codec/bytes.js';
+import { DamagedRecord } from '../codec/damage.js';
 
 /**
  * A stretch of one series' history, in order of arrival and without loss. Each item is its distance in time from the
@@ -106,12 +107,18 @@ export class ChunkReader {
     this.weight = 1;
     if (kind === WHOLE) this.valueMs = source.uint();
     else if (kind === THOUSANDTHS) this.valueMs = source.uint() / 1000;
-    else if (kind === FLOAT) this.valueMs = source.float();
+    else if (kind === FLOAT) this.valueMs = inRange(source.float());
     else if (kind > BACKFILL) this.noteStart = source.skip(source.uint());
     else {
-      this.valueMs = source.decimal();
-      this.weight = source.decimal();
+      this.valueMs = inRange(source.decimal());
+      this.weight = inRange(source.decimal());
     }
     return true;
   }
+}
+
+/** Sketches and writers do not end on some numbers that no sample can have, such as an infinite weight. */
+function inRange(number: number): number {
+  if (number >= 0 && number <= Number.MAX_SAFE_INTEGER) return number;
+  throw new DamagedRecord(`a sample has the number ${number}`);
 }

@@ -1,10 +1,12 @@
 import type { ByteReader } from '../codec/bytes.js';
+import { DamagedRecord } from '../codec/damage.js';
 import { bucketOf, middleOf } from '../monitor/percentiles/log-buckets.js';
 import { END, readWeight, SMALL_WEIGHTS } from '../monitor/percentiles/packed-sketch.js';
 
 /** Anything under a microsecond counts as 0, which keeps the range of buckets short. */
 const SMALLEST_MS = 1e-3;
 const LOWEST_BUCKET = bucketOf(SMALLEST_MS);
+const HIGHEST_BUCKET = bucketOf(Number.MAX_SAFE_INTEGER);
 /** The range grows by at least this many buckets. */
 const MARGIN = 32;
 const NO_WEIGHTS = new Float64Array(0);
@@ -106,6 +108,7 @@ export class Histogram implements HistogramData {
   }
 
   private widen(bucket: number, upTo = bucket): void {
+    if (bucket > upTo || upTo > HIGHEST_BUCKET) throw new DamagedRecord('a distribution is out of range');
     const { weights } = this;
     const first = weights.length > 0 ? this.first : bucket;
     const from = Math.max(LOWEST_BUCKET, Math.min(first, bucket - MARGIN));

@@ -1,6 +1,7 @@
 // History stores no averages with its samples. It stores their state now and then, as a keyframe, and a query runs the
 // samples through that again. It also stores their values at the end of each minute, in that minute's rollup.
 import { ByteReader, type ByteWriter } from '../codec/bytes.js';
+import { DamagedRecord } from '../codec/damage.js';
 import { Slabs } from '../codec/slabs.js';
 import { AverageSet, type AverageSetSnapshot, type AverageValues } from '../monitor/averages/average-set.js';
 import type { AverageSpecs } from '../monitor/averages/average-types.js';
@@ -28,6 +29,21 @@ export function writeKeyframe(out: ByteWriter, { averages, clockMs, offsetMs, sn
     out.decimal(output);
     writeNumbers(out, filter);
   }
+}
+
+/** Restores a snapshot that was stored. A moving average works as far round its ring as it is told, so that is checked. */
+export function restoreAverages(set: AverageSet, row: Row, snapshot: AverageSetSnapshot): void {
+  set.named.forEach(({ name }, i) => {
+    const spec = set.specs[name];
+    if (!('window' in spec)) return;
+    // A slope has two numbers of its own before those of its moving average.
+    const { filter } = snapshot.named[i];
+    const headAt = spec.type === 'slope' ? 2 : 0;
+    const [head, count] = [filter[headAt], filter.length - headAt - 1];
+    if (head > count || (head < count && count !== spec.window))
+      throw new DamagedRecord(`the average ${name} does not fit its window`);
+  });
+  set.restore(row, snapshot);
 }
 
 /** The averages of a keyframe, ready to take the samples that followed it. */
@@ -59,7 +75,7 @@ export class ReplayedAverages implements Row {
       output: source.decimal(),
       filter: readNumbers(source),
     }));
-    this.set.restore(this, { mean, named });
+    restoreAverages(this.set, this, { mean, named });
   }
 
   add(timeMs: number, valueMs: number, weight: number, isBackfill: boolean): void {

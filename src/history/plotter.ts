@@ -1,3 +1,4 @@
+import { readStored } from '../codec/damage.js';
 import { Slabs } from '../codec/slabs.js';
 import { MINUTE } from '../codec/units.js';
 import type { AverageValues } from '../monitor/averages/average-set.js';
@@ -61,7 +62,7 @@ export class Plotter {
     const point = this.pointAt(timeMs);
     include(point, count - plotted.count, sum - plotted.sum, min, max);
     if (averages.length > 0 && (plotted.count === 0 || point.averages === UNKNOWN)) {
-      point.averages = readAverageValues(averages, this.averageSets);
+      point.averages = readStored('a rollup', () => readAverageValues(averages, this.averageSets));
     }
   }
 
@@ -95,7 +96,7 @@ export class Plotter {
   private restart(keyframe: Uint8Array): void {
     this.settle(undefined);
     this.replayed?.dispose();
-    this.replayed = new ReplayedAverages(keyframe, this.averageSets, this.slabs);
+    this.replayed = readStored('a keyframe', () => new ReplayedAverages(keyframe, this.averageSets, this.slabs));
   }
 
   private settle(next: Point | undefined): void {

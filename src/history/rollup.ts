@@ -1,4 +1,5 @@
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
+import { readStored } from '../codec/damage.js';
 import { Slabs } from '../codec/slabs.js';
 import { MINUTE } from '../codec/units.js';
 import { Sketch } from '../monitor/percentiles/sketch.js';
@@ -76,7 +77,7 @@ export class RollupBuilder {
       return;
     }
     include(rollup, part.count, part.sum, part.min, part.max);
-    if (part.distribution.length > 0) this.sketchOf(rollup).merge(new ByteReader(part.distribution));
+    if (part.distribution.length > 0) merge(this.sketchOf(rollup), part.distribution);
     if (part.averages.length > 0) rollup.averages = part.averages;
   }
 
@@ -105,7 +106,7 @@ export class RollupBuilder {
     if (sketch) return sketch;
     if (this.sketches.size >= MAX_OPEN_MINUTES) this.packSketches();
     sketch = this.spareSketches.pop() ?? new Sketch(this.slabs);
-    if (rollup.distribution.length > 0) sketch.merge(new ByteReader(rollup.distribution));
+    if (rollup.distribution.length > 0) merge(sketch, rollup.distribution);
     this.sketches.set(rollup, sketch);
     return sketch;
   }
@@ -118,6 +119,10 @@ export class RollupBuilder {
     this.sketches.clear();
     this.current = undefined;
   }
+}
+
+function merge(sketch: Sketch, distribution: Uint8Array): void {
+  readStored('a distribution', () => sketch.merge(new ByteReader(distribution)));
 }
 
 export function include(

@@ -1,5 +1,6 @@
 // A checkpoint of a monitor is a little JSON, and a record for each row. Records are written back to back into parts.
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
+import { DamagedRecord } from '../codec/damage.js';
 import type { AlertInstance } from './alerts/active-alerts.js';
 import type { SharedAlertState } from './alerts/shared-alerts.js';
 import { Monitor, type MonitorOptions } from './monitor.js';
@@ -26,6 +27,8 @@ export interface MonitorState {
 
 /** A record says that its ref is free, is that of a former series, or has a row of the layout with the code less 2. */
 const [FREE, FORMER, FIRST_LAYOUT] = [0, 1, 2];
+/** No process has the memory for more. A loader's work grows with both, so it does not trust larger numbers. */
+const [MAX_REFS, MAX_LAYOUTS] = [2 ** 27, 2 ** 22];
 
 export function stateOf({ settings, timeline, layouts, table, alerts, probes, locator }: Monitor): MonitorState {
   return {
@@ -67,9 +70,12 @@ export function writeRecord({ table, alerts }: Monitor, ref: number, out: ByteWr
 /** Builds a monitor from its checkpoints. */
 export class MonitorLoader {
   private readonly monitor: Monitor;
-  private readonly seen: Int32Array;
+  private readonly seen: Uint8Array;
 
   constructor(options: MonitorOptions, state: MonitorState) {
+    if (!(state.end <= MAX_REFS) || state.layouts.specs.some(([number]) => number > MAX_LAYOUTS)) {
+      throw new DamagedRecord('it has too many rows or layouts');
+    }
     const monitor = (this.monitor = new Monitor(options, state.settings));
     Object.assign(monitor.timeline, state.timeline);
     monitor.layouts.restore(state.layouts);
@@ -79,17 +85,17 @@ export class MonitorLoader {
     monitor.locator.restore(state.watches);
     monitor.table.nextSerial = state.nextSerial;
     monitor.table.index.end = state.end;
-    this.seen = new Int32Array(state.end);
+    this.seen = new Uint8Array(state.end);
   }
 
   /** Takes the parts newest first, so the first record of a ref is the one that holds. */
   addPart(part: Uint8Array): void {
     for (const source = new ByteReader(part); !source.done;) {
       const ref = source.uint();
-      const length = source.uint();
-      const end = source.offset + length;
-      if (this.seen[ref]++ === 0) this.readRecord(ref, source);
-      source.offset = end;
+      const start = source.skip(source.uint());
+      if (this.seen[ref] !== 0) continue;
+      this.seen[ref] = 1;
+      this.readRecord(ref, new ByteReader(part, start, source.offset));
     }
   }
 

@@ -4,6 +4,7 @@ import { Monitor, type MonitorOptions } from '../../monitor/monitor.js';
 import type { DispatcherState } from '../../notify/dispatcher.js';
 import type { MessagingState } from '../../notify/messaging.js';
 import type { PartitionStorage, Records, StoredState } from '../../store/storage.js';
+import { readOrRefuse } from '../../store/upgrade/damage.js';
 import { type MonitorStateV1, MonitorUpgrade } from '../../store/upgrade/monitor.js';
 import { Progress } from '../../store/upgrade/progress.js';
 import { Machine } from '../machine.js';
@@ -30,40 +31,53 @@ export async function restoreMachine(
   { origin, sees, hub }: Pick<PartitionStorage, 'origin' | 'sees' | 'hub'>,
   report: (message: string) => void,
 ): Promise<{ machine: Machine; isUpgraded: boolean }> {
-  const state = [...parse<MachineState | MachineStateV1>(stored.documents('state'))].at(0)?.[1];
+  const state = read(() => [...parse<MachineState | MachineStateV1>(stored.documents('state'))].at(0)?.[1]);
   let now = (): number => (state && !state.format ? state.monitor.nowMs : 0);
   const options = { sees, history: new Head(stored.headSequence, () => now()) };
   let monitor: Monitor;
   if (!state) monitor = new Monitor(options);
   else if (state.format) monitor = await loadMonitor(options, state.monitor, stored);
-  else monitor = await upgradeMonitor(new MonitorUpgrade(options, state.monitor), stored, new Progress(report));
+  else monitor = await upgradeMonitor(options, state.monitor, stored, new Progress(report));
   now = () => monitor.timeline.nowMs;
 
-  const machine = new Machine({ origin, hasHub: hub !== undefined }, monitor, options.history, {
-    ...state,
-    deliveries: parse(stored.documents('deliveries')),
-    episodes: parse(stored.documents('alerts')),
-  });
+  const machine = read(
+    () =>
+      new Machine({ origin, hasHub: hub !== undefined }, monitor, options.history, {
+        ...state,
+        deliveries: parse(stored.documents('deliveries')),
+        episodes: parse(stored.documents('alerts')),
+      }),
+  );
   return { machine, isUpgraded: state !== undefined && !state.format };
 }
 
 async function loadMonitor(options: MonitorOptions, state: MonitorState, stored: StoredState): Promise<Monitor> {
-  const loader = new MonitorLoader(options, state);
+  const loader = read(() => new MonitorLoader(options, state));
   const pace = new Pace();
   for await (const part of stored.rowParts()) {
-    loader.addPart(part);
+    read(() => loader.addPart(part));
     if (pace.due) await pace.rest();
   }
-  return loader.finish();
+  return read(() => loader.finish());
 }
 
-async function upgradeMonitor(upgrade: MonitorUpgrade, stored: StoredState, progress: Progress): Promise<Monitor> {
+async function upgradeMonitor(
+  options: MonitorOptions & { history: Head },
+  state: MonitorStateV1,
+  stored: StoredState,
+  progress: Progress,
+): Promise<Monitor> {
+  const upgrade = read(() => new MonitorUpgrade(options, state));
   let done = 0;
   await new Pace().each(stored.documents('series'), ([serial, bytes]) => {
-    upgrade.addSeries(serial, bytes);
+    read(() => upgrade.addSeries(serial, bytes));
     if (++done % 1024 === 0) progress.note(() => `upgrading the series to format 2: ${done} are done`);
   });
-  return upgrade.finish();
+  return read(() => upgrade.finish());
+}
+
+function read<Result>(step: () => Result): Result {
+  return readOrRefuse('the checkpoint', step);
 }
 
 function* parse<Item>(records: Records): Generator<[number, Item]> {

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { damaged } from '../sqlite/directory.js';
 import { HistoryTables, ROLLED } from '../sqlite/history-tables.js';
 import { LOG, migrate, openForWriting, STATE } from '../sqlite/schema.js';
 import { deleteSegmentV1, segmentRecordsV1, segmentsV1 } from '../v1/containers.js';
@@ -16,8 +17,22 @@ const FIRST_SEQUENCE = -(2 ** 32);
  * their old format until the next checkpoint replaces them.
  */
 export async function upgradeDirectory(directory: string, log: Logger): Promise<void> {
-  for (const schema of [STATE, LOG]) migrate(join(directory, schema.file), schema);
-  const db = openForWriting(join(directory, STATE.file));
+  for (const schema of [STATE, LOG]) {
+    const path = join(directory, schema.file);
+    try {
+      migrate(path, schema);
+    } catch (error) {
+      throw damaged(path, error);
+    }
+  }
+  const path = join(directory, STATE.file);
+  await upgradeHistory(path, directory, log).catch((error: unknown) => {
+    throw damaged(path, error);
+  });
+}
+
+async function upgradeHistory(path: string, directory: string, log: Logger): Promise<void> {
+  const db = openForWriting(path);
   try {
     db.pragma('synchronous = NORMAL');
     const tables = new HistoryTables(db);

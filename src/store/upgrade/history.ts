@@ -1,4 +1,5 @@
 import { ByteWriter } from '../../codec/bytes.js';
+import { readStored } from '../../codec/damage.js';
 import { KEYFRAME, ROLLUP } from '../../history/chunk.js';
 import { writeAverageValues, writeKeyframe } from '../../history/keyframe.js';
 import { emptyRollup, RollupBuilder, rollupBytes } from '../../history/rollup.js';
@@ -13,8 +14,9 @@ export function upgradeSegment(kind: HistoryKind, at: number, records: RecordsV1
   const builder = new RollupBuilder();
   for (const [serial, bytes] of records) {
     writer.beginSeries(serial);
-    if (kind === 'samples') addSamples(writer, bytes);
-    else addRollups(writer, builder, bytes);
+    readStored('history of format 1', () =>
+      kind === 'samples' ? addSamples(writer, bytes) : addRollups(writer, builder, bytes),
+    );
   }
   return writer.finish();
 }

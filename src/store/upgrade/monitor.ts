@@ -1,6 +1,7 @@
 import { ByteWriter } from '../../codec/bytes.js';
 import { metricOf, subjectOf } from '../../codec/series-key.js';
 import type { Head } from '../../history/head.js';
+import { restoreAverages } from '../../history/keyframe.js';
 import { emptyRollup } from '../../history/rollup.js';
 import type { Alert } from '../../monitor/alerts/alert.js';
 import { Monitor, type MonitorOptions } from '../../monitor/monitor.js';
@@ -42,7 +43,7 @@ export class MonitorUpgrade {
     const row = this.createRow(serial, stored);
     const { window, minute } = stored;
     row.restore(stored.fields);
-    row.layout.averages.restore(row, stored.averages);
+    restoreAverages(row.layout.averages, row, stored.averages);
     row.layout.window.restore(row, {
       ...window,
       open: packSketch(window.open),

@@ -36,7 +36,7 @@ export function deleteSegmentV1(db: Database, id: number): void {
 /** Each series' part of a segment in JetStream, in order of serial. */
 export function linkRecordsV1(bytes: Uint8Array): RecordsV1 {
   const source = new Source(bytes);
-  const length = source.uint();
+  const length = source.count();
   const serials = Array.from({ length }, () => source.uint());
   const ends = serials.map(() => source.uint());
   const all = source.blob();

@@ -29,7 +29,7 @@ export function readEntriesV1(bytes: Uint8Array): EntryV1[] {
 }
 
 function readBatch(source: Source, at: number, flags: number, keys: string): BatchV1 {
-  const length = source.uint();
+  const length = source.count();
   const column = (isStored: number, otherwise: number): Float64Array =>
     new Float64Array(length).map(() => (isStored ? source.float() : otherwise));
   const values = column(1, 0);

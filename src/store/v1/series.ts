@@ -97,9 +97,9 @@ function readSketch(source: Source): SketchV1 {
     const code = source.uint();
     return code % 2 === 1 ? (code - 1) / 512 : code / 2;
   };
-  const samples = source.uint() - 1;
+  const samples = source.count(1);
   if (samples >= 0) return { samples: Array.from({ length: samples }, () => [source.float(), weight()]) };
   const [least, most, zeros, first] = [source.float(), source.float(), weight(), source.int()];
-  const buckets = Array.from({ length: source.uint() }, (_, i): [number, number] => [first + i, weight()]);
+  const buckets = Array.from({ length: source.count() }, (_, i): [number, number] => [first + i, weight()]);
   return { least, most, zeros, buckets: buckets.filter(([, its]) => its > 0) };
 }

@@ -3,6 +3,12 @@
 
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
+export class DamagedRecordV1 extends Error {
+  constructor(what: string) {
+    super(`a record of format 1 is damaged: ${what}`);
+  }
+}
+
 /** Reads the numbers and texts of format 1. */
 export class Source {
   private offset = 0;
@@ -20,10 +26,18 @@ export class Source {
   uint(): number {
     let value = 0;
     for (let [place, byte] = [1, 128]; byte >= 128; place *= 128) {
-      byte = this.view.getUint8(this.offset++);
+      if (place > 2 ** 63) throw new DamagedRecordV1('a number has no end');
+      byte = this.view.getUint8(this.skip(1));
       value += (byte & 127) * place;
     }
     return value;
+  }
+
+  /** A number of items that follow, each of at least a byte. @param bias what was added to it when it was written. */
+  count(bias = 0): number {
+    const count = this.uint() - bias;
+    this.need(count);
+    return count;
   }
 
   int(): number {
@@ -31,8 +45,7 @@ export class Source {
   }
 
   float(): number {
-    this.offset += 8;
-    return this.view.getFloat64(this.offset - 8, true);
+    return this.view.getFloat64(this.skip(8), true);
   }
 
   floats(count = this.uint()): number[] {
@@ -42,13 +55,22 @@ export class Source {
   }
 
   blob(): Uint8Array {
-    const length = this.uint();
-    if (this.offset + length > this.bytes.length) throw new RangeError('a record of format 1 ends too early');
-    return this.bytes.subarray(this.offset, (this.offset += length));
+    return this.bytes.subarray(this.skip(this.uint()), this.offset);
   }
 
   text(): string {
     return decoder.decode(this.blob());
+  }
+
+  /** @returns the offset before the skip. */
+  private skip(length: number): number {
+    this.need(length);
+    this.offset += length;
+    return this.offset - length;
+  }
+
+  private need(length: number): void {
+    if (this.offset + length > this.bytes.length) throw new DamagedRecordV1('it ends too early');
   }
 }
 
