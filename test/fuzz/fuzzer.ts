@@ -1,0 +1,103 @@
+import { ok } from 'node:assert';
+import { getHeapStatistics } from 'node:v8';
+import { seeded } from '../support/numbers.js';
+import { type Below, type Kind, mutate } from './mutate.js';
+
+const MAX_CPU_MS = 1000;
+const MAX_ALLOCATED_BYTES = 256 * 2 ** 20;
+
+export interface Parser {
+  readonly name: string;
+  readonly kind: Kind;
+  /** Valid inputs. */
+  readonly seeds: readonly Uint8Array[];
+  /** The errors that it throws on purpose. */
+  readonly refusals: readonly (new (...parameters: never[]) => Error)[];
+  /** More time than a second, for long input to a parser that is slow but linear. */
+  readonly msPerKiB?: number;
+  /** @returns false for a refusal that is not thrown. */
+  read(input: Buffer): unknown;
+}
+
+export interface Fault {
+  readonly parser: string;
+  readonly problem: string;
+  readonly input: Buffer;
+}
+
+function cpuMs(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
+/** Gives parsers damaged inputs. The same seed gives each parser the same inputs in the same order. */
+export class Fuzzer {
+  readonly counts;
+  /** The shortest input for each place that has failed. */
+  readonly faults = new Map<string, Fault>();
+  private readonly randoms: Below[];
+
+  constructor(
+    private readonly parsers: readonly Parser[],
+    seed: number,
+    private readonly beforeCase?: (parser: number, input: Buffer) => void,
+  ) {
+    this.randoms = parsers.map(() => seeded(seed)).map((random) => (limit) => Math.floor(random() * limit));
+    this.counts = parsers.map(({ name }) => ({ name, cases: 0, accepted: 0, failed: 0, slowestMs: 0, cpuMs: 0 }));
+  }
+
+  /** A seed that is refused as it stands would test nothing. */
+  async checkSeeds(): Promise<void> {
+    for (const { name, seeds, read } of this.parsers) {
+      for (const [index, seed] of seeds.entries()) {
+        try {
+          ok((await read(Buffer.from(seed))) !== false);
+        } catch (cause) {
+          throw new Error(`${name}: seed ${index} is refused`, { cause });
+        }
+      }
+    }
+  }
+
+  async runCases(casesOf: (parser: Parser) => number): Promise<void> {
+    for (const [index, parser] of this.parsers.entries()) {
+      for (let left = casesOf(parser); left > 0; left--) await this.runCase(index);
+    }
+  }
+
+  /** The parsers share the time evenly, so a slow one does not hold back the others. */
+  async runFor(ms: number): Promise<void> {
+    for (const end = performance.now() + ms; performance.now() < end;) {
+      const spent = this.counts.map((count) => count.cpuMs);
+      await this.runCase(spent.indexOf(Math.min(...spent)));
+    }
+  }
+
+  private async runCase(index: number): Promise<void> {
+    const [parser, count] = [this.parsers[index], this.counts[index]];
+    const input = mutate(parser.seeds, parser.kind, this.randoms[index]);
+    const fail = (place: string, problem: string) => {
+      const key = `${parser.name} ${place}`;
+      count.failed++;
+      if (input.length < (this.faults.get(key)?.input.length ?? Infinity)) {
+        this.faults.set(key, { parser: parser.name, problem, input });
+      }
+    };
+    this.beforeCase?.(index, input);
+    const [bytesBefore, startedAt] = [getHeapStatistics().external_memory, cpuMs()];
+    try {
+      if ((await parser.read(input)) !== false) count.accepted++;
+    } catch (error) {
+      const stack = String((error as Error).stack);
+      if (!parser.refusals.some((type) => error instanceof type))
+        fail(/at .*[/\\]src[/\\].*/.exec(stack)?.[0] ?? '', stack);
+    }
+    const [tookMs, allocated] = [cpuMs() - startedAt, getHeapStatistics().external_memory - bytesBefore];
+    if (tookMs > Math.max(MAX_CPU_MS, ((parser.msPerKiB ?? 0) * input.length) / 1024))
+      fail('time', `took ${Math.round(tookMs)} ms`);
+    if (allocated > MAX_ALLOCATED_BYTES) fail('memory', `allocated ${allocated} bytes`);
+    count.cases++;
+    count.cpuMs += tookMs;
+    count.slowestMs = Math.max(count.slowestMs, Math.round(tookMs));
+  }
+}
