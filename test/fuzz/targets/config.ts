@@ -32,7 +32,7 @@ const confined = (text: string) => text.replaceAll('..', '.').replaceAll('{file:
 function readConfig(bytes: Buffer): void {
   const file = join(folder, 'lagwatch.yaml');
   writeFileSync(file, confined(bytes.toString('latin1')), 'latin1');
-  referencedFiles(bytes.toString());
+  referencedFiles({ text: bytes.toString() });
   loadConfig({ file, env });
 }
 
