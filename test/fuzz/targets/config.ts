@@ -16,7 +16,14 @@ import { scratchFolder } from '../scratch.js';
 const folder = scratchFolder();
 writeFileSync(join(folder, 'secret'), 'secret-0123456789\n');
 
-const WINDOW = { match: { metric: 'a*' }, days: ['Mon', 'sunday'], from: '2:00', to: '24:00', timezone: 'Europe/Oslo' };
+const WINDOW = {
+  match: { metric: 'checkout*', labels: { route: '/orders/*/items' } },
+  comment: 'The nightly backup of the database, which slows every query',
+  days: ['Mon', 'sunday'],
+  from: '2:00',
+  to: '24:00',
+  timezone: 'Europe/Oslo',
+};
 const CONFIGS = [
   ...examples('yaml').flatMap(([, code]) => (/^# (?!lagwatch)\S+\.ya?ml/.test(code) ? [] : code)),
   textOf('config/lagwatch.yaml').replace(/^\s*#.*\n/gm, ''),
