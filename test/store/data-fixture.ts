@@ -65,7 +65,8 @@ export async function everything(api: Client) {
     alerts: await api.alerts(),
     episodes: await api.episodes(),
     objectives: (await api.get('/v1/objectives')).objectives,
-    probes: (await api.get('/v1/probes')).probes,
+    // The origin comes from the config, whose port differs each time.
+    probes: (await api.get('/v1/probes')).probes.map((probe: object) => ({ ...probe, origin: undefined })),
     percentiles: (await api.get('/v1/metrics/checkout/history?step=1m')).points,
     silences: (await api.get('/v1/silences')).silences,
     notifications: (await api.notifications()).map(({ id, channel, state, alerts }) => ({
