@@ -12,7 +12,7 @@ import { ChunkSelection } from '../../../src/history/selection.js';
 import { readTallies } from '../../../src/history/tally-reader.js';
 import type { TallyRequest } from '../../../src/history/tally.js';
 import { UnusableStore } from '../../../src/store/errors.js';
-import { packSegment, unpackSegment } from '../../../src/store/jetstream/segment-link.js';
+import { packSegment, unpackSegment } from '../../../src/store/jetstream/checkpoint/segment-link.js';
 import { Compactor } from '../../../src/store/sqlite/compactor.js';
 import { inspect } from '../../../src/store/sqlite/directory.js';
 import { HistoryTables } from '../../../src/store/sqlite/history-tables.js';

@@ -7,7 +7,7 @@ import { ByteWriter } from '../../../src/codec/bytes.js';
 import { DamagedRecord } from '../../../src/codec/damage.js';
 import { HISTORY_KINDS } from '../../../src/history/segment.js';
 import { UnusableStore } from '../../../src/store/errors.js';
-import { unpackSegment } from '../../../src/store/jetstream/segment-link.js';
+import { unpackSegment } from '../../../src/store/jetstream/checkpoint/segment-link.js';
 import { recordBatchOf, writeRecordBatch } from '../../../src/store/record-batch.js';
 import { backUp, restoreBackup } from '../../../src/store/sqlite/backup.js';
 import { DirectoryReader } from '../../../src/store/sqlite/directory.js';
