@@ -10,7 +10,7 @@ import type { MessagingState } from '../notify/messaging.js';
 import { newRelayState } from '../notify/cluster/relay.js';
 import { documentsOf } from '../store/documents.js';
 import type { Seed } from '../store/jetstream/import.js';
-import type { DirectoryReader } from '../store/sqlite/directory.js';
+import type { DirectoryReader } from '../store/sqlite/directory-reader.js';
 import type { Commit, DocumentKind } from '../store/storage.js';
 import { PART_BYTES } from './checkpoint/capture.js';
 import { type MachineState, restoreMachine } from './checkpoint/restore.js';

@@ -11,7 +11,7 @@ import { toSegment } from '../../src/history/sealed-head.js';
 import { captureCheckpoint } from '../../src/partition/checkpoint/capture.js';
 import { restoreMachine } from '../../src/partition/checkpoint/restore.js';
 import { records } from '../../src/store/record-batch.js';
-import { DirectoryReader } from '../../src/store/sqlite/directory.js';
+import { DirectoryReader } from '../../src/store/sqlite/directory-reader.js';
 import { HistoryTables, ROLLED, UNROLLED } from '../../src/store/sqlite/history-tables.js';
 import { LOG, migrate, STATE } from '../../src/store/sqlite/schema.js';
 import { DOCUMENT_KINDS, type DocumentKind, type Records, type StoredState } from '../../src/store/storage.js';

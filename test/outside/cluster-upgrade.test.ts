@@ -4,7 +4,7 @@ import { connect } from '@nats-io/transport-node';
 import { Split } from '../../src/partition/split.js';
 import { importInto } from '../../src/store/jetstream/import.js';
 import { partitionOf } from '../../src/store/jetstream/options.js';
-import { DirectoryReader } from '../../src/store/sqlite/directory.js';
+import { DirectoryReader } from '../../src/store/sqlite/directory-reader.js';
 import { Progress } from '../../src/store/upgrade/progress.js';
 import { everything, expectWhole, fixtureConfig, FIXTURES } from '../store/data-fixture.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';

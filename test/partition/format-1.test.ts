@@ -3,7 +3,7 @@ import { setFlagsFromString } from 'node:v8';
 import { runToEnd } from '../../src/codec/steps.js';
 import { SECOND } from '../../src/codec/units.js';
 import { restoreMachine } from '../../src/partition/checkpoint/restore.js';
-import { DirectoryReader } from '../../src/store/sqlite/directory.js';
+import { DirectoryReader } from '../../src/store/sqlite/directory-reader.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
 import { CONFIGS, digestOf, playStream } from '../support/format-1-stream.js';
 import { batchOf, Bench } from '../support/machine.js';

@@ -3,7 +3,8 @@ import { dirname, join } from 'node:path';
 import Database from 'better-sqlite3';
 import { UnusableStore } from '../errors.js';
 import { DOCUMENT_KINDS } from '../storage.js';
-import { damaged, DirectoryReader, holdsData, inspect, lockDirectory, syncToDisk } from './directory.js';
+import { damaged, holdsData, inspect, lockDirectory, syncToDisk } from './directory.js';
+import { DirectoryReader } from './directory-reader.js';
 import { type Connection, formatVersion, LOG, migrate, STATE } from './schema.js';
 
 /**

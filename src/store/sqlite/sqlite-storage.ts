@@ -16,7 +16,8 @@ import type {
 } from '../storage.js';
 import { Thread } from '../thread.js';
 import { upgradeDirectory } from '../upgrade/directory.js';
-import { DirectoryReader, lockDirectory } from './directory.js';
+import { lockDirectory } from './directory.js';
+import { DirectoryReader } from './directory-reader.js';
 import { GroupCommit } from './group-commit.js';
 import type { LogApi } from './log-worker.js';
 import { LOG, STATE } from './schema.js';

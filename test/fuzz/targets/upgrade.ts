@@ -10,7 +10,7 @@ import { UnusableStore } from '../../../src/store/errors.js';
 import { unpackSegment } from '../../../src/store/jetstream/checkpoint/segment-link.js';
 import { recordBatchOf, writeRecordBatch } from '../../../src/store/record-batch.js';
 import { backUp, restoreBackup } from '../../../src/store/sqlite/backup.js';
-import { DirectoryReader } from '../../../src/store/sqlite/directory.js';
+import { DirectoryReader } from '../../../src/store/sqlite/directory-reader.js';
 import { upgradeDirectory } from '../../../src/store/upgrade/directory.js';
 import { readStoredEntries } from '../../../src/store/upgrade/log.js';
 import { segmentRecordsV1, segmentsV1 } from '../../../src/store/v1/containers.js';
