@@ -66,12 +66,10 @@ export class ByteWriter {
 
   /** A whole number from 0 to 2^63, seven bits a byte. */
   uint(value: number): void {
-    // Only a number that came from a damaged record is larger. Infinity would never end.
-    if (value > MAX_UINT) throw new DamagedRecord(`it has the number ${value}`);
     this.reserve(9);
+    if (value > 0x7fffffff) value = this.lowerBits(value);
     const buffer = this.buffer;
     let end = this.end;
-    for (; value > 0x7fffffff; value = Math.floor(value / 128)) buffer[end++] = (value & 127) | 128;
     let small = value | 0;
     for (; small > 127; small >>= 7) buffer[end++] = (small & 127) | 128;
     buffer[end++] = small;
@@ -160,6 +158,17 @@ export class ByteWriter {
     }
     this.end = isAscii ? end + value.length : this.start + length;
     if (!isAscii) this.blob(encoder.encode(value));
+  }
+
+  /** Begins a large whole number. @returns what is left of it, which fits into integer arithmetic. */
+  private lowerBits(value: number): number {
+    // Only a number that came from a damaged record is larger. Infinity would never end.
+    if (value > MAX_UINT) throw new DamagedRecord(`it has the number ${value}`);
+    const { buffer } = this;
+    let { end } = this;
+    for (; value > 0x7fffffff; value = Math.floor(value / 128)) buffer[end++] = (value & 127) | 128;
+    this.end = end;
+    return value;
   }
 
   private copy(source: Uint8Array, start: number, end: number): void {
