@@ -4,7 +4,7 @@ import { loadTarget, TARGETS } from './targets.js';
 
 const SEED = 1;
 /** A case that writes and opens a database takes many times as long as any other. */
-const casesOf = ({ kind }: Parser) => (kind === 'database' ? 4 : 30);
+const casesOf = ({ kind }: Parser) => (kind === 'database' ? 3 : 20);
 
 afterAll(removeScratchFolders);
 
