@@ -17,7 +17,7 @@ export const silenceMatch = section({ metric: glob.optional(), labels: labelGlob
 
 const day = z.preprocess(
   (input) => {
-    const word = String(input).toLowerCase();
+    const word = typeof input === 'string' ? input.toLowerCase() : '';
     return word.length >= 3 ? (WEEKDAYS[DAY_NAMES.findIndex((name) => name.startsWith(word))] ?? input) : input;
   },
   z.enum(WEEKDAYS, `expected one of ${WEEKDAYS.join(', ')}`),

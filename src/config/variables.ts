@@ -16,15 +16,20 @@ export function expand(value: unknown, path: PropertyKey[], env: Variables, issu
     return Object.fromEntries(given.map(([key, item]) => [key, expand(item ?? {}, [...path, key], env, issues)]));
   }
   if (typeof value !== 'string') return value;
-  return value.replace(REFERENCE, (whole, escaped: string, name?: string, file?: string, fallback?: string) => {
-    if (escaped) return whole.slice(1);
-    try {
-      return file === undefined ? variable(env, name ?? '', fallback) : fileContent(file, fallback);
-    } catch (error) {
-      issues.push({ path, message: (error as Error).message });
-      return '';
-    }
-  });
+  // Past the last brace, each `${` would have the pattern search to the end in vain.
+  const end = value.lastIndexOf('}') + 1;
+  const filled = value
+    .slice(0, end)
+    .replace(REFERENCE, (whole, escaped: string, name?: string, file?: string, fallback?: string) => {
+      if (escaped) return whole.slice(1);
+      try {
+        return file === undefined ? variable(env, name ?? '', fallback) : fileContent(file, fallback);
+      } catch (error) {
+        issues.push({ path, message: (error as Error).message });
+        return '';
+      }
+    });
+  return filled + value.slice(end);
 }
 
 /** The files that `${file:PATH}` names anywhere in a value. */
@@ -35,7 +40,8 @@ export function referencedFiles(value: unknown): string[] {
 }
 
 function variable(env: Variables, name: string, fallback: string | undefined): string {
-  const found = fallback === undefined ? env[name] : env[name] || fallback;
+  const value = Object.hasOwn(env, name) ? env[name] : undefined;
+  const found = fallback === undefined ? value : value || fallback;
   if (found === undefined) throw new Error(`the environment variable ${name} is not set`);
   return found;
 }

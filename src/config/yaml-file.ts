@@ -33,6 +33,15 @@ export interface YamlFile {
 }
 
 export function readYamlFile(file: string): YamlFile {
+  try {
+    return parseYamlFile(file);
+  } catch (error) {
+    // The parser and its visitors recurse, and overflow the stack.
+    throw error instanceof RangeError ? new ConfigError(`${file}: not valid YAML: it is nested too deeply`) : error;
+  }
+}
+
+function parseYamlFile(file: string): YamlFile {
   const lineCounter = new LineCounter();
   const document = parseDocument(readText(file), { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' });
   const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
@@ -80,8 +89,10 @@ function findFault(document: Document): Fault | undefined {
     faults.push({ offset: (isNode(node) ? node.range?.[0] : undefined) ?? 0, cause });
   };
   visit(document, {
-    Alias(_, alias) {
-      if (!alias.resolve(document)) complain(alias, UNKNOWN_ALIAS);
+    Alias(_, alias, around) {
+      const target = alias.resolve(document);
+      if (!target) complain(alias, UNKNOWN_ALIAS);
+      else if (around.includes(target)) complain(alias, 'this alias stands inside the value that it names');
     },
     Pair(_, { key, value }) {
       if (value === null) complain(key, 'expected "key: value". Inside { }, a value that holds a comma needs quotes');
