@@ -59,9 +59,10 @@ export class Fuzzer {
     }
   }
 
+  /** Time is not judged here, so that the result is the same on any machine. */
   async runCases(casesOf: (parser: Parser) => number): Promise<void> {
     for (const [index, parser] of this.parsers.entries()) {
-      for (let left = casesOf(parser); left > 0; left--) await this.runCase(index);
+      for (let left = casesOf(parser); left > 0; left--) await this.runCase(index, Infinity);
     }
   }
 
@@ -69,11 +70,11 @@ export class Fuzzer {
   async runFor(ms: number): Promise<void> {
     for (const end = performance.now() + ms; performance.now() < end;) {
       const spent = this.counts.map((count) => count.cpuMs);
-      await this.runCase(spent.indexOf(Math.min(...spent)));
+      await this.runCase(spent.indexOf(Math.min(...spent)), MAX_CPU_MS);
     }
   }
 
-  private async runCase(index: number): Promise<void> {
+  private async runCase(index: number, maxCpuMs: number): Promise<void> {
     const [parser, count] = [this.parsers[index], this.counts[index]];
     const input = mutate(parser.seeds, parser.kind, this.randoms[index]);
     const fail = (place: string, problem: string) => {
@@ -93,7 +94,7 @@ export class Fuzzer {
         fail(/at .*[/\\]src[/\\].*/.exec(stack)?.[0] ?? '', stack);
     }
     const [tookMs, allocated] = [cpuMs() - startedAt, getHeapStatistics().external_memory - bytesBefore];
-    if (tookMs > Math.max(MAX_CPU_MS, ((parser.msPerKiB ?? 0) * input.length) / 1024))
+    if (tookMs > Math.max(maxCpuMs, ((parser.msPerKiB ?? 0) * input.length) / 1024))
       fail('time', `took ${Math.round(tookMs)} ms`);
     if (allocated > MAX_ALLOCATED_BYTES) fail('memory', `allocated ${allocated} bytes`);
     count.cases++;
