@@ -129,6 +129,15 @@ test('one slow hour of hourly rows fires, over a restart, and the message states
   expect(b.transitions.map(summary)).toEqual(['api: unusually slow, 160 ms now, normally 40 ms (4 times as long)']);
 });
 
+test('one slow request to a rare series pages nobody, though its last gaps happen to be equal', () => {
+  const b = new Bench({ rules: [{ name: 'unusual', anomaly: {} }] });
+  const random = seeded(1);
+  for (let request = 0; request < 48; request++) b.wait(Math.round(4 * HOUR * random())).send(4);
+  b.wait(11 * HOUR).send(4);
+  b.wait(11 * HOUR).send(90);
+  expect(b.transitions).toEqual([]);
+});
+
 test('an alert that format 1 raised goes on under the new rule, and ends when the series is well', () => {
   const b = new Bench({ rules: [{ name: 'unusual', anomaly: {} }] }, 1);
   const send = (seconds: number, value: number) => {

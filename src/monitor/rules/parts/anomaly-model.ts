@@ -22,6 +22,8 @@ const EVIDENCE_MS = { ofBucket: 90 * SECOND, full: 168 * SECOND };
 const CHANCE = 3e-6;
 /** A row of a regular, sparse series counts in full if it beats the series' record spike, which fades. */
 const RECORD = { halfLifeBuckets: 400, leastSpanMs: MINUTE, leastRise: Math.log(1.5), maxSpikeBuckets: 2 };
+/** A span is regular within this share of the one before. A series is regular while this share of its last spans are. */
+const REGULAR = { within: 0.1, leastShare: 0.5, memoryBuckets: 10 };
 /** A row that stands for a long time, such as an hourly average, weighs that time divided by this. */
 const LONG_ROW_DIVISOR = 10;
 /** However often its buckets are slow, a series is taken to have no larger share of slow ones than this. */
@@ -51,15 +53,15 @@ const [CLOSED_AT, COUNT, SUM, SQUARES, TAIL_COUNT, TAIL_SUM, TAIL_FROM, FIRING_S
 export const IS_FORMAT_1 = 8;
 export const HOT_SIZE = 9;
 /** What has been learned. TYPICAL is the usual excess, and LIFT a rise that was accepted on top of the table of hours. */
-const [BUCKETS, SPAN, SMOOTHED, SPREAD, TYPICAL, WITHIN, TAIL_SHARE, SLOW_SHARE, SPIKE, LIFT] = [
-  9, 10, 11, 12, 13, 14, 15, 16, 17, 18,
+const [BUCKETS, SPAN, REGULAR_SHARE, SMOOTHED, SPREAD, TYPICAL, WITHIN, TAIL_SHARE, SLOW_SHARE, SPIKE, LIFT] = [
+  9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19,
 ];
 /** The trouble that is building up or under way. */
 const [EVIDENCE, TAIL_EVIDENCE, BEGAN_AT, FULL_AT, RAISED_AT, RUN_BUCKETS, RUN_PEAK, HOUR_EXCESS] = [
-  19, 20, 21, 22, 23, 24, 25, 26,
+  20, 21, 22, 23, 24, 25, 26, 27,
 ];
 /** For the alert's words. */
-const [RECENT, RECENT_TAIL, RECENT_TAIL_SHARE, NORMAL, LIMIT, TABLE] = [27, 28, 29, 30, 31, 32];
+const [RECENT, RECENT_TAIL, RECENT_TAIL_SHARE, NORMAL, LIMIT, TABLE] = [28, 29, 30, 31, 32, 33];
 export const MODEL_SIZE = TABLE + HOUR_TABLE_SIZE;
 
 interface Bucket {
@@ -69,7 +71,7 @@ interface Bucket {
   readonly mean: number;
   readonly variance: number;
   readonly tailCount: number;
-  /** Whether it is as long as the one before, as the buckets of a probe or of hourly averages are. */
+  /** Whether it and most before it are of one length, as the buckets of a probe or of hourly averages are. */
   readonly isRegular: boolean;
   /** How much steadier its mean is than a single sample. */
   readonly steadiness: number;
@@ -267,7 +269,8 @@ function closeBucket(state: Float64Array, at: number, endMs: number): Bucket {
   const spanMs = state[at + CLOSED_AT] === 0 ? BUCKET_MS : endMs + 1 - state[at + CLOSED_AT];
   const mean = state[at + SUM] / count;
   const variance = count < 2 ? 0 : Math.max(0, state[at + SQUARES] - count * mean * mean) / (count - 1);
-  const isRegular = Math.abs(spanMs - state[at + SPAN]) <= 0.1 * spanMs;
+  const isAsLong = Math.abs(spanMs - state[at + SPAN]) <= REGULAR.within * spanMs;
+  approach(state, at + REGULAR_SHARE, Number(isAsLong), 1 / REGULAR.memoryBuckets);
   approach(state, at + RECENT_TAIL_SHARE, tailCount / count, 0.1);
   if (tailCount > 0)
     approach(state, at + RECENT_TAIL, state[at + TAIL_SUM] / tailCount, state[at + TAIL_EVIDENCE] === 0 ? 1 : 0.3);
@@ -281,7 +284,7 @@ function closeBucket(state: Float64Array, at: number, endMs: number): Bucket {
     mean,
     variance,
     tailCount,
-    isRegular,
+    isRegular: isAsLong && state[at + REGULAR_SHARE] >= REGULAR.leastShare,
     steadiness: Math.sqrt(Math.min(count, MAX_INDEPENDENT_SAMPLES)),
   };
 }
