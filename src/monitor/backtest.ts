@@ -24,8 +24,8 @@ export interface BacktestResult {
 export class Backtest {
   readonly monitor: Monitor;
   private readonly result: BacktestResult = { alerts: [], episodes: 0, firingMs: 0, samples: 0 };
-  /** For each shared alert that has told of a new fault, when it last did. */
-  private readonly lastJoins = new Map<string, number>();
+  /** For each shared alert that fires, what people were last told. */
+  private readonly lastTold = new Map<string, Transition>();
   private isConfigured = false;
 
   /**
@@ -69,16 +69,19 @@ export class Backtest {
     for (const alert of this.monitor.alerts.takeTransitions()) {
       const { id, endsAt, joinedAt } = alert;
       if (endsAt !== null) this.count(alert, endsAt);
-      if (joinedAt === undefined) continue;
-      // People would have been told again, so what follows is listed as an episode of its own.
-      this.count({ ...alert, state: 'resolved', endsAt: joinedAt, reason: 'superseded' }, joinedAt);
-      this.lastJoins.set(id, joinedAt);
+      if (endsAt !== null || alert.series === undefined) continue;
+      if (joinedAt !== undefined) {
+        // People would have been told again, so what follows is listed as an episode of its own.
+        const earlier = this.lastTold.get(id) ?? alert;
+        this.count({ ...earlier, state: 'resolved', endsAt: joinedAt, reason: 'superseded' }, joinedAt);
+      }
+      this.lastTold.set(id, alert);
     }
   }
 
   private count(alert: Transition, endMs: number): void {
-    const startsAt = this.lastJoins.get(alert.id) ?? alert.startsAt;
-    this.lastJoins.delete(alert.id);
+    const startsAt = this.lastTold.get(alert.id)?.joinedAt ?? alert.startsAt;
+    this.lastTold.delete(alert.id);
     if (endMs < this.fromMs) return;
     this.result.firingMs += Math.max(0, endMs - Math.max(startsAt, this.fromMs));
     if (this.result.episodes++ >= MAX_LISTED_EPISODES) return;
