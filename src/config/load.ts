@@ -12,8 +12,8 @@ import { ConfigError, readYamlFile } from './yaml-file.js';
 export const DEFAULT_FILES = ['lagwatch.yaml', 'lagwatch.yml'];
 /** What runs when there is no config at all, so that a first try ends in an alert. */
 const BUILT_IN = { rules: [{ name: 'slow', signal: 'moving', above: '100ms', minSamples: 5 }] };
-/** With `--probe` and no config. A fixed 100 ms would page for most sites on the internet. */
-const BUILT_IN_FOR_PROBES = { rules: [{ name: 'unusual', anomaly: {}, alertBy: [] }] };
+/** With `--probe` and a config that has no `rules`. A fixed 100 ms would page for most sites on the internet. */
+const RULES_FOR_PROBES = [{ name: 'unusual', anomaly: {}, alertBy: [] }];
 
 export interface ConfigSource {
   /** A YAML file. Default: `LAGWATCH_CONFIG`, else `lagwatch.yaml` or `.yml` if there is one. */
@@ -59,7 +59,7 @@ export function loadConfig(source: ConfigSource): Config {
   if (yaml && source.refuseEmpty && yaml.content == null)
     throw new ConfigError(`${file ?? ''}: the file is empty; to run with no settings at all, write {}`);
   const issues: Issue[] = [];
-  const given = yaml ? (yaml.content ?? {}) : (source.content ?? (flags.probe ? BUILT_IN_FOR_PROBES : BUILT_IN));
+  const given = yaml ? (yaml.content ?? {}) : (source.content ?? (flags.probe ? {} : BUILT_IN));
   let content = expand(source.rulesOnly ? withoutService(given) : given, [], env, issues);
 
   const origins = new Map<string, string>();
@@ -73,6 +73,7 @@ export function loadConfig(source: ConfigSource): Config {
     origins.set(describePath(override.path), flagged === undefined ? override.variable : flagName);
   }
 
+  if (flags.probe && isObject(content) && !('rules' in content)) content = { ...content, rules: RULES_FOR_PROBES };
   const listed = isObject(content) ? (content.probes ?? []) : undefined;
   if (flags.probe && Array.isArray(listed)) {
     const probes = [...(listed as unknown[]), ...[...new Set(flags.probe)].map(probeOfUrl)];

@@ -25,6 +25,13 @@ test('every key is optional', () => {
   });
 });
 
+test('--probe brings its rule unless the file has rules', () => {
+  const rulesOf = (text: string) => load(text, {}, { probe: ['http://127.0.0.1'] }).rules.map(({ name }) => name);
+  expect(rulesOf('channels: { ops: { type: webhook, url: "http://127.0.0.1" } }')).toEqual(['unusual']);
+  expect(rulesOf('rules: [{ name: slow, above: 1s }]')).toEqual(['slow']);
+  expect(rulesOf('rules: []')).toEqual([]);
+});
+
 test('flags beat the environment, which beats the file', () => {
   const text = 'server: { port: 1, host: "${H}" }\ndataDir: "${D:-here}/$${x}"';
   expect(load(text, { H: 'h' })).toMatchObject({ server: { port: 1, host: 'h' }, dataDir: 'here/${x}' });
