@@ -24,6 +24,8 @@ const MAX_NAMED = 4;
 /** That every request is bad is said once it has lasted longer than a sender's batch, unless the share shows it anyway. */
 const OUTAGE = { leastMs: 2 * SECOND, plainShare: 0.9 };
 
+const inSeconds = (ms: number): string => formatDuration(SECOND * Math.round(ms / SECOND));
+
 /** What is the matter, without naming the metric: `moving is 121 ms, above 100 ms`. */
 export function finding(alert: Transition): string {
   if (alert.condition === 'delivery') return delivery(alert);
@@ -67,7 +69,7 @@ function objective({ state, current, peak, budget }: Transition): string {
   if (state === 'resolved') return `recovered, ${now} (worst ${formatShare(peak)})`;
   if (!budget) return now;
   const isOutage = budget.allBadMs >= OUTAGE.leastMs && current < OUTAGE.plainShare;
-  const outage = `for ${formatDuration(SECOND * Math.round(budget.allBadMs / SECOND))} all requests ${bad} (${formatShare(current)}${window})`;
+  const outage = `for ${inSeconds(budget.allBadMs)} all requests ${bad} (${formatShare(current)}${window})`;
   return `${isOutage ? outage : now}, where the objective allows ${formatShare(1 - budget.target)}${outlook(budget)}`;
 }
 
@@ -79,8 +81,8 @@ function outlook({ periodMs, lastsMs }: Budget): string {
   return `; at this rate ${budget} lasts another ${formatDuration(step * Math.round(lastsMs / step))}`;
 }
 
-function probe({ state, current, cause = '' }: Transition): string {
-  if (state === 'resolved') return 'it answers again';
+function probe({ current, startsAt, beganAt = startsAt, endsAt, cause = '' }: Transition): string {
+  if (endsAt !== null) return `it answers again, ${inSeconds(Math.max(0, endsAt - beganAt))} after it first failed`;
   return `${current === 1 ? 'the last attempt' : `the last ${current} attempts`} failed: ${cause}`;
 }
 

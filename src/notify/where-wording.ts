@@ -19,7 +19,7 @@ export function describeCulprit({ labels }: { readonly labels: Labels }): string
 
 /** A sentence without its full stop, or nothing while it is too soon to tell. */
 export function describeWhere({ where = [], allAlike, budget }: Located): string {
-  if (where.length === 0) return allAlike ? 'All are affected alike' : '';
+  if (where.length === 0) return allAlike ? 'All its series are affected alike' : '';
   const bad = budget?.underMs ? 'the slow or failed requests are' : 'the failed requests are';
   const [first, ...others] = where;
   return [

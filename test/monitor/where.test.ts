@@ -69,7 +69,7 @@ test.each([
   ['by failing', (labels: any) => ({ labels: { ...labels, status: '5xx' } })],
 ])('says that all are alike when all suffer %s', (_, change) => {
   const [alert] = run(healthy(OBJECTIVE), 60, change).alerts();
-  expect([alert.where, finding(alert)]).toEqual([[], expect.stringMatching(/\. All are affected alike$/)]);
+  expect([alert.where, finding(alert)]).toEqual([[], expect.stringMatching(/\. All its series are affected alike$/)]);
 });
 
 test('says nothing on one slow sample, and nothing for an alert on one series', () => {

@@ -32,6 +32,7 @@ test('fires at the third failure in a row, through a restart, and resolves at th
   expect(words(bench)).toEqual(['probe-failing firing: the last 3 attempts failed: the connection was refused']);
   tries(bench);
   expect(bench.transitions[1]).toMatchObject({ id: bench.transitions[0].id, reason: 'recovered' });
+  expect(finding(bench.transitions[1])).toBe('it answers again, 3m after it first failed');
   expect(bench.notifications.map(({ channel }) => channel)).toEqual(['web', 'web']);
 });
 

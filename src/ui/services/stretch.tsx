@@ -25,7 +25,7 @@ function Difference({ title, amount, difference, within, address }: DifferencePr
   if (difference.allAlike)
     return (
       <li>
-        <strong>{title}:</strong> {within ? `all of ${within} alike.` : 'all are affected alike.'}
+        <strong>{title}:</strong> {within ? `all of ${within} alike.` : 'all its series are affected alike.'}
       </li>
     );
   return (
