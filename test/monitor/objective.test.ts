@@ -41,6 +41,17 @@ test.each([
   if (range) expect(starts[0] > range[0] && starts[0] < range[1]).toBe(true);
 });
 
+test('a small route that fails pages only where each route is judged', () => {
+  const pages = (keys: object) => {
+    const traffic = new Traffic([{ ...rule(), ...keys }], 100);
+    const onRoutes = (ms: number) =>
+      ms % 3000 === 0 ? { value: 2, labels: { route: '/pay', status: '500' } } : { value: 20, labels: { route: '/' } };
+    return traffic.run(10 * MINUTE, onRoutes).transitions;
+  };
+  expect(pages({})).toEqual([]);
+  expect(pages({ by: ['route'], alertBy: [] })).toMatchObject([{ series: [{ labels: { route: '/pay' } }] }]);
+});
+
 test('a handful of bad samples never fires, whatever they weigh', () => {
   const b = new Bench({ rules: [rule()] }).send(...Array(7).fill({ value: 900, weight: 100 }));
   expect(b.story).toEqual([]);

@@ -13,7 +13,7 @@ const RUN_ELSEWHERE = /^(?:npm |docker |lagwatch serve$|lagwatch init)|--follow/
 /** A built checkout with the README's config, an access log, and `npm start` running on a free port. */
 async function desk() {
   const cwd = tempDir();
-  const [config] = blocksOf('README.md', 'yaml');
+  const config = blocksOf('README.md', 'yaml').find((block) => block.includes('rules:'))!;
   const request = (second: number) =>
     `10.0.0.1 - - [21/Dec/2020:10:00:${second} +0000] "GET /pay HTTP/1.1" 200 5 "-" "curl" 0.${second}0\n`;
   writeFileSync(join(cwd, 'lagwatch.yaml'), config);
