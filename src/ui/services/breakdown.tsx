@@ -23,12 +23,14 @@ interface Table extends Breakdown {
   query: Query;
 }
 
+/** Nothing is read for a range with no length, but the labels are named. */
+export async function loadLabelNames(path: string): Promise<string[]> {
+  return (await get<Breakdown>(`${path}/breakdown`, { from: 0, to: 0 })).labelNames;
+}
+
 /** The table's own label does not narrow it, so that the chosen row stands among the others. */
 async function loadTable({ path, range, stretch, labels }: View, source: string, chosen?: string): Promise<Table> {
-  // Nothing is read for a range with no length, but the labels are named.
-  const names = async (): Promise<string[]> =>
-    (await get<Breakdown>(`${path}/breakdown`, { from: 0, to: 0 })).labelNames;
-  const by = chosen ?? firstChoice(await names());
+  const by = chosen ?? firstChoice(await loadLabelNames(path));
   const others = Object.fromEntries(Object.entries(labels).filter(([name]) => name !== by));
   const query = { ...(stretch ?? range), ...labelParameters(others), source, by };
   const table = await get<Breakdown>(`${path}/breakdown`, { ...query, limit: MAX_ROWS });

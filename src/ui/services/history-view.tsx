@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useContext } from 'preact/hooks';
 import { formatDuration } from '../../codec/units.js';
 import type { Address } from '../address.js';
-import { type Alert, type Breakdown, get, type Objective, type Service, type Silence } from '../api.js';
+import type { Alert, Objective, Service, Silence } from '../api.js';
 import { type Stretch, stretchOf } from '../chart/overlays.js';
 import { latency } from '../format.js';
 import { useLoad } from '../hooks.js';
@@ -10,7 +10,7 @@ import { CsvButton, Failure, RangePicker, Session } from '../parts.js';
 import { useBacktest } from '../trial/backtest.js';
 import { TrialPanel } from '../trial/panel.js';
 import { readTrial, serviceTrial, thresholdOf, trialConfig, trialParameters } from '../trial/trial.js';
-import { BreakdownTable } from './breakdown.js';
+import { BreakdownTable, loadLabelNames } from './breakdown.js';
 import { LatencyChart, SmallCharts } from './charts.js';
 import { StretchPanel } from './stretch.js';
 import { loadTimeline } from './timeline.js';
@@ -36,11 +36,7 @@ export function HistoryView({ service, view, alerts, silences, objectives, addre
   const [isLog, isTrying] = [query.get('scale') === 'log', query.has('try')];
 
   const trial = readTrial(query, serviceTrial(service));
-  const { data: labelNames = [] } = useLoad(
-    isTrying,
-    async () => (isTrying ? (await get<Breakdown>(`${path}/breakdown`, { from: 0, to: 0 })).labelNames : []),
-    60_000,
-  );
+  const { data: labelNames = [] } = useLoad(isTrying, async () => (isTrying ? await loadLabelNames(path) : []), 60_000);
   const subject = { metric, labels, labelNames, rangeMs: [(service.p50 ?? 1) / 2, 20 * (service.p95 ?? 100)] } as const;
   const question = isTrying ? { ...trialConfig(trial, subject), ...range } : undefined;
   const { result, error: trialError } = useBacktest(question);

@@ -14,8 +14,8 @@ import { Badge, Failure, Pager, SeriesName } from '../parts.js';
 const PAGE_SIZE = 30;
 const MAX_ALERTS_SHOWN = 5;
 
-/** What is said of a service, here and on its own page. */
-export function figuresOf({ perSecond, failedShare, p50, p95, budgetLeft }: Service): [name: string, text: string][] {
+/** The columns of a service's row. */
+function figuresOf({ perSecond, failedShare, p50, p95, budgetLeft }: Service): [name: string, text: string][] {
   return [
     ['Requests', rate(perSecond)],
     ['Failures', share(failedShare)],
