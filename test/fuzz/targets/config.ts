@@ -63,10 +63,10 @@ function parser(name: string, seeds: string[], read: Parser['read'], ...refusals
   return { name, kind: 'text', seeds: seeds.map((seed) => Buffer.from(seed)), refusals, read };
 }
 
-/** The YAML library takes some milliseconds for each KiB. */
+/** The YAML library is slowest on stray brackets, since it makes an error with a stack for each. */
 const fileParser = (name: string, seeds: string[]) => ({
   ...parser(name, seeds, readConfig, ConfigError),
-  msPerKiB: 15,
+  msPerKiB: 100,
 });
 
 export const parsers: Parser[] = [
