@@ -36,17 +36,17 @@ test('a site that fails rings through a real ntfy once its token is put right, a
   server.writeConfig(configWith(ntfy.channel.token));
   await server.request('POST', '/-/reload');
   status = 200;
-  await until(async () =>
-    expect(await ntfy.messages()).toMatchObject([
-      {
-        title: '[FIRING] probe-failing',
-        message: expect.stringContaining('it answered 503 Service Unavailable'),
-        priority: 5,
-        click: expect.stringContaining(server.url),
-      },
-      { title: '[RESOLVED] probe-failing', priority: 2 },
-    ]),
-  );
+  // Polling ntfy would use up the 60 requests that it allows an address at once.
+  await until(async () => expect(await server.notifications()).toMatchObject([{ state: 'sent' }, { state: 'sent' }]));
+  expect(await ntfy.messages()).toMatchObject([
+    {
+      title: '[FIRING] probe-failing',
+      message: expect.stringContaining('it answered 503 Service Unavailable'),
+      priority: 5,
+      click: expect.stringContaining(server.url),
+    },
+    { title: '[RESOLVED] probe-failing', priority: 2 },
+  ]);
 });
 
 test("ntfy takes the largest messages as text, also when the url is the topic's own", async () => {
