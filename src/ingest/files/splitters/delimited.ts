@@ -25,9 +25,15 @@ const isData = (cell: string): boolean => isNumeric(cell) || isTimestamp(cell);
 const isComment = (line: string): boolean => /^"?(?:# |#$|\/\/|```)/.test(line);
 const same = (a: string, b = ''): boolean => a.trim().toLowerCase() === b.trim().toLowerCase();
 
-function recordsOf(lines: readonly string[], delimiter: string): string[][] {
+/** @param enough it may stop once it has this many. */
+function recordsOf(lines: readonly string[], delimiter: string, enough = Infinity): string[][] {
   const splitter = new RecordSplitter(delimiter);
-  return [...lines.flatMap((line) => splitter.push(line)), ...splitter.giveUp()];
+  const records: string[][] = [];
+  for (const line of lines) {
+    for (const record of splitter.push(line)) records.push(record);
+    if (records.length >= enough) return records;
+  }
+  return [...records, ...splitter.giveUp()];
 }
 
 function commonest(values: readonly number[]): { value: number; count: number } {
@@ -146,7 +152,8 @@ export function detectDelimited(head: readonly string[], rows: Rows, needsHeader
   const short = content.filter((line) => line.length <= MAX_SNIFFED_LENGTH);
   const lines = short.length > content.length / 2 ? short : content;
   const delimiter = chooseDelimiter(lines.slice(0, SNIFF_LINES), rows);
-  const records = recordsOf(lines, delimiter);
+  // The table begins within the first stretch, and is judged by one more.
+  const records = recordsOf(lines, delimiter, 2 * SNIFF_LINES);
   const { header, first, width } = findTable(records.slice(0, SNIFF_LINES));
   if (width === 0 || first < 0 || (needsHeader && header === undefined)) return undefined;
   if (!isTable(records, delimiter, header, first)) return undefined;
@@ -161,7 +168,8 @@ export function detectDelimited(head: readonly string[], rows: Rows, needsHeader
       : [];
   const titles = headings.map((heading, i) => (units[i] ? `${heading} (${units[i]})` : heading));
   const format = formatWithKeys(headings);
-  const table = new Table(titles, records.slice(first), rows, { format, semicolons: delimiter === ';' });
+  const body = recordsOf(lines, delimiter).slice(first);
+  const table = new Table(titles, body, rows, { format, semicolons: delimiter === ';' });
 
   const splitter = new RecordSplitter(delimiter);
   let aboveTable = first + Number(units.some(Boolean));
