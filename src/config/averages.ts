@@ -1,10 +1,14 @@
 import { z } from 'zod';
-import { type AverageSpec, type AverageSpecs, averageType } from '../monitor/averages/average-types.js';
+import {
+  type AverageSpec,
+  type AverageSpecs,
+  averageType,
+  MAX_TAPS,
+  MAX_WINDOW,
+} from '../monitor/averages/average-types.js';
 import { BUILT_IN_SIGNALS } from '../monitor/rules/threshold.js';
 import { duration, flag, integer, number, section } from './fields.js';
 
-const MAX_WINDOW = 1_000_000;
-const MAX_TAPS = 4096;
 const MAX_IIR_ORDER = 32;
 const MAX_AVERAGES = 16;
 

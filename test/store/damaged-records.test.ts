@@ -12,7 +12,7 @@ import { Plotter } from '../../src/history/plotter.js';
 import { emptyRollup, RollupBuilder, rollUp } from '../../src/history/rollup.js';
 import { SketchWriter } from '../../src/monitor/percentiles/packed-sketch.js';
 import { UnusableStore } from '../../src/store/errors.js';
-import { records } from '../../src/store/record-batch.js';
+import { readRecordBatch, records } from '../../src/store/record-batch.js';
 import { upgradeDirectory } from '../../src/store/upgrade/directory.js';
 import { readStoredEntries } from '../../src/store/upgrade/log.js';
 import { linkRecordsV1 } from '../../src/store/v1/containers.js';
@@ -56,6 +56,9 @@ test.each(['', 'ffffff0f'])('the segment %j of format 1 is refused', (bytes) =>
   expect(() => linkRecordsV1(hex(bytes))).toThrow('a record of format 1 is damaged'),
 );
 
+test('a batch that counts more records than it has bytes is refused before any is read', () =>
+  expect(() => readRecordBatch(new ByteReader(hex('ffffff0f01')))).toThrow('no room for 33554431 records'));
+
 describe('history is refused with', () => {
   test('an infinite weight', () =>
     expect(() => rollUp([chunkWith((chunk) => chunk.addSample(0, 1, Infinity, false))])).toThrow(DamagedRecord));
@@ -89,6 +92,8 @@ test.each<[string, (state: string) => string]>([
   ['lacks a part', (state) => state.replace('"layouts"', '"other"')],
   ['counts two billion rows', (state) => state.replace(/"end":\d+/, '"end":2000000000')],
   ['has a layout with a huge number', (state) => state.replace(/"specs":\[\[\d+/, '"specs":[[2000000000')],
+  ['has a filter of a billion taps', (state) => state.replace(/"taps":\[.*?\]/g, '"taps":{"length":1e9}')],
+  ['has a window of a billion samples', (state) => state.replaceAll('"window":40', '"window":1e9')],
 ])('a checkpoint that %s is refused', async (_, harm) => {
   const [[, bytes]] = records(checkpoint.documents.state);
   const restoring = restore({ state: [[0, Buffer.from(harm(Buffer.from(bytes).toString()))]] }, rowParts);

@@ -1,7 +1,11 @@
+import { demand } from '../../filters/arguments.js';
 import { Differentiator, FIR, IIR, LeakyIntegrator, type LinearFilter, MovingAverager } from '../../filters/index.js';
 import { DecayKernel, EwmaKernel, HalfLifeKernel } from '../../filters/kernels/averagers.js';
 import { FirKernel, IirKernel } from '../../filters/kernels/linear.js';
 import { InlineFilter, movingFilter, RingFilter, type RowFilter, SettledFilter } from './row-filters.js';
+
+export const MAX_WINDOW = 1_000_000;
+export const MAX_TAPS = 4096;
 
 export type AverageSpec =
   | { type: 'moving'; window: number }
@@ -25,6 +29,7 @@ export interface AverageType {
 
 /** The one place that knows every type of average. */
 export function averageType(spec: AverageSpec): AverageType {
+  demandBounded(spec);
   switch (spec.type) {
     case 'moving':
       return {
@@ -63,6 +68,13 @@ export function averageType(spec: AverageSpec): AverageType {
         model: () => new FIR(new Differentiator().convolve(new MovingAverager(spec.window).taps)),
       };
   }
+}
+
+/** The config has these limits too, but a damaged record could ask for a filter that fills the memory. */
+function demandBounded(spec: AverageSpec): void {
+  if ('window' in spec) demand(spec.window <= MAX_WINDOW, 'window', `at most ${MAX_WINDOW}`, spec.window);
+  const lists = spec.type === 'fir' ? [spec.taps] : spec.type === 'iir' ? [spec.b, spec.a] : [];
+  for (const { length } of lists) demand(length <= MAX_TAPS, 'coefficients', `at most ${MAX_TAPS}`, length);
 }
 
 function linear(model: () => LinearFilter, warmUp: number): AverageType {
