@@ -89,6 +89,8 @@ describe('history is refused with', () => {
 
 test.each<[string, (state: string) => string]>([
   ['is not JSON', (state) => state.slice(1)],
+  ['is null', () => 'null'],
+  ['is 0, which could pass for none', () => '0'],
   ['lacks a part', (state) => state.replace('"layouts"', '"other"')],
   ['counts two billion rows', (state) => state.replace(/"end":\d+/, '"end":2000000000')],
   ['has a layout with a huge number', (state) => state.replace(/"specs":\[\[\d+/, '"specs":[[2000000000')],

@@ -1,3 +1,4 @@
+import { DamagedRecord } from '../../codec/damage.js';
 import { Head } from '../../history/head.js';
 import { MonitorLoader, type MonitorState } from '../../monitor/checkpoint.js';
 import { Monitor, type MonitorOptions } from '../../monitor/monitor.js';
@@ -82,5 +83,9 @@ function read<Result>(step: () => Result): Result {
 
 function* parse<Item>(records: Records): Generator<[number, Item]> {
   const decoder = new TextDecoder();
-  for (const [serial, bytes] of records) yield [serial, JSON.parse(decoder.decode(bytes)) as Item];
+  for (const [serial, bytes] of records) {
+    const item: unknown = JSON.parse(decoder.decode(bytes));
+    if (typeof item !== 'object' || item === null) throw new DamagedRecord(`document ${serial} is no object`);
+    yield [serial, item as Item];
+  }
 }
