@@ -87,8 +87,11 @@ export async function startNodes(count: number, config: object): Promise<Server[
 }
 
 /** The node that owns a partition, which is picked from `/v1/cluster`. */
-export async function ownerOf(nodes: Server[], pick: (view: any) => { owner: string }): Promise<Server> {
-  const view = await settled(nodes);
-  const { url } = view.nodes.find(({ id }: any) => id === pick(view).owner);
-  return nodes.find((node) => node.url === url)!;
+export function ownerOf(nodes: Server[], pick: (view: any) => { owner: string }): Promise<Server> {
+  // A node can be listed before its url is.
+  return until(async () => {
+    const view = await settled(nodes);
+    const { url } = view.nodes.find(({ id }: any) => id === pick(view).owner);
+    return nodes.find((node) => node.url === url);
+  }, 60_000);
 }
