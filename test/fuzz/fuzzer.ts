@@ -43,7 +43,7 @@ export class Fuzzer {
     private readonly beforeCase?: (parser: number, input: Buffer) => void,
   ) {
     this.randoms = parsers.map(() => seeded(seed)).map((random) => (limit) => Math.floor(random() * limit));
-    this.counts = parsers.map(({ name }) => ({ name, cases: 0, accepted: 0, failed: 0, slowestMs: 0, cpuMs: 0 }));
+    this.counts = parsers.map(({ name }) => ({ name, cases: 0, accepted: 0, failed: 0, slowestMs: 0 }));
   }
 
   /** A seed that is refused as it stands would test nothing. */
@@ -66,11 +66,11 @@ export class Fuzzer {
     }
   }
 
-  /** The parsers share the time evenly, so a slow one does not hold back the others. */
-  async runFor(ms: number): Promise<void> {
-    for (const end = performance.now() + ms; performance.now() < end;) {
-      const spent = this.counts.map((count) => count.cpuMs);
-      await this.runCase(spent.indexOf(Math.min(...spent)), MAX_CPU_MS);
+  /** Each parser gets this long, by the clock and in CPU time, so that a busy machine does not shorten the test. */
+  async runEachFor(ms: number): Promise<void> {
+    for (const index of this.parsers.keys()) {
+      const [end, cpuEnd] = [performance.now() + ms, cpuMs() + ms];
+      while (performance.now() < end || cpuMs() < cpuEnd) await this.runCase(index, MAX_CPU_MS);
     }
   }
 
@@ -98,7 +98,6 @@ export class Fuzzer {
       fail('time', `took ${Math.round(tookMs)} ms`);
     if (allocated > MAX_ALLOCATED_BYTES) fail('memory', `allocated ${allocated} bytes`);
     count.cases++;
-    count.cpuMs += tookMs;
     count.slowestMs = Math.max(count.slowestMs, Math.round(tookMs));
   }
 }
