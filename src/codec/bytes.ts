@@ -227,6 +227,13 @@ export class ByteReader {
     return byte > 127 ? value + 2 ** 28 * this.upperBits() : value;
   }
 
+  /** How many items follow, each of a byte or more. It is safe to allocate room for that many. */
+  count(): number {
+    const count = this.uint();
+    if (count > this.end - this.offset) throw new DamagedRecord(`it has no room for ${count} items`);
+    return count;
+  }
+
   int(): number {
     return unzigzag(this.uint());
   }

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
+import { isObject } from '../codec/is-object.js';
 import { readSecretFile } from '../client/secret-file.js';
-import { isObject } from '../ingest/decoders/json.js';
 import { describePath, explainIssues, type Issue } from './issues.js';
 import { probeOfUrl } from './probes.js';
 import { withProxy } from './proxies.js';

@@ -1,5 +1,5 @@
+import { isObject } from '../codec/is-object.js';
 import { readSecretFile } from '../client/secret-file.js';
-import { isObject } from '../ingest/decoders/json.js';
 import type { Issue } from './issues.js';
 
 const REFERENCE = /\$(\$?)\{(?:(\w+)|file:([^}]+?))(?::-([^}]*))?\}/g;

@@ -1,5 +1,4 @@
 import { type ByteReader, ByteWriter } from '../codec/bytes.js';
-import { DamagedRecord } from '../codec/damage.js';
 
 /** Numbered records in one buffer, which is cheap to hand to a worker however many there are. */
 export interface RecordBatch {
@@ -65,8 +64,7 @@ export function writeRecordBatch(out: ByteWriter, { serials, ends, bytes }: Reco
 }
 
 export function readRecordBatch(source: ByteReader): RecordBatch {
-  const length = source.uint();
-  if (length > source.end - source.offset) throw new DamagedRecord(`it has no room for ${length} records`);
+  const length = source.count();
   const column = (): number[] => Array.from({ length }, () => source.uint());
   return { serials: column(), ends: column(), bytes: source.blob() };
 }

@@ -57,7 +57,7 @@ test.each(['', 'ffffff0f'])('the segment %j of format 1 is refused', (bytes) =>
 );
 
 test('a batch that counts more records than it has bytes is refused before any is read', () =>
-  expect(() => readRecordBatch(new ByteReader(hex('ffffff0f01')))).toThrow('no room for 33554431 records'));
+  expect(() => readRecordBatch(new ByteReader(hex('ffffff0f01')))).toThrow('no room for 33554431 items'));
 
 describe('history is refused with', () => {
   test('an infinite weight', () =>
@@ -91,6 +91,7 @@ test.each<[string, (state: string) => string]>([
   ['is not JSON', (state) => state.slice(1)],
   ['is null', () => 'null'],
   ['is 0, which could pass for none', () => '0'],
+  ['is a list, which could pass for format 1', () => '[]'],
   ['lacks a part', (state) => state.replace('"layouts"', '"other"')],
   ['counts two billion rows', (state) => state.replace(/"end":\d+/, '"end":2000000000')],
   ['has a layout with a huge number', (state) => state.replace(/"specs":\[\[\d+/, '"specs":[[2000000000')],

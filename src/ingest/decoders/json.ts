@@ -1,3 +1,4 @@
+import { isObject } from '../../codec/is-object.js';
 import { toMilliseconds, type Unit } from '../../codec/units.js';
 import { Fault, quote, UnreadableInput } from '../fault.js';
 import type { Intake } from '../intake.js';
@@ -9,10 +10,6 @@ const SAMPLES_PER_STEP = 256;
 const DEPTH_CHECK_FROM = 256 * 1024;
 
 type Fields = Readonly<Record<string, unknown>>;
-
-export function isObject(input: unknown): input is Fields {
-  return typeof input === 'object' && input !== null && !Array.isArray(input);
-}
 
 /** @throws UnreadableInput */
 export function parseJson(text: string): unknown {

@@ -1,8 +1,8 @@
+import { isObject } from '../../codec/is-object.js';
 import { grpcStatus, httpLabels, staysOpen } from '../http-labels.js';
 import type { Routes, RoutesByMetric } from '../routes.js';
 import { Fault, UnreadableInput } from '../fault.js';
 import type { Intake } from '../intake.js';
-import { isObject } from './json.js';
 
 const ERROR_CODES: unknown[] = [2, '2', 'STATUS_CODE_ERROR'];
 const SERVER_KINDS: unknown[] = [2, '2', 'SPAN_KIND_SERVER'];

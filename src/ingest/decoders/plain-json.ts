@@ -1,9 +1,10 @@
+import { isObject } from '../../codec/is-object.js';
 import type { SeriesKey } from '../../codec/series-key.js';
 import { withLength } from '../../codec/slabs.js';
 import { toMilliseconds, type Unit } from '../../codec/units.js';
 import { Fault } from '../fault.js';
 import type { Intake } from '../intake.js';
-import { checkShape, isObject } from './json.js';
+import { checkShape } from './json.js';
 import { nameSeries } from '../naming.js';
 import { fromEpoch } from '../scalars.js';
 import { Scanner } from './scanner.js';

@@ -1,4 +1,4 @@
-import { isObject } from '../decoders/json.js';
+import { isObject } from '../../codec/is-object.js';
 import { UnreadableInput } from '../fault.js';
 import type { Fields } from './formats/format.js';
 import { namesNoDuration, readHeading } from './headings.js';

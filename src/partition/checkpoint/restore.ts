@@ -1,4 +1,5 @@
 import { DamagedRecord } from '../../codec/damage.js';
+import { isObject } from '../../codec/is-object.js';
 import { Head } from '../../history/head.js';
 import { MonitorLoader, type MonitorState } from '../../monitor/checkpoint.js';
 import { Monitor, type MonitorOptions } from '../../monitor/monitor.js';
@@ -85,7 +86,7 @@ function* parse<Item>(records: Records): Generator<[number, Item]> {
   const decoder = new TextDecoder();
   for (const [serial, bytes] of records) {
     const item: unknown = JSON.parse(decoder.decode(bytes));
-    if (typeof item !== 'object' || item === null) throw new DamagedRecord(`document ${serial} is no object`);
+    if (!isObject(item)) throw new DamagedRecord(`document ${serial} is no object`);
     yield [serial, item as Item];
   }
 }

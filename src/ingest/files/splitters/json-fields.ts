@@ -1,4 +1,5 @@
-import { isObject, parseJson } from '../../decoders/json.js';
+import { isObject } from '../../../codec/is-object.js';
+import { parseJson } from '../../decoders/json.js';
 import { UnreadableInput } from '../../fault.js';
 import type { Fields } from '../formats/format.js';
 

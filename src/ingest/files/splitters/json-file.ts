@@ -1,4 +1,4 @@
-import { isObject } from '../../decoders/json.js';
+import { isObject } from '../../../codec/is-object.js';
 import { DateReader } from '../dates.js';
 import type { Reader, Rows, StreamReader } from '../rows.js';
 import type { Detect } from '../unwrap.js';

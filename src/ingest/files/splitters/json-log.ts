@@ -1,4 +1,4 @@
-import { isObject } from '../../decoders/json.js';
+import { isObject } from '../../../codec/is-object.js';
 import { formatWithKeys } from '../formats/index.js';
 import { namesValue } from '../headings.js';
 import { LogRecords } from '../log-records.js';

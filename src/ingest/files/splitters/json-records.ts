@@ -1,4 +1,4 @@
-import { isObject } from '../../decoders/json.js';
+import { isObject } from '../../../codec/is-object.js';
 import { spanSamples } from '../../decoders/otlp.js';
 import { Fault } from '../../fault.js';
 import { Columns } from '../columns.js';
