@@ -88,12 +88,12 @@ export function loadConfig(source: ConfigSource): Config {
       ...(result.success ? checkReferences(result.data, !source.rulesOnly) : explainIssues(result.error.issues)),
     );
   if (!result?.success || issues.length > 0) {
-    const lines = issues.map(({ path, message }) => {
+    const lines = issues.slice(0, 10).map(({ path, message }) => {
       const key = describePath(path);
       const inFile = `${yaml && file ? `${file}:${yaml.lineOf(path)}` : 'config'}${key && `: ${key}`}`;
       return `${origins.get(key) ?? inFile}: ${message}`;
     });
-    throw new ConfigError(lines.slice(0, 10).join('\n'));
+    throw new ConfigError(lines.join('\n'));
   }
   const config = result.data;
   for (const token of [env.LAGWATCH_TOKEN?.trim(), source.rulesOnly ? undefined : fileToken(env)])

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { type Document, type ErrorCode, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
 import { decodeUnmarked, markedEncoding } from '../ingest/text.js';
+import { replaceAliases } from './yaml-aliases.js';
 
-const UNKNOWN_ALIAS = 'no anchor has the name of this alias. A value that starts with * needs quotes';
 const UNKNOWN_TAG = 'this tag cannot be read. A value that starts with ! needs quotes';
 const STRAY_COLON = 'a key stands where none can. Check the indentation; a value that holds ": " needs quotes';
 const UNEXPECTED = 'something unexpected stands here. A value that starts with a sign such as | or > needs quotes';
@@ -15,13 +15,15 @@ const CAUSES: Partial<Record<ErrorCode, string>> = {
   BAD_SCALAR_START: 'a value that starts with a sign such as @ or % needs quotes',
   BLOCK_AS_IMPLICIT_KEY: STRAY_COLON,
   BLOCK_IN_FLOW: STRAY_COLON,
-  DUPLICATE_KEY: 'this key is given twice',
   MISSING_CHAR: 'a quote, bracket, comma, colon or space is missing. Inside { } or [ ], ${NAME} needs quotes',
   MULTILINE_IMPLICIT_KEY: 'a key needs a colon and a space after it',
   MULTIPLE_DOCS: 'a config is one document, and --- starts another',
   TAB_AS_INDENT: 'Tabs are not allowed as indentation',
   TAG_RESOLVE_FAILED: UNKNOWN_TAG,
 };
+
+/** The library's check for a key that is given twice compares every pair of keys, so `checkKeys` does that instead. */
+const PARSING = { prettyErrors: false, merge: true, uniqueKeys: false, logLevel: 'error' } as const;
 
 /** The config is wrong. The message has one line for each fault, with its place. */
 export class ConfigError extends Error {}
@@ -43,17 +45,23 @@ export function readYamlFile(file: string): YamlFile {
 
 function parseYamlFile(file: string): YamlFile {
   const lineCounter = new LineCounter();
-  const document = parseDocument(readText(file), { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' });
+  const document = parseDocument(readText(file), { ...PARSING, lineCounter });
   const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
-  const fault = findFault(document);
-  if (fault) throw new ConfigError(`${file}:${lineAt(fault.offset)}: not valid YAML: ${fault.cause}`);
+  const refuseAt = (offset: number, cause: string): never => {
+    throw new ConfigError(`${file}:${lineAt(offset)}: not valid YAML: ${cause}`);
+  };
+  const refuse: Refuse = (node, cause) => refuseAt((isNode(node) ? node.range?.[0] : undefined) ?? 0, cause);
 
+  const error = document.errors.at(0) ?? document.warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
+  if (error) refuseAt(error.pos[0], CAUSES[error.code] ?? UNEXPECTED);
+  checkKeys(document, refuse);
   keepSpelling(document);
+  replaceAliases(document, refuse);
   let content: unknown;
   try {
     content = document.toJS();
   } catch {
-    throw new ConfigError(`${file}: not valid YAML: << is given something other than keys, or aliases expand too far`);
+    throw new ConfigError(`${file}: not valid YAML: << is given something other than keys`);
   }
   return {
     content,
@@ -74,31 +82,21 @@ function parseYamlFile(file: string): YamlFile {
   };
 }
 
-interface Fault {
-  readonly offset: number;
-  readonly cause: string;
-}
+type Refuse = (node: unknown, cause: string) => never;
 
-/** Besides what the parser refuses, this finds what it would read as an empty or a shortened value. */
-function findFault(document: Document): Fault | undefined {
-  const error = document.errors.at(0) ?? document.warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
-  if (error) return { offset: error.pos[0], cause: CAUSES[error.code] ?? UNEXPECTED };
-
-  const faults: Fault[] = [];
-  const complain = (node: unknown, cause: string): void => {
-    faults.push({ offset: (isNode(node) ? node.range?.[0] : undefined) ?? 0, cause });
-  };
+/** Finds what would be read as an overwritten, an empty or a shortened value. */
+function checkKeys(document: Document, refuse: Refuse): void {
   visit(document, {
-    Alias(_, alias, around) {
-      const target = alias.resolve(document);
-      if (!target) complain(alias, UNKNOWN_ALIAS);
-      else if (around.includes(target)) complain(alias, 'this alias stands inside the value that it names');
-    },
-    Pair(_, { key, value }) {
-      if (value === null) complain(key, 'expected "key: value". Inside { }, a value that holds a comma needs quotes');
+    Map(_, { items }) {
+      const seen = new Set<unknown>();
+      for (const { key, value } of items) {
+        const name = isScalar(key) ? key.value : key;
+        if (value === null) refuse(key, 'expected "key: value". Inside { }, a value that holds a comma needs quotes');
+        if (seen.has(name)) refuse(key, 'this key is given twice');
+        seen.add(name);
+      }
     },
   });
-  return faults.at(0);
 }
 
 /**

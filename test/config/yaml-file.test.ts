@@ -82,3 +82,31 @@ test('no signs around a secret bring it into a YAML error', () => {
     { numRuns: 1000 },
   );
 });
+
+test('a thousand probes can share their keys through one anchor', () => {
+  const others = Array.from({ length: 999 }, (_, i) => `  - { <<: *usual, name: p${i} }`);
+  const { probes } = load(
+    ['probes:', '  - &usual { name: first, url: "http://127.0.0.1/", every: 7s }', ...others].join('\n'),
+  );
+  expect(probes).toHaveLength(1000);
+  expect(probes.at(-1)).toEqual({ ...probes[0], name: 'p998' });
+});
+
+test('an alias names the last anchor before it, and of merged keys the first wins', () => {
+  const { rules } = load(`
+    rules:
+      - &a { name: a, above: &limit 1 }
+      - &b { name: b, above: *limit, metric: api }
+      - { name: c, above: &limit 2 }
+      - { <<: *b, name: d }
+      - &e { name: e, above: *limit }
+      - { <<: [*e, *b], name: f }`);
+  expect(rules.map(({ condition }: any) => condition.thresholdMs)).toEqual([1, 1, 2, 1, 2, 2]);
+  expect(rules[5].metric).toBe('api');
+});
+
+test.each([
+  ['dataDir: a\nlog: {}\n"dataDir": b', 'c.yaml:3: not valid YAML: this key is given twice'],
+  ['rules:\n  - { name: a, above: 1, name: b }', 'c.yaml:2: not valid YAML: this key is given twice'],
+  ['rules:\n  - <<: 5', '<< is given something other than keys'],
+])('%j is refused', (text, message) => expect(() => load(text)).toThrow(message));

@@ -18,6 +18,9 @@ export async function until<T>(check: () => T | Promise<T>, timeoutMs = 30_000):
   }
 }
 
+/** Ends a test whose check is its time limit. Jest notices that the time is up only when its timer gets a turn. */
+export const heedTimeLimit = (): Promise<void> => sleep(1);
+
 export async function freePort(): Promise<number> {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
