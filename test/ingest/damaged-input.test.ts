@@ -4,11 +4,13 @@ import { decodeStatsd } from '../../src/ingest/decoders/statsd.js';
 import { RecordSplitter } from '../../src/ingest/files/splitters/csv-records.js';
 import { decodeWith } from '../support/decoding.js';
 import { read } from '../support/reading.js';
+import { heedTimeLimit } from '../support/waiting.js';
 
 // Work that grew with the square of this line would take minutes, so the test's time limit is the check.
-test('a StatsD line with very many lists of tags takes linear time', () => {
+test('a StatsD line with very many lists of tags takes linear time', async () => {
   const line = Buffer.from(`a:1|ms${'|#k:v'.repeat(300_000)}`);
   expect(decodeWith((intake) => decodeStatsd(line, intake)).keys).toEqual(['["a","k","v"]']);
+  await heedTimeLimit();
 });
 
 test.each([

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { AmbiguousInput } from '../../src/ingest/files/options.js';
 import { UnreadableInput } from '../../src/ingest/fault.js';
 import { read } from '../support/reading.js';
+import { heedTimeLimit } from '../support/waiting.js';
 import { GENERAL, KNOWN } from './log-samples.js';
 
 const [A, B] = ['2026-03-04T15:06:07Z', '2026-03-14T05:06:07Z'];
@@ -198,5 +199,6 @@ test.each([' ', '1', '"', '[', '[11/', ',', '1,', '/a1', ', ', '\\', '{"a":', '@
         (await read(`${`${seed}\n`.repeat(5)}${lines.join('\n')}`, options)).samples.length,
       ).toBeGreaterThanOrEqual(5);
     }
+    await heedTimeLimit();
   },
 );

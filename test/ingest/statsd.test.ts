@@ -5,7 +5,7 @@ import { SeriesIndex } from '../../src/monitor/series/series-index.js';
 import { decodeWith } from '../support/decoding.js';
 import { embed } from '../support/embedded.js';
 import { T0 } from '../support/numbers.js';
-import { until } from '../support/waiting.js';
+import { heedTimeLimit, until } from '../support/waiting.js';
 
 function decode(text: string, index?: SeriesIndex) {
   const { keys, times, values, weights, ...verdict } = decodeWith(
@@ -80,12 +80,13 @@ test('whatever the lines, the cached path gives what a fresh decoder gives', () 
   );
 });
 
-test('tells thousands of series apart, and takes linear time on a hostile line', () => {
+test('tells thousands of series apart, and takes linear time on a hostile line', async () => {
   const text = Array.from({ length: 5000 }, (_, i) => `m:${i}|ms|#id:${i}`).join('\n');
   const { samples } = decode(`${text}\n${text}`);
   expect(samples.filter(([key, value]) => key === `m id ${value}`)).toHaveLength(10_000);
   for (const piece of [':', '|', ',', '1', ' '])
     expect(decode(`a:1${piece.repeat(500_000)}x|ms|#${piece.repeat(500_000)}`).accepted).toBeLessThan(2);
+  await heedTimeLimit();
 });
 
 test('t:320|ms is 320 in REST and 0.32 in /metrics; a rate weighs the count, the mean and percentiles', async () => {
