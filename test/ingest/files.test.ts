@@ -90,6 +90,15 @@ test.each<[string, string, object, number[]]>([
   expect((await read(content, options)).values).toEqual(values);
 });
 
+test('a running average beside the time of each request is passed over', async () =>
+  expect((await read('request_time_ms,avg_request_time_ms\n46,46\n20,33\n')).values).toEqual([46, 20]));
+
+test('of two columns with names that say nothing, the one that only rises is taken for an id', async () => {
+  const values = [46, 20, 38, 51, 17, 29, 44, 33, 60];
+  const rows = values.map((value, i) => `${100 + i},${value}`);
+  expect((await read(['foo,bar', ...rows].join('\n'))).values).toEqual(values);
+});
+
 test('a bad line costs only itself, and is accounted for', async () => {
   const { values, rows } = await read(
     `${CSV}${A},a,n/a\n${A},a,-1\nsoon,a,1\n${A},a,1,5\nTotal,,9\n${A},"open,\n${A},a,7\n`,

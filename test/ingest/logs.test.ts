@@ -119,6 +119,12 @@ test.each([
   expect((await read([other, ...Array(5).fill(request)].join('\n'))).values).toEqual(Array(5).fill(138));
 });
 
+test('blank lines in a JSON log are neither faults nor lines about something else', async () => {
+  const line = '{"level":"info","msg":"done","req":{"method":"GET","url":"/a"},"responseTime":138}';
+  const { values, rows } = await read(`${line}\n\n  \n${line}\n`);
+  expect([values, rows.skipped, rows.ignored]).toEqual([[138, 138], 0, 0]);
+});
+
 test('a size after a unit of time is not taken for the time', async () => {
   expect((await read('INFO id:1 - 138 ms: 12250 B - 1361 page hits\n'.repeat(3))).values).toEqual([138, 138, 138]);
 });

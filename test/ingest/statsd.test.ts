@@ -56,6 +56,15 @@ test('ignores other types, and rejects bad lines by their number', () => {
   ]);
 });
 
+test('a value that is too large is rejected by its line, also where the series is known', () => {
+  const index = new SeriesIndex();
+  for (let request = 0; request < 3; request++) decode('a:1|ms', index);
+  expect(decode('a:1|ms\na:2000000000000000|ms', index)).toMatchObject({
+    accepted: 1,
+    errors: [{ index: 1, message: 'line 2: must be at most 1e15 ms' }],
+  });
+});
+
 test('whatever the lines, the cached path gives what a fresh decoder gives', () => {
   const word = fc.string({ unit: fc.constantFrom(...'ab\0é:|,.'), maxLength: 5 });
   const value = fc.oneof(

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { DAY, HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
+import { SlowClocks } from '../../src/ingest/slow-clocks.js';
 import { onCleanup } from '../support/cleanup.js';
 import { embed } from '../support/embedded.js';
 import { httpReceiver } from '../support/receivers.js';
@@ -43,6 +44,15 @@ test("a sender's slow clock is reported until it is put right, and an import is 
   expect(api.logs.filter((line) => line.includes('Nobody would be paged'))).toHaveLength(1);
   await api.pass(2 * MINUTE);
   expect((await api.get('/v1/status')).slowClocks).toEqual([]);
+});
+
+test('only a hundred metrics are watched for a slow clock, and one that has it is not dropped', () => {
+  const clocks = new SlowClocks();
+  const note = (metric: string, second: number) => clocks.note(metric, second * SECOND, DAY + second * SECOND);
+  for (const second of [0, 1, 2]) note('skewed', second);
+  for (let i = 0; i < 1000; i++) note(`m${i}`, 3);
+  for (const second of [4, 5]) for (const metric of ['m999', 'm0']) note(metric, second);
+  expect(clocks.list(DAY + 5 * SECOND).map(({ metric }) => metric)).toEqual(['skewed', 'm999']);
 });
 
 test('the time in which samples are refused makes no series silent', async () => {

@@ -4,6 +4,7 @@ import { generate } from 'selfsigned';
 import { DAY, SECOND } from '../../src/codec/units.js';
 import { probeSchema } from '../../src/config/probes.js';
 import { attempt } from '../../src/probe/attempt.js';
+import { trustFor } from '../../src/probe/connection.js';
 import { tempDir } from '../support/cleanup.js';
 import { ManualClock } from '../support/clock.js';
 import { site } from '../support/site.js';
@@ -41,4 +42,10 @@ test('an expired cross-signed root that the chain does not need is not the first
     error: null,
     certificate: { name: 'shop', expiresAt: +expiry },
   });
+});
+
+test('attempts that trust the same authorities share one context, and others do not', async () => {
+  const { cert } = await generate([{ name: 'commonName', value: 'root' }], { keyType: 'ec', algorithm: 'sha256' });
+  expect(trustFor(cert)).toBe(trustFor(cert));
+  expect(trustFor(cert)).not.toBe(trustFor(undefined));
 });

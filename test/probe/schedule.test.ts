@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { probeSchema } from '../../src/config/probes.js';
 import { pause } from '../../src/notify/clock.js';
 import { Schedule } from '../../src/probe/schedule.js';
+import { StallWatch } from '../../src/probe/stall-watch.js';
 import { ManualClock } from '../support/clock.js';
 import { T0 } from '../support/numbers.js';
 
@@ -64,4 +65,14 @@ test("Lagwatch's own stall is not counted as the server's", async () => {
   clock.jump(3000);
   await pass(1000);
   expect(reports).toEqual([{ probe: 'a', total: 100 }]);
+});
+
+test('the watch for stalls leaves no timer behind once the last attempt has ended', () => {
+  const clock = new ManualClock();
+  const watch = new StallWatch(clock);
+  const ends = [watch.watch(), watch.watch()];
+  ends[0]();
+  expect(clock.waitingTimers).toBe(1);
+  ends[1]();
+  expect(clock.waitingTimers).toBe(0);
 });

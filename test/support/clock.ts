@@ -8,6 +8,10 @@ export class ManualClock {
 
   constructor(private nowMs = T0) {}
 
+  get waitingTimers() {
+    return this.timers.size;
+  }
+
   now() {
     return this.nowMs + this.steppedMs;
   }
