@@ -91,7 +91,7 @@ test.each<[string, string, object, number[]]>([
 });
 
 test('a running average beside the time of each request is passed over', async () =>
-  expect((await read('request_time_ms,avg_request_time_ms\n46,46\n20,33\n')).values).toEqual([46, 20]));
+  expect((await read('handler_duration_ms,avg_duration_ms\n46,46\n20,33\n')).values).toEqual([46, 20]));
 
 test('of two columns with names that say nothing, the one that only rises is taken for an id', async () => {
   const values = [46, 20, 38, 51, 17, 29, 44, 33, 60];

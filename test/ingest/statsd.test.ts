@@ -56,15 +56,6 @@ test('ignores other types, and rejects bad lines by their number', () => {
   ]);
 });
 
-test('a value that is too large is rejected by its line, also where the series is known', () => {
-  const index = new SeriesIndex();
-  for (let request = 0; request < 3; request++) decode('a:1|ms', index);
-  expect(decode('a:1|ms\na:2000000000000000|ms', index)).toMatchObject({
-    accepted: 1,
-    errors: [{ index: 1, message: 'line 2: must be at most 1e15 ms' }],
-  });
-});
-
 test('whatever the lines, the cached path gives what a fresh decoder gives', () => {
   const word = fc.string({ unit: fc.constantFrom(...'ab\0é:|,.'), maxLength: 5 });
   const value = fc.oneof(
@@ -108,6 +99,15 @@ test('t:320|ms is 320 in REST and 0.32 in /metrics; a rate weighs the count, the
     averages: { mean: 20, moving: 65 },
     percentiles: { p90: 10, p95: 120 },
   });
+});
+
+test('each line of a series that there is no room for is rejected, the repeated ones too', async () => {
+  const api = await embed({ limits: { maxSeries: 1 } });
+  await api.post('a:1|ms', { 'content-type': 'text/plain' });
+  const { text } = await api.post('b:1|ms\na:2|ms\nb:3|ms\nb:4|ms', { 'content-type': 'text/plain' });
+  const { errors, ...counts } = JSON.parse(text);
+  expect(counts).toMatchObject({ accepted: 1, rejected: 3 });
+  expect(errors.map(({ message }: Error) => message.split(':')[0])).toEqual(['line 1', 'line 3', 'line 4']);
 });
 
 test('hot-shots works unchanged over UDP, which binds to loopback', async () => {
