@@ -1,7 +1,9 @@
 import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
+import sax from 'sax';
 import { decodeStatsd } from '../../src/ingest/decoders/statsd.js';
 import { RecordSplitter } from '../../src/ingest/files/splitters/csv-records.js';
+import { onCleanup } from '../support/cleanup.js';
 import { decodeWith } from '../support/decoding.js';
 import { read } from '../support/reading.js';
 import { heedTimeLimit } from '../support/waiting.js';
@@ -40,6 +42,21 @@ test('the CSV parser is not asked while a quote is still open, since each failur
   Object.assign(splitter, { parseQuoted: (text: string) => void asked.push(text) });
   for (let i = 0; i < 150; i++) splitter.push('a","b');
   expect([splitter.giveUp().length, asked]).toEqual([50, []]);
+});
+
+test('stray characters in XML cost no record and no stack trace, and later errors have theirs', async () => {
+  const resume = import.meta.jest.spyOn((sax as any).SAXParser.prototype, 'resume');
+  const stacks: string[] = [];
+  resume.mockImplementation(function (this: any) {
+    stacks.push(this.error.stack);
+    this.error = null;
+  });
+  onCleanup(() => resume.mockRestore());
+  const { values } = await read('<a><b latency="5"/><b latency="6" +++ /><b latency="7"/></a>');
+  expect(values).toEqual([5, 6, 7]);
+  expect(stacks.length).toBeGreaterThan(0);
+  expect(stacks.join()).not.toMatch(/^ +at /m);
+  expect(new Error().stack).toMatch(/^ +at /m);
 });
 
 test('a quoted record ends where the CSV parser says it does', () => {

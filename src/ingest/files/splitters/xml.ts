@@ -3,9 +3,16 @@ import type { Fields } from '../formats/format.js';
 import { LogRecords } from '../log-records.js';
 import type { Rows, StreamReader } from '../rows.js';
 
-/** Calls `take` with each child of the root: its attributes, and the text of its own children. Deeper ones are its parts. */
-function xmlSplitter(take: (fields: Fields, line: number) => void): sax.SAXParser {
+/** A child of the root: its attributes, and the text of its own children. Deeper ones are its parts. */
+interface XmlRecord {
+  readonly fields: Fields;
+  readonly line: number;
+}
+
+/** @returns what takes the next piece of a file, and gives the records that end in it. */
+function xmlSplitter(): (piece: string) => XmlRecord[] {
   const parser = sax.parser(true);
+  const records: XmlRecord[] = [];
   const open: string[] = [];
   let fields: Record<string, string> = {};
   parser.onopentag = ({ name, attributes }) => {
@@ -15,28 +22,45 @@ function xmlSplitter(take: (fields: Fields, line: number) => void): sax.SAXParse
     if (open.length === 3 && text.trim() !== '' && text.length < 8000) fields[open[2]] ??= text;
   };
   parser.onclosetag = () => {
-    if (open.length === 2) take(fields, parser.line + 1);
+    if (open.length === 2) records.push({ fields, line: parser.line + 1 });
     open.pop();
   };
   // A file that is still being written is not well formed, and what is broken costs only itself.
   parser.onerror = () => parser.resume();
-  return parser;
+  return (piece) => {
+    withoutStacks(() => parser.write(piece));
+    return records.splice(0);
+  };
+}
+
+/** The parser makes an error for each character that is out of place, and nearly all the cost of one is its stack. */
+function withoutStacks(work: () => void): void {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
+  try {
+    work();
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
+  }
 }
 
 export const isXml = (head: string): boolean => /^\s*<[?!a-z]/i.test(head);
 
 export function xmlRecords(head: string): Fields[] {
-  const sample: Fields[] = [];
-  xmlSplitter((fields) => sample.push(fields)).write(head);
-  return sample;
+  return xmlSplitter()(head).map(({ fields }) => fields);
 }
 
 export function detectXml(head: string, rows: Rows): StreamReader | undefined {
   const records = isXml(head) ? LogRecords.from(xmlRecords(head), rows, { isText: true }) : undefined;
   if (!records) return undefined;
-  const parser = xmlSplitter((fields, line) => {
-    rows.line = line;
-    records.take(fields);
-  });
-  return { description: records.describe('XML'), text: (piece) => parser.write(piece) };
+  const split = xmlSplitter();
+  return {
+    description: records.describe('XML'),
+    text(piece) {
+      for (const { fields, line } of split(piece)) {
+        rows.line = line;
+        records.take(fields);
+      }
+    },
+  };
 }
