@@ -48,18 +48,19 @@ export function refusal(head: string, all: readonly string[], rows: Rows): Unrea
       content.at(content.length >> 1) ??
       '');
   const fields = Object.entries((isXml(head) && xmlRecords(head).at(0)) || fieldsOf(line, lines)) as [string, string][];
-  const statusAt = fields.findIndex(([, text]) => text === readWords(line).fields.status);
+  const [{ status }, isCommon] = [readWords(line).fields, isCommonLog(line)];
+  const statusAt = fields.findIndex(([, text]) => text === status);
   const isCandidate = ([key, text]: [string, string], i: number): boolean =>
     isDuration(text) &&
     !(Number(text) >= 1e9) &&
     !namesNoDuration(readHeading(key)) &&
     i !== statusAt &&
-    !(isCommonLog(line) && i === statusAt + 1);
+    !(isCommon && i === statusAt + 1);
   const flags = fields
     .filter(isCandidate)
     .slice(-4)
     .map(([key]) => `--column ${shellWord(key)} --unit ms`);
-  const advice = isCommonLog(line)
+  const advice = isCommon
     ? "This format has none by default: add $request_time to nginx's log_format, or %D to Apache's LogFormat."
     : 'Have the program log how long each request took.';
   return new UnreadableInput(
