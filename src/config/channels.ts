@@ -50,7 +50,7 @@ const secret = z
   .regex(/^(?!whsec_)|^whsec_[\w+/-]+=*$/, 'after whsec_ comes the key in base64')
   .describe('Signs each request as Standard Webhooks specifies.');
 
-const address = z.string().regex(/^[^\r\n]+@[^\r\n]+$/, 'expected an email address');
+const address = z.string().regex(/^[^\r\n][^\r\n@]*@[^\r\n]+$/, 'expected an email address');
 
 export const channelSchema = z
   .discriminatedUnion('type', [
