@@ -36,6 +36,22 @@ test('nothing overflows the stack: prefixes within prefixes, lists within lists,
   expect((await read(`{${Array.from({ length: 150_000 }, (_, i) => `"k${i}":""`).join()}}`)).skipped).toBe(1);
 });
 
+test('a value that repeats a time of day without end takes linear time', async () => {
+  const lines = ['0:00:00.1', '0:00:00'.repeat(36_000)].map((Elapsed) => JSON.stringify({ level: 'info', Elapsed }));
+  // Only the head of a file is searched, so it takes many files for quadratic work to pass the time limit.
+  for (let i = 0; i < 20; i++)
+    expect((await read([lines[0], lines[0], lines[1]].join('\n'))).values).toEqual([100, 100]);
+  await heedTimeLimit();
+});
+
+test('a stray carriage return ends no record, in a line with quotes as in one without', () => {
+  const splitter = new RecordSplitter(',');
+  expect(['a,b\rc,1', '"a,",b\rc,1'].flatMap((line) => splitter.push(line))).toEqual([
+    ['a', 'b\rc', '1'],
+    ['a,', 'b\rc', '1'],
+  ]);
+});
+
 test('the CSV parser is not asked while a quote is still open, since each failure costs a stack trace', () => {
   const splitter = new RecordSplitter(',');
   const asked: string[] = [];

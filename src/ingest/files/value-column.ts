@@ -74,7 +74,7 @@ export function namedValueColumn(columns: readonly Column[]): Column | undefined
     if (holdsEpochs(column)) return 0;
     const rank = rankAsValue(column, mostly(column, hasUnit));
     if (column.name === 'value') return 5;
-    const isPlain = rank === 4 && !column.cells.some((cell) => /\d:\d\d:\d\d.*[ Z+]|\d[T ]\d\d:/.test(cell));
+    const isPlain = rank === 4 && !column.cells.some((cell) => /\d:\d\d:\d\d.{0,40}[ Z+]|\d[T ]\d\d:/.test(cell));
     return isPlain || mostly(column, isDuration) ? rank : 0;
   };
   // What only a few rows have is the time of something else.

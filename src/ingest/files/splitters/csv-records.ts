@@ -3,8 +3,10 @@ import { parse } from 'csv-parse/sync';
 const MAX_LINES_IN_A_RECORD = 100;
 /** Stands for any run of spaces, as in a table that is aligned for the eye. */
 export const SPACES = ' ';
-/** The parser may trim these, or end a record at them. */
+/** The parser may trim these. */
 const UNUSUAL_SPACE = /[^\S \t]/;
+/** The file has been split into lines already, so a stray carriage return ends no record. */
+const PARSING = { record_delimiter: '\n', relax_quotes: true, relax_column_count: true };
 
 /** Splits lines into cells. A quoted cell may go on over several lines. */
 export class RecordSplitter {
@@ -69,8 +71,7 @@ export class RecordSplitter {
 
   private parseQuoted(text: string): string[][] | undefined {
     try {
-      const options = { delimiter: this.delimiter, relax_quotes: true, relax_column_count: true };
-      return parse(text, { ...options, ltrim: this.delimiter !== '\t' });
+      return parse(text, { ...PARSING, delimiter: this.delimiter, ltrim: this.delimiter !== '\t' });
     } catch {
       return undefined;
     }
