@@ -11,6 +11,7 @@ import { writeKeyframe } from '../../src/history/keyframe.js';
 import { Plotter } from '../../src/history/plotter.js';
 import { emptyRollup, RollupBuilder, rollUp } from '../../src/history/rollup.js';
 import { SketchWriter } from '../../src/monitor/percentiles/packed-sketch.js';
+import { Sketch } from '../../src/monitor/percentiles/sketch.js';
 import { UnusableStore } from '../../src/store/errors.js';
 import { readRecordBatch, records } from '../../src/store/record-batch.js';
 import { upgradeDirectory } from '../../src/store/upgrade/directory.js';
@@ -58,6 +59,16 @@ test.each(['', 'ffffff0f'])('the segment %j of format 1 is refused', (bytes) =>
 
 test('a batch that counts more records than it has bytes is refused before any is read', () =>
   expect(() => readRecordBatch(new ByteReader(hex('ffffff0f01')))).toThrow('no room for 33554431 items'));
+
+test.each([-3000, 3000])('a sketch with bucket %i, which no value has, is refused before it takes memory', (bucket) => {
+  const bytes = written((out) => {
+    const sketch = new SketchWriter(out);
+    sketch.beginBuckets(1, 2, 0);
+    sketch.addBucket(bucket, 1);
+    sketch.endBuckets();
+  });
+  expect(() => new Sketch().merge(new ByteReader(bytes))).toThrow('a distribution is out of range');
+});
 
 describe('history is refused with', () => {
   test('an infinite weight', () =>

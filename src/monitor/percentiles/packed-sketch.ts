@@ -1,5 +1,7 @@
 // The stored form of a sketch: its few samples, or else its range and the buckets that have any weight.
 import type { ByteReader, ByteWriter } from '../../codec/bytes.js';
+import { DamagedRecord } from '../../codec/damage.js';
+import { bucketOf } from './log-buckets.js';
 
 /** Weights are multiples of 1/256, which add exactly in any order. */
 export const WEIGHT_STEPS = 256;
@@ -7,6 +9,9 @@ export const WEIGHT_STEPS = 256;
 /** A bucket is its distance from the one before, with a weight of 1 to 7 in the low bits. That is mostly one byte. */
 export const SMALL_WEIGHTS = 8;
 export const END = 0;
+
+/** No value is near this, or near its inverse. A sketch takes memory for all that lies between two of its buckets. */
+const FARTHEST_BUCKET = bucketOf(2 ** 64);
 
 export interface SketchReceiver {
   addSample(value: number, weight: number): void;
@@ -59,6 +64,7 @@ export function readPackedSketch(source: ByteReader, receiver: SketchReceiver): 
   receiver.beginBuckets(source.decimal(), source.decimal(), readWeight(source));
   for (let bucket = source.int(), code = source.uint(); code !== END; code = source.uint()) {
     bucket += Math.floor(code / SMALL_WEIGHTS);
+    if (Math.abs(bucket) > FARTHEST_BUCKET) throw new DamagedRecord('a distribution is out of range');
     receiver.addBucket(bucket, code % SMALL_WEIGHTS || readWeight(source));
   }
 }
