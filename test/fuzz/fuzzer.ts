@@ -1,4 +1,5 @@
 import { ok } from 'node:assert';
+import { setImmediate } from 'node:timers/promises';
 import { getHeapStatistics } from 'node:v8';
 import { seeded } from '../support/numbers.js';
 import { type Below, type Kind, mutate } from './mutate.js';
@@ -99,5 +100,7 @@ export class Fuzzer {
     if (allocated > MAX_ALLOCATED_BYTES) fail('memory', `allocated ${allocated} bytes`);
     count.cases++;
     count.slowestMs = Math.max(count.slowestMs, Math.round(tookMs));
+    // Node frees some memory, such as zlib's after an error, only when the event loop turns.
+    if (count.cases % 100 === 0) await setImmediate();
   }
 }

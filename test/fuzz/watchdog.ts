@@ -8,15 +8,17 @@ const WATCH = `
   setInterval(() => {
     if (state[0] !== watched) [watched, cpuBefore, seconds] = [state[0], process.cpuUsage(), 0];
     // A busy machine can hold up any case, so the limit on wall time is far longer than that on CPU time.
-    if (process.cpuUsage(cpuBefore).user < 30e6 && ++seconds < 600 && process.memoryUsage.rss() < 2 ** 31) return;
+    const hangs = process.cpuUsage(cpuBefore).user > 30e6 || ++seconds > 600;
+    if (!hangs && process.memoryUsage.rss() < 2 ** 31) return;
+    const problem = hangs ? 'A case hangs' : 'The process has grown to 2 GB, in this case or over many';
     writeFileSync(file, input.subarray(0, state[1]));
-    writeSync(2, 'A case of parser ' + state[2] + ' hangs or takes over 2 GB. Its input is in ' + file + '\\n');
+    writeSync(2, problem + '. The input for parser ' + state[2] + ' is in ' + file + '\\n');
     process.kill(process.pid, 'SIGKILL');
   }, 1000);
 `;
 
 /**
- * A thread that ends this process if a case never returns, and saves that case's input.
+ * A thread that ends this process if a case never returns or memory runs away, and saves that case's input.
  * @returns what to call before each case.
  */
 export function startWatchdog(file: string): (parser: number, input: Buffer) => void {
