@@ -87,11 +87,13 @@ type Refuse = (node: unknown, cause: string) => never;
 /** Finds what would be read as an overwritten, an empty or a shortened value. */
 function checkKeys(document: Document, refuse: Refuse): void {
   visit(document, {
+    Pair(_, { key, value }) {
+      if (value === null) refuse(key, 'expected "key: value". Inside { }, a value that holds a comma needs quotes');
+    },
     Map(_, { items }) {
       const seen = new Set<unknown>();
-      for (const { key, value } of items) {
+      for (const { key } of items) {
         const name = isScalar(key) ? key.value : key;
-        if (value === null) refuse(key, 'expected "key: value". Inside { }, a value that holds a comma needs quotes');
         if (seen.has(name)) refuse(key, 'this key is given twice');
         seen.add(name);
       }

@@ -110,3 +110,23 @@ test.each([
   ['rules:\n  - { name: a, above: 1, name: b }', 'c.yaml:2: not valid YAML: this key is given twice'],
   ['rules:\n  - <<: 5', '<< is given something other than keys'],
 ])('%j is refused', (text, message) => expect(() => load(text)).toThrow(message));
+
+test('a value of any length may appear 100 times', () => {
+  const probes = (count: number) => [
+    'probes:',
+    `  - &usual { name: first, url: "http://127.0.0.1/", method: POST, body: ${'x'.repeat(60_000)} }`,
+    ...Array.from({ length: count - 1 }, (_, i) => `  - { <<: *usual, name: p${i} }`),
+  ];
+  expect(load(probes(116).join('\n')).probes).toHaveLength(116);
+  expect(() => load(probes(117).join('\n'))).toThrow(/:118: .*more than a million characters/);
+});
+
+test('a fault inside a value that an alias names is reported where it is written', () => {
+  const text = ['rules:', '  - name: a', '    above: 1', '    labels: &shared', '      host: [1, [2]]'];
+  const other = '  - { name: b, above: 1, labels: *shared }';
+  expect(() => load([...text, other].join('\n'))).toThrow(/c\.yaml:5: rules\[1\]\.labels\.host/);
+});
+
+test.each(['*a', 'dataDir: !!omap [a]'])('%j is not valid YAML', (text) =>
+  expect(() => load(text)).toThrow('c.yaml:1: not valid YAML'),
+);
