@@ -1,4 +1,4 @@
-import { isObject } from '../../codec/is-object.js';
+import { isObject, type JsonObject } from '../../codec/is-object.js';
 import { toMilliseconds, type Unit } from '../../codec/units.js';
 import { Fault, quote, UnreadableInput } from '../fault.js';
 import type { Intake } from '../intake.js';
@@ -8,8 +8,6 @@ const MAX_DEPTH = 32;
 const SAMPLES_PER_STEP = 256;
 /** Below this size even the deepest nesting parses in a moment, and the scan for it would only cost time. */
 const DEPTH_CHECK_FROM = 256 * 1024;
-
-type Fields = Readonly<Record<string, unknown>>;
 
 /** @throws UnreadableInput */
 export function parseJson(text: string): unknown {
@@ -74,7 +72,7 @@ function decodeSample(sample: unknown, intake: Intake): void {
   const { values, timestamps, timestamp } = sample;
   const unit = (sample.unit ?? 'ms') as Unit;
   const series =
-    checkShape(sample) ?? intake.finder.byNames(sample.metric as string, (sample.labels ?? undefined) as Fields);
+    checkShape(sample) ?? intake.finder.byNames(sample.metric as string, (sample.labels ?? undefined) as JsonObject);
   if (series instanceof Fault) {
     intake.reject(series, Array.isArray(values) ? Math.max(1, values.length) : 1);
   } else if (Array.isArray(values)) {
@@ -88,7 +86,15 @@ function decodeSample(sample: unknown, intake: Intake): void {
   }
 }
 
-export function checkShape({ metric, labels, unit, value, values, timestamps, timestamp }: Fields): Fault | undefined {
+export function checkShape({
+  metric,
+  labels,
+  unit,
+  value,
+  values,
+  timestamps,
+  timestamp,
+}: JsonObject): Fault | undefined {
   if (typeof metric !== 'string') {
     return new Fault('metric', metric === undefined ? 'is missing' : `must be a string, not ${quote(metric)}`);
   }

@@ -25,7 +25,8 @@ function xmlSplitter(): (piece: string) => XmlRecord[] {
     if (open.length === 2) records.push({ fields, line: parser.line + 1 });
     open.pop();
   };
-  // A file that is still being written is not well formed, and what is broken costs only itself.
+  // A file that is still being written is not well formed, so reading goes on. A record that never closes takes those
+  // after it for its parts.
   parser.onerror = () => parser.resume();
   return (piece) => {
     withoutStacks(() => parser.write(piece));

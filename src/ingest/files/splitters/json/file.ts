@@ -1,12 +1,12 @@
-import { isObject } from '../../../codec/is-object.js';
-import { DateReader } from '../dates.js';
-import type { Reader, Rows, StreamReader } from '../rows.js';
-import type { Detect } from '../unwrap.js';
-import { objectIn, tryParse } from './json-fields.js';
-import { detectJsonLog, isPlainRow, type JsonLog } from './json-log.js';
-import { JsonRecords } from './json-records.js';
-import { JsonSplitter } from './json-splitter.js';
-import { timeIn } from './words.js';
+import { isObject } from '../../../../codec/is-object.js';
+import { DateReader } from '../../dates.js';
+import type { Reader, Rows, StreamReader } from '../../rows.js';
+import type { Detect } from '../../unwrap.js';
+import { timeIn } from '../words.js';
+import { objectIn, tryParse } from './fields.js';
+import { detectJsonLog, isPlainRow, type JsonLog } from './log.js';
+import { JsonRecords } from './records.js';
+import { JsonSplitter } from './splitter.js';
 
 function logReader(log: JsonLog, rows: Rows, isStrict: boolean): Reader {
   const dates = new DateReader([], rows);

@@ -1,10 +1,10 @@
-import { isObject } from '../../../codec/is-object.js';
-import { formatWithKeys } from '../formats/index.js';
-import { namesValue } from '../headings.js';
-import { LogRecords } from '../log-records.js';
-import type { Rows } from '../rows.js';
-import { type Detect, Unwrapped } from '../unwrap.js';
-import { flatten, isLogEntry, type JsonObject, listIn, messageOf } from './json-fields.js';
+import { isObject, type JsonObject } from '../../../../codec/is-object.js';
+import { formatWithKeys } from '../../formats/index.js';
+import { namesValue } from '../../headings.js';
+import { LogRecords } from '../../log-records.js';
+import type { Rows } from '../../rows.js';
+import { type Detect, Unwrapped } from '../../unwrap.js';
+import { flatten, isLogEntry, listIn, messageOf } from './fields.js';
 
 const MAX_SAMPLE = 1000;
 

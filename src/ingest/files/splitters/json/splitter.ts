@@ -1,4 +1,4 @@
-import { UnreadableInput } from '../../fault.js';
+import { UnreadableInput } from '../../../fault.js';
 
 const MAX_VALUE_LENGTH = 128 * 2 ** 20;
 

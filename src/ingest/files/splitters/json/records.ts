@@ -1,11 +1,11 @@
-import { isObject } from '../../../codec/is-object.js';
-import { spanSamples } from '../../decoders/otlp.js';
-import { Fault } from '../../fault.js';
-import { Columns } from '../columns.js';
-import { namesValue } from '../headings.js';
-import type { Rows } from '../rows.js';
-import { Table } from '../table.js';
-import { isLogEntry, type JsonObject, textOf } from './json-fields.js';
+import { isObject, type JsonObject } from '../../../../codec/is-object.js';
+import { spanSamples } from '../../../decoders/otlp.js';
+import { Fault } from '../../../fault.js';
+import { Columns } from '../../columns.js';
+import { namesValue } from '../../headings.js';
+import type { Rows } from '../../rows.js';
+import { Table } from '../../table.js';
+import { isLogEntry, textOf } from './fields.js';
 
 const MAX_SHAPES = 1000;
 const MAX_WRAPPING = 4;

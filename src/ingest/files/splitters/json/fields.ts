@@ -1,9 +1,7 @@
-import { isObject } from '../../../codec/is-object.js';
-import { parseJson } from '../../decoders/json.js';
-import { UnreadableInput } from '../../fault.js';
-import type { Fields } from '../formats/format.js';
-
-export type JsonObject = Readonly<Record<string, unknown>>;
+import { isObject, type JsonObject } from '../../../../codec/is-object.js';
+import { parseJson } from '../../../decoders/json.js';
+import { UnreadableInput } from '../../../fault.js';
+import type { Fields } from '../../formats/format.js';
 
 const MAX_DEPTH = 5;
 /** Where container runtimes and log shippers put the program's own line, and its time. */
