@@ -93,3 +93,14 @@ test('a quoted record ends where the CSV parser says it does', () => {
     { numRuns: 500 },
   );
 });
+
+test('wherever a run of JMeter was killed, all of the run that was appended to its file is read', async () => {
+  const start = '<?xml version="1.0" encoding="UTF-8"?>\n<testResults version="1.2">\n';
+  const sample = (ms: number) =>
+    `<httpSample t="${ms}" ts="1700000000000" lb="a" rc="200">\n<method>GET</method>\n</httpSample>\n`;
+  for (let length = 0; length < sample(2).length - 2; length++) {
+    const killed = start + sample(1) + sample(2).slice(0, length);
+    const { values } = await read(`${killed}${start}${sample(3)}${sample(4)}</testResults>`);
+    expect([length, values]).toEqual([length, [1, 3, 4]]);
+  }
+});

@@ -14,9 +14,12 @@ function xmlSplitter(): (piece: string) => XmlRecord[] {
   const parser = sax.parser(true);
   const records: XmlRecord[] = [];
   const open: string[] = [];
+  let recordName: string | undefined;
   let fields: Record<string, string> = {};
   parser.onopentag = ({ name, attributes }) => {
-    if (open.push(name) === 2) fields = { ...(attributes as Record<string, string>) };
+    // A writer that was killed closes nothing, and its next run may append a new root to the same file.
+    if (name === open[0] && name !== (recordName ?? name)) open.length = 0;
+    if (open.push(name) === 2) [recordName, fields] = [name, { ...(attributes as Record<string, string>) }];
   };
   parser.ontext = (text) => {
     if (open.length === 3 && text.trim() !== '' && text.length < 8000) fields[open[2]] ??= text;
@@ -25,8 +28,7 @@ function xmlSplitter(): (piece: string) => XmlRecord[] {
     if (open.length === 2) records.push({ fields, line: parser.line + 1 });
     open.pop();
   };
-  // A file that is still being written is not well formed, so reading goes on. A record that never closes takes those
-  // after it for its parts.
+  // A file that is still being written is not well formed, so reading goes on.
   parser.onerror = () => parser.resume();
   return (piece) => {
     withoutStacks(() => parser.write(piece));
