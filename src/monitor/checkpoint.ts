@@ -101,6 +101,8 @@ export class MonitorLoader {
 
   finish(): Monitor {
     const { table } = this.monitor;
+    // Even a ref that is free has a record.
+    if (this.seen.includes(0)) throw new DamagedRecord(`row ${this.seen.indexOf(0)} is missing`);
     for (let ref = 0; ref < table.index.end; ref++) {
       if (!table.has(ref) && !table.former.byRef.has(ref)) table.index.release(ref);
     }

@@ -105,6 +105,7 @@ test.each<[string, (state: string) => string]>([
   ['is a list, which could pass for format 1', () => '[]'],
   ['lacks a part', (state) => state.replace('"layouts"', '"other"')],
   ['counts two billion rows', (state) => state.replace(/"end":\d+/, '"end":2000000000')],
+  ['counts one row more than it has', (state) => state.replace(/(?<="end":)\d+/, (end) => `${Number(end) + 1}`)],
   ['has a layout with a huge number', (state) => state.replace(/"specs":\[\[\d+/, '"specs":[[2000000000')],
   ['has a filter of a billion taps', (state) => state.replace(/"taps":\[.*?\]/g, '"taps":{"length":1e9}')],
   ['has a window of a billion samples', (state) => state.replaceAll('"window":40', '"window":1e9')],
