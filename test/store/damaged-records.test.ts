@@ -14,12 +14,13 @@ import { SketchWriter } from '../../src/monitor/percentiles/packed-sketch.js';
 import { Sketch } from '../../src/monitor/percentiles/sketch.js';
 import { UnusableStore } from '../../src/store/errors.js';
 import { readRecordBatch, records } from '../../src/store/record-batch.js';
+import { HistoryTables, ROLLED } from '../../src/store/sqlite/history-tables.js';
 import { upgradeDirectory } from '../../src/store/upgrade/directory.js';
 import { readStoredEntries } from '../../src/store/upgrade/log.js';
 import { linkRecordsV1 } from '../../src/store/v1/containers.js';
 import { removeScratchFolders } from '../fuzz/scratch.js';
-import { checkpoint, restore, rowParts } from '../fuzz/stored.js';
-import { tempDir } from '../support/cleanup.js';
+import { checkpoint, restore, rowParts, segments, writeDirectory } from '../fuzz/stored.js';
+import { onCleanup, tempDir } from '../support/cleanup.js';
 
 afterAll(removeScratchFolders);
 
@@ -124,3 +125,18 @@ test.each(['UPDATE history SET body = 7', 'ALTER TABLE segments RENAME kind TO k
     await expect(upgradeDirectory(directory, pino({ enabled: false }))).rejects.toThrow('state.db is damaged');
   },
 );
+
+test.each([
+  ['DELETE FROM history_blocks', 'lists a block of history that it does not hold'],
+  ['UPDATE history_blocks SET body = 7', 'was damaged, and has been dropped'],
+])('a reader of history that has listed the blocks says what is wrong after %s', (statement, message) => {
+  const db = new Database(join(writeDirectory(), 'state.db'));
+  onCleanup(() => void db.close());
+  const tables = new HistoryTables(db);
+  const [block] = segments[0].blocks;
+  tables.add({ ...segments[0], blocks: [block, block] }, { level: ROLLED, sequence: 9, since: 0 });
+  const blocks = tables.blocks(tables.list().at(-1)!.id);
+  blocks.next();
+  db.exec(statement);
+  expect(() => blocks.next()).toThrow(message);
+});

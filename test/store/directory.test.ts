@@ -150,7 +150,7 @@ test('a damaged block of history is dropped, and does not hold up the rollups of
   const rollups = db.prepare("SELECT count(*) FROM history_segments WHERE kind = 'rollups' AND level > 0").pluck();
   await until(async () => (await api.pass(61_000), rollups.get()));
   db.close();
-  expect(api.logs.join()).toMatch(/were damaged, and have been dropped/);
+  expect(api.logs.join()).toMatch(/was damaged, and has been dropped/);
 });
 
 test('large commits after many small ones reuse the room of the log', async () => {

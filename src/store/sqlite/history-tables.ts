@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import type { Statement } from 'better-sqlite3';
+import { DamagedRecord } from '../../codec/damage.js';
 import type { Chunk } from '../../history/chunk.js';
 import { rollUp } from '../../history/rollup.js';
 import {
@@ -16,7 +17,7 @@ import { holdsAny } from '../../history/tally-reader.js';
 import type { TallyRequest } from '../../history/tally.js';
 import { TooMuch } from '../errors.js';
 import { type HistoryRequest, MAX_HISTORY_READ_BYTES } from '../storage.js';
-import { type Connection, verified } from './schema.js';
+import { type Connection, isIntact, verified } from './schema.js';
 
 /**
  * The levels of a segment. A hidden one is still being written, or is to be deleted. An unrolled one holds samples
@@ -109,9 +110,9 @@ export class HistoryTables {
     const ids = this.sql('SELECT id FROM history_blocks WHERE segment = ? ORDER BY id').pluck().all(id);
     for (const blockId of ids) {
       const row = this.blockRow(blockId);
-      if (crc32(row.body) !== row.checksum) {
+      if (!isIntact(row.body, row.checksum)) {
         this.sql('DELETE FROM history_blocks WHERE id = ?').run(blockId);
-        throw new Error(`${row.body.length} bytes of history in ${this.db.name} were damaged, and have been dropped`);
+        throw new Error(`a block of history in ${this.db.name} was damaged, and has been dropped`);
       }
       yield { firstSerial: row.firstSerial, lastSerial: row.lastSerial, bytes: row.body };
     }
@@ -176,7 +177,9 @@ export class HistoryTables {
   }
 
   private blockRow(id: unknown): BlockRow {
-    return this.sql(`SELECT ${BLOCK_COLUMNS} FROM history_blocks WHERE id = ?`).get(id) as BlockRow;
+    const row = this.sql(`SELECT ${BLOCK_COLUMNS} FROM history_blocks WHERE id = ?`).get(id);
+    if (!row) throw new DamagedRecord(`${this.db.name} lists a block of history that it does not hold`);
+    return row as BlockRow;
   }
 
   /** The blocks whose range of serials includes this one. */

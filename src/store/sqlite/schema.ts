@@ -98,9 +98,13 @@ export function migrate(path: string, schema: Schema): void {
   }
 }
 
-/** SQLite notices damage to its own structure, but not to the bytes of a blob. */
+/** SQLite notices most damage to its own structure, but none to the bytes or the type of a value. */
+export function isIntact(bytes: unknown, checksum: number): boolean {
+  return ArrayBuffer.isView(bytes) && crc32(bytes as Uint8Array) === checksum;
+}
+
 export function verified(bytes: Uint8Array, checksum: number): Uint8Array {
-  if (crc32(bytes) !== checksum) throw new Error('a record does not match its checksum');
+  if (!isIntact(bytes, checksum)) throw new Error('a record does not match its checksum');
   return bytes;
 }
 

@@ -69,7 +69,7 @@ function queryAndCompact(directory: string): boolean {
   } catch (error) {
     // These reach the log from a worker thread, as their messages alone.
     const { code = '', message } = error as NodeJS.ErrnoException;
-    if (code.startsWith('SQLITE_') || /does not match its checksum|were damaged/.test(message)) return false;
+    if (code.startsWith('SQLITE_') || /does not match its checksum|was damaged/.test(message)) return false;
     throw error;
   } finally {
     db.close();
@@ -77,7 +77,11 @@ function queryAndCompact(directory: string): boolean {
 }
 
 export const parsers: Parser[] = [
-  { name: 'state.db', refusals: [UnusableStore], ...fileOf(writeDirectory(), STATE.file, queryAndCompact) },
+  {
+    name: 'state.db',
+    refusals: [UnusableStore, DamagedRecord],
+    ...fileOf(writeDirectory(), STATE.file, queryAndCompact),
+  },
   ...Object.entries(READERS).map(([name, read]): Parser => ({
     name,
     kind: 'binary',
