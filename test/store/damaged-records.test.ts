@@ -1,5 +1,5 @@
 // A checksum stands before most of these readers. They must still end, with an error that says what is wrong.
-import { cpSync } from 'node:fs';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { pino } from 'pino';
@@ -14,7 +14,10 @@ import { SketchWriter } from '../../src/monitor/percentiles/packed-sketch.js';
 import { Sketch } from '../../src/monitor/percentiles/sketch.js';
 import { UnusableStore } from '../../src/store/errors.js';
 import { readRecordBatch, records } from '../../src/store/record-batch.js';
+import { Compactor } from '../../src/store/sqlite/compactor.js';
+import { inspect } from '../../src/store/sqlite/directory.js';
 import { HistoryTables, ROLLED } from '../../src/store/sqlite/history-tables.js';
+import { STATE } from '../../src/store/sqlite/schema.js';
 import { upgradeDirectory } from '../../src/store/upgrade/directory.js';
 import { readStoredEntries } from '../../src/store/upgrade/log.js';
 import { linkRecordsV1 } from '../../src/store/v1/containers.js';
@@ -139,4 +142,23 @@ test.each([
   blocks.next();
   db.exec(statement);
   expect(() => blocks.next()).toThrow(message);
+});
+
+test.each([
+  ['id INTEGER PRIMARY KEY AUTOINCREMENT', 'iD INTEGER PRIMARY KEY AUTOINCREMENT', 'history_segments'],
+  ['first_serial INTEGER', 'first_serial INTEGEQ', 'history_blocks'],
+  ['head_sequence INTEGER', 'head_sequencf INTEGER', 'installation'],
+])('a file in which "%s" has become "%s" is refused', (sound, harmed, table) => {
+  const path = join(writeDirectory(), STATE.file);
+  writeFileSync(path, readFileSync(path, 'latin1').replaceAll(sound, harmed), 'latin1');
+  expect(() => inspect(path, STATE)).toThrow(`is damaged (the table ${table} has the wrong columns)`);
+});
+
+test.each(['UPDATE OF level', 'DELETE'])('compaction ends with an error if %s leaves a segment as it was', (change) => {
+  const db = new Database(join(writeDirectory(), STATE.file));
+  onCleanup(() => void db.close());
+  db.exec(`CREATE TRIGGER stuck BEFORE ${change} ON history_segments BEGIN SELECT RAISE(IGNORE); END`);
+  const compactor = new Compactor(new HistoryTables(db));
+  compactor.update({ retention: { samplesMs: 1, rollupsMs: 1, maxBytes: 2 ** 30 }, nowMs: 2 ** 50, sequence: 1 });
+  expect(() => Array.from({ length: 100 }, () => compactor.step())).toThrow('lists a segment of history');
 });

@@ -2,7 +2,7 @@ import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, statSync } from 
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { UnusableStore } from '../errors.js';
-import { type Connection, formatVersion, LOG, type Schema, STATE } from './schema.js';
+import { checkColumns, type Connection, formatVersion, LOG, type Schema, STATE } from './schema.js';
 
 /** Above this size a full check of a file's structure would hold up the start; what is read is verified anyway. */
 const FULL_CHECK_UP_TO_BYTES = 32 * 2 ** 20;
@@ -56,6 +56,7 @@ export function inspect(path: string, schema: Schema): { db: Connection; version
     const version = formatVersion(db, schema);
     const finding = statSync(path).size > FULL_CHECK_UP_TO_BYTES ? 'ok' : db.pragma('quick_check(1)', { simple: true });
     if (finding !== 'ok') throw new Error(String(finding).replace(/\s+/g, ' '));
+    checkColumns(db, schema, version);
     return { db, version };
   } catch (error) {
     db?.close();

@@ -88,7 +88,7 @@ export class HistoryTables {
   }
 
   setLevel(id: number, level: number): void {
-    this.sql('UPDATE history_segments SET level = ? WHERE id = ?').run(level, id);
+    this.changeSegment('UPDATE history_segments SET level = ? WHERE id = ?', level, id);
   }
 
   /** Deletes some blocks of a hidden segment. Call it only while none is being written. @returns false if none is left. */
@@ -97,7 +97,7 @@ export class HistoryTables {
     if (id === null) return false;
     const sql = 'DELETE FROM history_blocks WHERE id IN (SELECT id FROM history_blocks WHERE segment = ? LIMIT 256)';
     this.db.transaction(() => {
-      if (this.sql(sql).run(id).changes < 256) this.sql('DELETE FROM history_segments WHERE id = ?').run(id);
+      if (this.sql(sql).run(id).changes < 256) this.changeSegment('DELETE FROM history_segments WHERE id = ?', id);
     })();
     return true;
   }
@@ -178,8 +178,17 @@ export class HistoryTables {
 
   private blockRow(id: unknown): BlockRow {
     const row = this.sql(`SELECT ${BLOCK_COLUMNS} FROM history_blocks WHERE id = ?`).get(id);
-    if (!row) throw new DamagedRecord(`${this.db.name} lists a block of history that it does not hold`);
+    if (!row) throw this.missing('block');
     return row as BlockRow;
+  }
+
+  /** Compaction would take up a segment again and again if a change to it had no effect. */
+  private changeSegment(sql: string, ...parameters: unknown[]): void {
+    if (this.sql(sql).run(...parameters).changes === 0) throw this.missing('segment');
+  }
+
+  private missing(what: string): DamagedRecord {
+    return new DamagedRecord(`${this.db.name} lists a ${what} of history that it does not hold`);
   }
 
   /** The blocks whose range of serials includes this one. */

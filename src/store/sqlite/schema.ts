@@ -80,6 +80,24 @@ export function formatVersion(db: Connection, { migrations }: Schema): number {
   return version;
 }
 
+/** SQLite keeps a table's definition as text, and one changed letter can give a column another name or type. */
+export function checkColumns(db: Connection, { migrations }: Schema, version: number): void {
+  const model = new Database(':memory:').exec(migrations.slice(0, version).join(''));
+  try {
+    for (const table of model.prepare<[], string>('SELECT tbl_name FROM sqlite_schema').pluck().all()) {
+      const [found, expected] = [columnsOf(db, table), columnsOf(model, table)];
+      // A table may have been dropped on purpose. If it was not, SQLite names it at its first use.
+      if (found !== '' && found !== expected) throw new Error(`the table ${table} has the wrong columns`);
+    }
+  } finally {
+    model.close();
+  }
+}
+
+function columnsOf(db: Connection, table: string): string {
+  return db.prepare('SELECT name, type, pk FROM pragma_table_info(?)').raw().all(table).join();
+}
+
 /** Creates the database or brings it up to date, in one transaction. */
 export function migrate(path: string, schema: Schema): void {
   const db = new Database(path);
