@@ -49,7 +49,7 @@ export class Slabs {
 
   /** @returns the address of a block of zeros that has at least this size. */
   allocate(words: number): number {
-    if (!(words <= MAX_BLOCK_WORDS)) throw new RangeError(`a block of ${words} words is too large`);
+    if (!(words >= 0 && words <= MAX_BLOCK_WORDS)) throw new RangeError(`no block can have ${words} words`);
     const slab = this.slabFor(words);
     const page = slab.pagesWithRoom.at(-1) ?? this.addPage(slab);
     const floats = this.floats[page.number];

@@ -5,6 +5,7 @@ import Database from 'better-sqlite3';
 import { pino } from 'pino';
 import { ByteReader, ByteWriter } from '../../src/codec/bytes.js';
 import { DamagedRecord } from '../../src/codec/damage.js';
+import { Slabs } from '../../src/codec/slabs.js';
 import { ChunkWriter, KEYFRAME } from '../../src/history/chunk.js';
 import { Histogram } from '../../src/history/histogram.js';
 import { writeKeyframe } from '../../src/history/keyframe.js';
@@ -161,4 +162,11 @@ test.each(['UPDATE OF level', 'DELETE'])('compaction ends with an error if %s le
   const compactor = new Compactor(new HistoryTables(db));
   compactor.update({ retention: { samplesMs: 1, rollupsMs: 1, maxBytes: 2 ** 30 }, nowMs: 2 ** 50, sequence: 1 });
   expect(() => Array.from({ length: 100 }, () => compactor.step())).toThrow('lists a segment of history');
+});
+
+test('a negative size, which would wrap around to gigabytes, is refused before any memory is taken', async () => {
+  const [[, bytes]] = records(checkpoint.documents.state);
+  const state = Buffer.from(Buffer.from(bytes).toString().replaceAll('"window":40', '"window":-1e21'));
+  await expect(restore({ state: [[0, state]] }, rowParts)).rejects.toThrow('window must be from 1 to');
+  expect(() => new Slabs().allocate(-1e21)).toThrow('no block can have');
 });

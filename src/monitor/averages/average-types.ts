@@ -72,7 +72,8 @@ export function averageType(spec: AverageSpec): AverageType {
 
 /** The config has these limits too, but a damaged record could ask for a filter that fills the memory. */
 function demandBounded(spec: AverageSpec): void {
-  if ('window' in spec) demand(spec.window <= MAX_WINDOW, 'window', `at most ${MAX_WINDOW}`, spec.window);
+  if ('window' in spec)
+    demand(spec.window >= 1 && spec.window <= MAX_WINDOW, 'window', `from 1 to ${MAX_WINDOW}`, spec.window);
   const lists = spec.type === 'fir' ? [spec.taps] : spec.type === 'iir' ? [spec.b, spec.a] : [];
   for (const { length } of lists) demand(length <= MAX_TAPS, 'coefficients', `at most ${MAX_TAPS}`, length);
 }
