@@ -45,6 +45,7 @@ export function stateOf({ settings, timeline, layouts, table, alerts, probes, lo
 }
 
 const record = new ByteWriter(4096);
+const FREE_RECORD = Uint8Array.of(FREE);
 
 export function writeRecord({ table, alerts }: Monitor, ref: number, out: ByteWriter): void {
   const row = table.get(ref);
@@ -65,6 +66,12 @@ export function writeRecord({ table, alerts }: Monitor, ref: number, out: ByteWr
   }
   out.uint(ref);
   out.blobOf(record);
+}
+
+/** Says that a ref is not in use, whatever the monitor has there. */
+export function writeFreeRecord(ref: number, out: ByteWriter): void {
+  out.uint(ref);
+  out.blob(FREE_RECORD);
 }
 
 /** Builds a monitor from its checkpoints. */

@@ -5,7 +5,7 @@ import { rollUpSegments } from '../history/compaction.js';
 import { toSegment } from '../history/sealed-head.js';
 import { filterBlock, type Segment } from '../history/segment.js';
 import type { Transition } from '../monitor/alerts/alert.js';
-import { type MonitorState, stateOf, writeRecord } from '../monitor/checkpoint.js';
+import { type MonitorState, stateOf, writeFreeRecord, writeRecord } from '../monitor/checkpoint.js';
 import type { MessagingState } from '../notify/messaging.js';
 import { newRelayState } from '../notify/cluster/relay.js';
 import { documentsOf } from '../store/documents.js';
@@ -63,9 +63,11 @@ export class Split implements Seed {
   }
 
   *rowParts(partition: number): Generator<Uint8Array> {
-    const part = new ByteWriter();
-    for (const ref of this.refs[partition]) {
-      writeRecord(this.machine.monitor, ref, part);
+    const { monitor } = this.machine;
+    const [part, own] = [new ByteWriter(), new Set(this.refs[partition])];
+    for (let ref = 0; ref < monitor.table.index.end; ref++) {
+      if (own.has(ref)) writeRecord(monitor, ref, part);
+      else writeFreeRecord(ref, part);
       if (part.length < PART_BYTES) continue;
       yield part.bytes;
       part.clear();
