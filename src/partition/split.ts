@@ -19,7 +19,7 @@ import type { Machine } from './machine.js';
 /** A single node's data, dealt out to partitions by metric, and what is about notifying to the hub. The directory is only read. */
 export class Split implements Seed {
   /** The refs of each partition's rows, and the partition of each series by its serial. */
-  private readonly refs: number[][];
+  private readonly refs: Set<number>[];
   private readonly places = new Map<number, number>();
 
   private constructor(
@@ -28,10 +28,10 @@ export class Split implements Seed {
     private readonly hub: number,
     private readonly partitionOf: (metric: string) => number,
   ) {
-    this.refs = Array.from({ length: hub + 1 }, () => []);
+    this.refs = Array.from({ length: hub + 1 }, () => new Set());
     for (const row of machine.monitor.table.rows()) {
       const partition = this.placeOf(row.metric, row.role === 'awaited');
-      this.refs[partition].push(row.ref);
+      this.refs[partition].add(row.ref);
       this.places.set(row.serial, partition);
     }
   }
@@ -64,7 +64,7 @@ export class Split implements Seed {
 
   *rowParts(partition: number): Generator<Uint8Array> {
     const { monitor } = this.machine;
-    const [part, own] = [new ByteWriter(), new Set(this.refs[partition])];
+    const [part, own] = [new ByteWriter(), this.refs[partition]];
     for (let ref = 0; ref < monitor.table.index.end; ref++) {
       if (own.has(ref)) writeRecord(monitor, ref, part);
       else writeFreeRecord(ref, part);

@@ -117,6 +117,7 @@ test('a value of any length may appear 100 times', () => {
     `  - &usual { name: first, url: "http://127.0.0.1/", method: POST, body: ${'x'.repeat(60_000)} }`,
     ...Array.from({ length: count - 1 }, (_, i) => `  - { <<: *usual, name: p${i} }`),
   ];
+  // Beyond those, 16 copies of 60,000 characters fit into the million that all aliases share.
   expect(load(probes(116).join('\n')).probes).toHaveLength(116);
   expect(() => load(probes(117).join('\n'))).toThrow(/:118: .*more than a million characters/);
 });

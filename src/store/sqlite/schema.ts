@@ -84,7 +84,8 @@ export function formatVersion(db: Connection, { migrations }: Schema): number {
 export function checkColumns(db: Connection, { migrations }: Schema, version: number): void {
   const model = new Database(':memory:').exec(migrations.slice(0, version).join(''));
   try {
-    for (const table of model.prepare<[], string>('SELECT tbl_name FROM sqlite_schema').pluck().all()) {
+    const tables = model.prepare<[], string>("SELECT name FROM sqlite_schema WHERE type = 'table'").pluck().all();
+    for (const table of tables) {
       const [found, expected] = [columnsOf(db, table), columnsOf(model, table)];
       // A table may have been dropped on purpose. If it was not, SQLite names it at its first use.
       if (found !== '' && found !== expected) throw new Error(`the table ${table} has the wrong columns`);

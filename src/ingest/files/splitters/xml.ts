@@ -17,8 +17,9 @@ function xmlSplitter(): (piece: string) => XmlRecord[] {
   let recordName: string | undefined;
   let fields: Record<string, string> = {};
   parser.onopentag = ({ name, attributes }) => {
+    const mayBeRecord = recordName === undefined || name === recordName;
     // A writer that was killed closes nothing, and its next run may append a new root to the same file.
-    if (name === open[0] && name !== (recordName ?? name)) open.length = 0;
+    if (name === open[0] && !mayBeRecord) open.length = 0;
     if (open.push(name) === 2) [recordName, fields] = [name, { ...(attributes as Record<string, string>) }];
   };
   parser.ontext = (text) => {
