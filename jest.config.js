@@ -1,7 +1,6 @@
 const shared = {
   extensionsToTreatAsEsm: ['.ts'],
-  // Jest's sandbox makes each read of a global slow, which the numeric tests would feel.
-  sandboxInjectedGlobals: ['Math'],
+  testEnvironment: '<rootDir>/test/support/environment.js',
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
