@@ -19,7 +19,10 @@ export class Program {
   readonly child: ChildProcess;
 
   constructor(command: string, args: string[], options: SpawnOptions = {}) {
-    const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('LAGWATCH_'));
+    // The machine's extra certificates slow down each start of Node. Only npm needs them, for its registry.
+    const isLeftOut = (name: string) =>
+      name.startsWith('LAGWATCH_') || (name === 'NODE_EXTRA_CA_CERTS' && command === process.execPath);
+    const inherited = Object.entries(process.env).filter(([name]) => !isLeftOut(name));
     this.child = spawn(command, args, { ...options, env: { ...Object.fromEntries(inherited), ...options.env } });
     this.child.stdout?.setEncoding('utf8').on('data', (text) => (this.stdout += text));
     this.child.stderr?.setEncoding('utf8').on('data', (text) => (this.stderr += text));
