@@ -149,7 +149,7 @@ export class ReadAhead {
   }
 }
 
-type Column = Int32Array | Uint32Array | Float64Array;
+type Column = Uint8Array | Int32Array | Uint32Array | Float64Array;
 
 /** The array itself if it has this length, or else a copy that is at least twice as long. */
 export function withLength<Array extends Column>(array: Array, length: number): Array {

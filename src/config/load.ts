@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { isObject } from '../codec/is-object.js';
 import { readSecretFile } from '../client/secret-file.js';
+import { BUILT_IN, RULES_FOR_PROBES } from './built-in.js';
 import { describePath, explainIssues, type Issue } from './issues.js';
 import { probeOfUrl } from './probes.js';
 import { withProxy } from './proxies.js';
@@ -10,10 +11,6 @@ import { expand, type Variables } from './variables.js';
 import { ConfigError, readYamlFile } from './yaml-file.js';
 
 export const DEFAULT_FILES = ['lagwatch.yaml', 'lagwatch.yml'];
-/** What runs when there is no config at all, so that a first try ends in an alert. */
-const BUILT_IN = { rules: [{ name: 'slow', signal: 'moving', above: '100ms', minSamples: 5 }] };
-/** With `--probe` and a config that has no `rules`. A fixed 100 ms would page for most sites on the internet. */
-const RULES_FOR_PROBES = [{ name: 'unusual', anomaly: {}, alertBy: [] }];
 
 export interface ConfigSource {
   /** A YAML file. Default: `LAGWATCH_CONFIG`, else `lagwatch.yaml` or `.yml` if there is one. */

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { PHASES } from '../monitor/alerts/alert.js';
 import { ALERT_KINDS, RULE_KINDS } from '../monitor/kinds.js';
 import { REASONS } from '../monitor/reasons.js';
+import { trialFormSchema } from '../monitor/rules/trial-form.js';
 
 // The shapes of replies. They make the OpenAPI document and the dashboard's types, and the compiler holds each route to them.
 
@@ -152,6 +153,10 @@ export const loadedRuleSchema = z.object({
   notify: z.array(z.string()).readonly(),
   description: z.string().optional(),
   runbook: z.string().optional(),
+  line: z
+    .object({ valueMs: z.number(), text: z.string(), lowerIsWorse: z.boolean() })
+    .optional()
+    .describe("For a rule with a fixed level: the line to draw on a series' chart."),
   matchedSeries: z.number().describe('0 means that the rule judges nothing.'),
   learning: z
     .object({ readyAt: time })
@@ -159,6 +164,16 @@ export const loadedRuleSchema = z.object({
     .optional()
     .describe('Set while it cannot fire at all, since it is still learning.'),
   learningSeries: z.number().optional().describe('How many of its series it is still learning.'),
+});
+
+export const offeredTrialSchema = trialFormSchema.extend({
+  takesFor: z.boolean().describe('Whether the rule may have `for`.'),
+  lowerIsWorse: z.boolean(),
+  judges: z
+    .enum(['service', 'merged', 'parts', 'series'])
+    .describe(
+      'What the rule judges without `by`: always the whole service, its merged series, its parts if it has `alertBy`, or each series.',
+    ),
 });
 
 export const objectiveSchema = z.object({

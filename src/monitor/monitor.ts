@@ -246,5 +246,6 @@ export class Monitor {
     this.recorder?.endMinute(series);
     this.recorder?.restart(series);
     series.clear();
+    this.table.noteUnlearned(series);
   }
 }

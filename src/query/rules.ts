@@ -1,6 +1,6 @@
 import type { Labels } from '../codec/series-key.js';
 import type { Monitor } from '../monitor/monitor.js';
-import { ObjectiveRule, type ObjectiveStanding } from '../monitor/rules/judges/objective-rule.js';
+import type { BudgetStanding } from '../monitor/series/row-rule.js';
 import type { PartitionView } from '../partition/environment.js';
 
 /** How many series each rule judges. */
@@ -16,51 +16,53 @@ export interface Learning {
   readyAt: number | null;
 }
 
+/** Visits only the rows that were not ready when it was last asked, or that are new since then. */
 export async function listLearning({ machine: { monitor }, pace }: PartitionView): Promise<[rule: string, Learning][]> {
+  const { table, timeline } = monitor;
   const byRule = new Map<string, Learning>();
-  const layouts = [...monitor.layouts.all()].filter(
-    ({ rows, rules }) => rows > 0 && rules.some((bound) => 'readyAt' in bound),
-  );
-  await pace.each(monitor.table.rowsOf(layouts), (row) => {
-    for (const bound of row.layout.rules) {
-      if (!bound.readyAt) continue;
-      let learning = byRule.get(bound.rule.name);
-      if (!learning) byRule.set(bound.rule.name, (learning = { ready: 0, learning: 0, readyAt: null }));
-      const readyAt = bound.readyAt(row);
-      learning[readyAt === undefined ? 'ready' : 'learning']++;
-      if (readyAt === undefined) continue;
-      learning.readyAt = Math.min(learning.readyAt ?? Infinity, Math.round(monitor.timeline.toWall(readyAt)));
-    }
-  });
+  for (const layout of [...monitor.layouts.all()]) {
+    const learners = layout.rules.filter((bound) => 'readyAt' in bound);
+    if (learners.length === 0 || layout.rows === 0) continue;
+    const refs = table.learning.refsOf(layout);
+    const counts = learners.map(({ rule: { name } }) => {
+      const count = byRule.get(name) ?? { ready: 0, learning: 0, readyAt: null };
+      count.ready += layout.rows - refs.length;
+      byRule.set(name, count);
+      return count;
+    });
+    await pace.each(refs, (ref) => {
+      const row = table.get(ref);
+      if (row?.layout !== layout) return;
+      const readyAts = learners.map((bound) => bound.readyAt?.(row));
+      if (readyAts.every((readyAt) => readyAt === undefined)) table.learning.remove(layout, ref);
+      for (const [index, count] of counts.entries()) {
+        const readyAt = readyAts[index];
+        count[readyAt === undefined ? 'ready' : 'learning']++;
+        if (readyAt === undefined) continue;
+        count.readyAt = Math.min(count.readyAt ?? Infinity, Math.round(timeline.toWall(readyAt)));
+      }
+    });
+    if (pace.due) await pace.rest();
+  }
   return [...byRule];
 }
 
-export interface ObjectiveView extends ObjectiveStanding {
+export interface ObjectiveView extends BudgetStanding {
   readonly rule: string;
   readonly metric: string;
   readonly labels: Labels;
-  readonly target: number;
-  readonly under: number | null;
-  readonly period: number;
 }
 
+/** Yields the error budget of each row whose rule keeps one. */
 export function* objectivesOf(monitor: Monitor, wallMs: number): Generator<ObjectiveView> {
-  const layouts = [...monitor.layouts.all()].filter(({ rules }) => rules.at(0) instanceof ObjectiveRule);
+  const layouts = [...monitor.layouts.all()].filter(({ rules }) => rules.some((bound) => 'standing' in bound));
   const { nowMs } = monitor.timeline.momentAt(wallMs);
-  for (const row of monitor.table.rowsOf(layouts)) {
-    const bound = row.layout.rules.at(0);
-    if (!(bound instanceof ObjectiveRule)) continue;
-    const { target, underMs, periodMs: period } = bound.spec;
+  for (const ref of layouts.flatMap(({ ownedRefs }) => [...ownedRefs]).sort((a, b) => a - b)) {
+    const row = monitor.table.get(ref);
+    const bound = row?.layout.rules.at(0);
+    if (!row || !bound?.standing) continue;
     const { metric, labels } = row;
-    yield {
-      rule: bound.rule.name,
-      metric,
-      labels,
-      target,
-      under: underMs ?? null,
-      period,
-      ...bound.standing(row, row.clockAt(nowMs)),
-    };
+    yield { rule: bound.rule.name, metric, labels, ...bound.standing(row, row.clockAt(nowMs)) };
   }
 }
 

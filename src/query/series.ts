@@ -72,7 +72,7 @@ export async function listMetrics(
   const { metrics } = machine.monitor.table;
   const page = await pagePart(
     pace,
-    name === undefined ? [...metrics.names()] : [name],
+    name === undefined ? [...metrics.keys()] : [name],
     request,
     (metric) => (metrics.sizeOf(metric) > 0 && matchesGlob(glob, metric) ? [0, metric] : undefined),
     (metric) => metrics.refsOf(metric),

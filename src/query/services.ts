@@ -1,5 +1,6 @@
 import { formatTime, MINUTE, SECOND } from '../codec/units.js';
 import { Tallies, type Tally } from '../history/tally.js';
+import type { Series } from '../monitor/series/series.js';
 import type { PartitionView } from '../partition/environment.js';
 import { type PagePart, pagePart, type PageRequest } from './page.js';
 import { objectivesOf } from './rules.js';
@@ -30,9 +31,13 @@ export interface ServiceRequest extends PageRequest {
 }
 
 interface Service extends Pick<ServiceView, 'metric' | 'state' | 'budgetLeft'> {
-  readonly members: Omit<Member, 'group'>[];
-  latestMs: number;
   isFailing: boolean;
+}
+
+/** How many series a service has, and the wall time of their latest sample. */
+interface Extent {
+  series: number;
+  latestMs: number;
 }
 
 export async function listServices(partition: PartitionView, request: ServiceRequest): Promise<PagePart<ServiceView>> {
@@ -49,9 +54,16 @@ export async function listServices(partition: PartitionView, request: ServiceReq
 
   const { nowMs, pace } = partition;
   const from = nowMs - (nowMs % MINUTE) - (TREND_MINUTES - 1) * MINUTE;
+  const { monitor } = partition.machine;
+  const { offsetMs } = monitor.timeline.momentAt(nowMs);
   const members: Member[] = [];
-  for (const [group, { item }] of items.entries()) {
-    await pace.each(item.members, ({ serial, isFailure }) => members.push({ serial, group, isFailure }));
+  const extents = items.map((): Extent => ({ series: 0, latestMs: 0 }));
+  for (const [group, extent] of extents.entries()) {
+    await pace.each(monitor.catalogue.liveOf(items[group].item.metric), ({ serial, layout, clockMs }) => {
+      members.push({ serial, group, isFailure: layout.spec.isFailure === true });
+      extent.series++;
+      extent.latestMs = Math.max(extent.latestMs, clockMs - offsetMs);
+    });
   }
   const minutes = items.map((): Tally[] => []);
   for (const one of (await tally(partition, members, termsOf({ from, to: nowMs + 1 }, MINUTE))).tallies)
@@ -59,32 +71,36 @@ export async function listServices(partition: PartitionView, request: ServiceReq
   const views: PagePart<ServiceView>['items'] = [];
   for (const [group, { rank, item }] of items.entries()) {
     if (pace.due) await pace.rest();
-    views.push({ rank, item: viewOf(item, minutes[group], from, nowMs) });
+    views.push({ rank, item: viewOf({ ...item, ...extents[group] }, minutes[group], from, nowMs) });
   }
   return { total, items: views };
 }
 
+/** Finds what the services are ranked by. It reads a service's series only until it has found a fresh one. */
 async function gather(
   { machine: { monitor }, nowMs: wallMs, pace }: PartitionView,
   { search = '', name }: ServiceRequest,
 ): Promise<Service[]> {
-  const { nowMs, offsetMs } = monitor.timeline.momentAt(wallMs);
+  const { table, timeline } = monitor;
+  const { nowMs } = timeline.momentAt(wallMs);
   const [services, text] = [new Map<string, Service>(), search.trim().toLowerCase()];
-  await pace.each(monitor.series(name), (series) => {
-    const { metric, serial } = series;
-    if (metric !== (name ?? metric) || !metric.toLowerCase().includes(text)) return;
-    let service = services.get(metric);
-    if (!service)
-      services.set(
-        metric,
-        (service = { metric, state: 'stale', budgetLeft: null, members: [], latestMs: 0, isFailing: false }),
-      );
-    const isFailure = series.layout.spec.isFailure === true;
-    service.members.push({ serial, isFailure });
-    service.latestMs = Math.max(service.latestMs, series.clockMs - offsetMs);
-    service.isFailing ||= isFailure && nowMs - series.clockMs < RECENT_MINUTES * MINUTE;
-    if (series.staleAt >= nowMs) service.state = 'ok';
-  });
+  const hasAny = async (refs: Int32Array, test: (series: Series) => boolean): Promise<boolean> => {
+    // The search begins at the highest ref, since the newest series is the likeliest to have had a sample lately.
+    for (let at = refs.length - 1; at >= 0; at--) {
+      const series = table.get(refs[at]);
+      if (series && test(series)) return true;
+      if (at % 64 === 0 && pace.due) await pace.rest();
+    }
+    return false;
+  };
+  for (const metric of name === undefined ? [...table.metrics.keys()] : [name]) {
+    if (pace.due) await pace.rest();
+    if (table.metrics.sizeOf(metric) === 0 || !metric.toLowerCase().includes(text)) continue;
+    const isFresh = await hasAny(table.metrics.refsOf(metric), (series) => series.staleAt >= nowMs);
+    const failures = table.failureSeries.refsOf(metric);
+    const isFailing = await hasAny(failures, (series) => nowMs - series.clockMs < RECENT_MINUTES * MINUTE);
+    services.set(metric, { metric, state: isFresh ? 'ok' : 'stale', budgetLeft: null, isFailing });
+  }
   await pace.each(monitor.unsortedAlerts(), ({ metric, state }) => {
     const service = services.get(metric);
     if (service && service.state !== 'firing') service.state = state === 'pending' ? state : 'firing';
@@ -97,7 +113,7 @@ async function gather(
 }
 
 function viewOf(
-  { metric, state, members, latestMs, budgetLeft }: Service,
+  { metric, state, series, latestMs, budgetLeft }: Service & Extent,
   minutes: readonly Tally[],
   from: number,
   nowMs: number,
@@ -116,7 +132,7 @@ function viewOf(
   return {
     metric,
     state,
-    series: members.length,
+    series,
     latestTimestamp: formatTime(latestMs),
     perSecond: count / Math.max(1, (nowMs - sinceMs) / SECOND),
     failedShare: recent ? failed / count : null,

@@ -5,8 +5,8 @@ import type * as schemas from '../http/schemas.js';
 export type Series = z.infer<typeof schemas.seriesSchema>;
 export type History = z.infer<typeof schemas.historySchema>;
 export type Alert = z.infer<typeof schemas.alertSchema>;
-/** Of the keys that belong to one kind of rule, the dashboard reads only those of a threshold, which it draws. */
-export type Rule = z.infer<typeof schemas.loadedRuleSchema> & { signal?: string; above?: number; below?: number };
+export type Rule = z.infer<typeof schemas.loadedRuleSchema>;
+export type TrialForm = z.infer<typeof schemas.offeredTrialSchema>;
 export type Delivery = z.infer<typeof schemas.notificationSchema>;
 export type CreatedSilence = z.infer<typeof schemas.createdSilenceSchema>;
 export type Silence = z.infer<typeof schemas.silenceSchema>;

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { DAY, HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
 import { monitorSettings } from '../../src/config/settings.js';
-import { MetricIndex } from '../../src/monitor/series/metric-index.js';
+import { RefLists } from '../../src/monitor/series/ref-lists.js';
 import { getBreakdown, getMetricHistory } from '../../src/query/metrics.js';
 import { listMetrics, listSeries } from '../../src/query/series.js';
 import { embed, type Embedded } from '../support/embedded.js';
@@ -93,14 +93,14 @@ test('the index of metrics holds what a plain map would', () => {
   const step = fc.tuple(fc.nat(200), fc.constantFrom('a', 'b', 'c'));
   fc.assert(
     fc.property(fc.array(step, { maxLength: 400, size: 'max' }), (steps) => {
-      const [index, plain] = [new MetricIndex(), new Map<number, string>()];
+      const [index, plain] = [new RefLists<string>(), new Map<number, string>()];
       for (const [ref, metric] of steps) {
         const earlier = plain.get(ref);
         if (earlier) index.remove(earlier, ref);
         else index.add(metric, ref);
         if (!plain.delete(ref)) plain.set(ref, metric);
       }
-      expect([...index.names()].sort()).toEqual([...new Set(plain.values())].sort());
+      expect([...index.keys()].sort()).toEqual([...new Set(plain.values())].sort());
       for (const metric of 'abc') {
         const refs = [...plain.keys()].filter((ref) => plain.get(ref) === metric);
         expect([...index.refsOf(metric)]).toEqual(refs.sort((a, b) => a - b));

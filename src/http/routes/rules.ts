@@ -2,28 +2,41 @@ import { z } from 'zod';
 import { seriesKey } from '../../codec/series-key.js';
 import { formatTime } from '../../codec/units.js';
 import type { RoutedRule } from '../../config/rules.js';
-import { kindOfRule } from '../../monitor/kinds.js';
+import { kindOfRule, RULE_KINDS } from '../../monitor/kinds.js';
+import type { RuleKind } from '../../monitor/rules/rule-kind.js';
 import type { Learning } from '../../query/rules.js';
 import type { Backend } from '../backend.js';
 import { hangUpOf } from '../hang-up.js';
 import { missingPartitions } from '../query.js';
-import { loadedRuleSchema, objectiveSchema, paging } from '../schemas.js';
+import { loadedRuleSchema, objectiveSchema, offeredTrialSchema, paging } from '../schemas.js';
 import type { Api } from './api.js';
 
 type LoadedRule = z.infer<typeof loadedRuleSchema>;
+type OfferedTrial = z.infer<typeof offeredTrialSchema>;
 
+const LAST_PLACE = Number.MAX_SAFE_INTEGER;
 const tags = ['alerts'];
 const config = { access: 'read' } as const;
 
 function ruleView(routed: RoutedRule, channels: string[]): Omit<LoadedRule, 'matchedSeries'> {
   const { condition, forMs, keepFiringForMs, notify, ...rule } = routed;
+  const kind = kindOfRule(routed);
+  const line = kind.line?.(condition);
   return {
     ...rule,
-    ...kindOfRule(routed).show(condition),
+    ...kind.show(condition),
+    line: line && { ...line, lowerIsWorse: kind.lowerIsWorse === true },
     for: forMs,
     keepFiringFor: keepFiringForMs,
     notify: notify ?? channels,
   };
+}
+
+function trialsOf(kind: RuleKind): OfferedTrial[] {
+  const { trials = [], refuses = [], defaults, lowerIsWorse = false } = kind;
+  const unmerged = 'partsOf' in kind ? 'parts' : 'series';
+  const judges = refuses.includes('by') ? 'service' : defaults?.by ? 'merged' : unmerged;
+  return trials.map((form) => ({ ...form, takesFor: !refuses.includes('for'), lowerIsWorse, judges }));
 }
 
 /** Null once the rule judges something, or if it has nothing to learn. */
@@ -67,6 +80,19 @@ export function ruleRoutes(app: Api, backend: Backend): void {
         ...missingPartitions(matches.missing),
       };
     },
+  );
+
+  app.get(
+    '/v1/rules/trials',
+    {
+      config,
+      schema: {
+        summary: 'The forms of the dashboard\'s "Try a rule", from every kind of rule',
+        tags,
+        response: { 200: z.object({ trials: z.array(offeredTrialSchema) }) },
+      },
+    },
+    () => ({ trials: RULE_KINDS.flatMap(trialsOf).sort((a, b) => (a.place ?? LAST_PLACE) - (b.place ?? LAST_PLACE)) }),
   );
 
   app.get(

@@ -3,6 +3,7 @@ import type { AlertKind } from '../alerts/alert-kind.js';
 import type { Condition, Rule, RuleTraits } from '../settings.js';
 import type { Binding, BoundRule } from './bound-rule.js';
 import type { DividedLabels, ServicePart } from './services/parts.js';
+import type { TrialForm } from './trial-form.js';
 
 /** Reports a fault in a rule's config, at the given key. */
 export type Complain = (message: string, ...path: string[]) => never;
@@ -30,6 +31,10 @@ export interface RuleKind<
   show(spec: Spec): object;
   /** Says in a few words what the rule fires for, for `lagwatch check`. */
   explain(spec: Spec): string;
+  /** For a kind that compares a response time with a fixed level: the line that a series' chart draws for the rule. */
+  line?(spec: Spec): { readonly valueMs: number; readonly text: string };
+  /** The entries that the kind offers in the dashboard's "Try a rule". */
+  readonly trials?: readonly TrialForm[];
   /** Returns a warning if the rule is valid but probably does not do what was meant. */
   warn?(rule: Rule<Spec>): string | undefined;
   /** Returns advice if the rule would probably be better with a key that it lacks. */

@@ -57,7 +57,16 @@ export class Catalogue {
       for (const row of table.rows()) if (row.role === 'series') yield row;
       return;
     }
-    for (const metric of matching(metricGlob, table.metrics.names())) yield* this.liveOf(metric);
+    for (const metric of matching(metricGlob, table.metrics.keys())) yield* this.liveOf(metric);
+  }
+
+  /** The live series of the metric that has exactly this name. */
+  *liveOf(metric: string): Generator<Series> {
+    for (const ref of this.table.metrics.refsOf(metric)) {
+      // During a long walk, the ref may have been given to another row.
+      const row = this.table.get(ref);
+      if (row?.role === 'series' && row.metric === metric) yield row;
+    }
   }
 
   /** The series of one metric that may have samples from this wall time on. The expired ones come first. */
@@ -71,7 +80,7 @@ export class Catalogue {
 
   /** Like `ofMetric`, for all the metrics that match a glob. */
   *ofMetrics(metricGlob: string, fromMs: number): Generator<CatalogueEntry> {
-    const names = [this.byMetric.keys(), this.table.metrics.names()].flatMap((its) => matching(metricGlob, its));
+    const names = [this.byMetric.keys(), this.table.metrics.keys()].flatMap((its) => matching(metricGlob, its));
     for (const metric of new Set(names)) yield* this.ofMetric(metric, fromMs);
   }
 
@@ -119,14 +128,6 @@ export class Catalogue {
   private withEarlier(id: string, live: Series | undefined): CatalogueEntry[] {
     const earlier = (this.byId.get(id) ?? []).flatMap((number) => this.expired.get(number) ?? []).map(entryOf);
     return live ? [...earlier, live] : earlier;
-  }
-
-  private *liveOf(metric: string): Generator<Series> {
-    for (const ref of this.table.metrics.refsOf(metric)) {
-      // During a long walk, the ref may have been given to another row.
-      const row = this.table.get(ref);
-      if (row?.role === 'series' && row.metric === metric) yield row;
-    }
   }
 
   private index(number: number, { id, key }: ExpiredSeries): void {

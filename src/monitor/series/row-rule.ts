@@ -2,6 +2,20 @@ import type { Reason } from '../reasons.js';
 import type { LoadedRule } from '../settings.js';
 import type { Series } from './series.js';
 
+export interface BudgetStanding {
+  /** The share of samples that are to be good. */
+  readonly target: number;
+  /** A sample that takes more milliseconds than this is bad. If it is null, only failures are. */
+  readonly under: number | null;
+  /** How many milliseconds the budget covers. */
+  readonly period: number;
+  readonly good: number;
+  readonly total: number;
+  /** The share of the period's error budget that is left. It is negative once the objective is missed. */
+  readonly budgetLeft: number;
+  readonly burnRates: Record<'5m' | '30m' | '1h' | '6h', number>;
+}
+
 /**
  * Judges all the rows of one layout by one rule. A change that needs no sample, such as the end of a wait, is dated to
  * the instant at which it fell due, so the outcome does not depend on when the clock ticks.
@@ -29,8 +43,20 @@ export interface RowRule {
   /** What the rule compares with its limit, as of the last sample. */
   value(series: Series): number;
 
-  /** For a rule that has to learn first: the log time at which it expects to be ready, or undefined once it is. */
+  /**
+   * For a rule that has to learn first: the log time at which it expects to be ready, or undefined once it is. A row
+   * that is ready stays so until it is reset or the rule is edited.
+   */
   readyAt?(series: Series): number | undefined;
+
+  /**
+   * For a rule that keeps an error budget on merged rows: how much of it is left at this log time. The answer appears in
+   * `/v1/objectives`, in `/metrics` and on the service's page.
+   */
+  standing?(series: Series, clockMs: number): BudgetStanding;
+
+  /** Used by an upgrade: starts the rule from what its model had learned in stored format 1, which had no fields. */
+  beginWith?(series: Series, learned: object | undefined): void;
 
   /**
    * For a rule that failed requests could mislead. `series.sample` is a failed request, and this says whether the

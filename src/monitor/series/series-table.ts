@@ -5,7 +5,7 @@ import type { Timeline } from '../timeline.js';
 import { DirtySet } from './dirty-set.js';
 import { FormerSeries } from './former-series.js';
 import type { Layout } from './layout.js';
-import { MetricIndex } from './metric-index.js';
+import { RefLists } from './ref-lists.js';
 import { Sample } from '../row.js';
 import { SeriesIndex } from './series-index.js';
 import { Series } from './series.js';
@@ -29,7 +29,15 @@ export class SeriesTable {
   readonly layouts: Layout[] = [];
   /** The number of series, without the rows that belong to rules. */
   size = 0;
-  readonly metrics = new MetricIndex();
+  /** The series of each metric. */
+  readonly metrics = new RefLists<string>();
+  /** The series of each metric whose samples are requests that failed. */
+  readonly failureSeries = new RefLists<string>();
+  /**
+   * The rows of each layout that a rule may still have to learn. A row is listed when it is allocated or reset, and
+   * whoever finds it ready takes it out, so samples pay nothing for this. No alert depends on it, and it is not stored.
+   */
+  readonly learning = new RefLists<Layout>();
   nextSerial = 1;
   private directory = new Uint32Array(64);
 
@@ -51,17 +59,6 @@ export class SeriesTable {
   /** Every row, of any role. Rows may come and go during the walk. */
   *rows(): Generator<Series, void> {
     for (let ref = 0; ref < this.index.end; ref++) {
-      const row = this.get(ref);
-      if (row) yield row;
-    }
-  }
-
-  /**
-   * The rows of these layouts, and perhaps others. It walks the whole table only if one of them is a layout of series.
-   */
-  *rowsOf(layouts: readonly Layout[]): Generator<Series, void> {
-    if (layouts.some(({ spec }) => spec.role === 'series')) return yield* this.rows();
-    for (const ref of layouts.flatMap(({ ownedRefs }) => [...ownedRefs]).sort((a, b) => a - b)) {
       const row = this.get(ref);
       if (row) yield row;
     }
@@ -100,15 +97,25 @@ export class SeriesTable {
     this.dirty.touch(this.index.nextRef);
     const row = this.allocate(this.index.add(key), layout, halvesOf(stableId(key)));
     row.begin(serial);
-    if (row.role === 'series') this.metrics.add(metricOf(key), row.ref);
+    if (row.role === 'series') this.listUnder(metricOf(key), row.ref, layout);
     return row;
   }
 
   /** Allocates a row under the ref that it had in a checkpoint. The caller fills in its state. */
   restore(ref: number, key: Uint8Array, layout: Layout, id: readonly [number, number]): Series {
     this.index.put(ref, key);
-    if (layout.spec.role === 'series') this.metrics.add(metricOf(this.index.keyOf(ref)), ref);
+    if (layout.spec.role === 'series') this.listUnder(metricOf(this.index.keyOf(ref)), ref, layout);
     return this.allocate(ref, layout, id);
+  }
+
+  /** Call when a row's rules begin anew. */
+  noteUnlearned({ ref, layout }: Series): void {
+    if (layout.rules.some((rule) => 'readyAt' in rule)) this.learning.add(layout, ref);
+  }
+
+  private listUnder(metric: string, ref: number, layout: Layout): void {
+    this.metrics.add(metric, ref);
+    if (layout.spec.isFailure) this.failureSeries.add(metric, ref);
   }
 
   private allocate(ref: number, layout: Layout, [high, low]: readonly [number, number]): Series {
@@ -123,6 +130,7 @@ export class SeriesTable {
     else layout.ownedRefs.add(ref);
     const row = new Series(this, layout).point(ref, address, layout);
     layout.plan.initialise(row.state, row.at);
+    this.noteUnlearned(row);
     return row;
   }
 
@@ -131,6 +139,7 @@ export class SeriesTable {
     const { ref } = earlier;
     this.dirty.touch(ref);
     const address = this.directory[ref * ENTRY_SIZE + ADDRESS];
+    this.learning.remove(earlier.layout, ref);
     const row = this.allocate(ref, layout, this.idHalvesOf(ref));
     row.inherit(earlier);
     carryOver(row);
@@ -142,7 +151,9 @@ export class SeriesTable {
     const at = row.ref * ENTRY_SIZE;
     this.dirty.touch(row.ref);
     const key = this.index.keyOf(row.ref);
-    if (row.role === 'series') this.metrics.remove(metricOf(key), row.ref);
+    if (row.role === 'series')
+      for (const lists of [this.metrics, this.failureSeries]) lists.remove(metricOf(key), row.ref);
+    this.learning.remove(row.layout, row.ref);
     this.free(row, this.directory[at + ADDRESS]);
     this.directory[at + ADDRESS] = 0;
     this.former.add(row.ref, key);

@@ -8,8 +8,6 @@ import type { Alert } from '../../monitor/alerts/alert.js';
 import { Monitor } from '../../monitor/monitor.js';
 import { SketchWriter } from '../../monitor/percentiles/packed-sketch.js';
 import { BoundRule } from '../../monitor/rules/bound-rule.js';
-import { AnomalyRule } from '../../monitor/rules/judges/anomaly-rule.js';
-import { ThresholdRule } from '../../monitor/rules/kinds/threshold.js';
 import { setOpenMinute } from '../../monitor/series/recording.js';
 import { ownedKey } from '../../monitor/series/series-table.js';
 import type { Series } from '../../monitor/series/series.js';
@@ -81,8 +79,9 @@ export class MonitorUpgrade {
   private restoreRule(row: Series, index: number, { episodes, leadMs, state, alert }: RuleStateV1): void {
     const bound = row.layout.rules[index];
     if (!(bound instanceof BoundRule)) throw new DamagedRecord('a series has more rules than its settings');
-    bound.restore(row, episodes, bound instanceof ThresholdRule ? { endedStale: state.at(0) ?? 0 } : {});
-    if (bound instanceof AnomalyRule) bound.beginWith(row, readAnomalyV1(state));
+    // In format 1, a rule's state was either one flag, which is now a field, or a model that it had learned.
+    bound.restore(row, episodes, bound.fields.find('endedStale') ? { endedStale: state.at(0) ?? 0 } : {});
+    row.layout.rules[index].beginWith?.(row, readAnomalyV1(state));
     if (alert) this.monitor.alerts.add(row, { alert: alert as Alert, sinceMs: (alert as Alert).startsAt, leadMs });
   }
 }

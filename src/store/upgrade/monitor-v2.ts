@@ -1,6 +1,5 @@
 import type { RowShape } from '../../codec/row-plan.js';
 import { MonitorLoader, type MonitorState } from '../../monitor/checkpoint.js';
-import { AnomalyRule } from '../../monitor/rules/judges/anomaly-rule.js';
 import type { HistorySink } from '../../monitor/series/recording.js';
 import type { Series } from '../../monitor/series/series.js';
 import { readAnomalyV1 } from '../v1/anomaly.js';
@@ -15,7 +14,7 @@ export function loaderOfV2(history: HistorySink, state: MonitorStateV2): Monitor
   const starts = new Map([...shapes].map(([number, shape]) => [number, startsOfParts(shape)]));
   const finishRow = (row: Series, stored: Float64Array): void => {
     for (const bound of row.layout.rules) {
-      if (!(bound instanceof AnomalyRule)) continue;
+      if (!bound.beginWith) continue;
       const markAt = (starts.get(row.layout.number)?.get(`rule ${bound.rule.name}`) ?? NaN) + HOLDS_FORMAT_1_AT;
       if (stored[markAt] === 1) bound.beginWith(row, readAnomalyV1(stored.subarray(markAt + 1)));
     }

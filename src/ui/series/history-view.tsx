@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
 import { formatDuration, HOUR, SECOND } from '../../codec/units.js';
-import { type Alert, type Backtest, get, type History, type Rule, type Series } from '../api.js';
+import { type Alert, type Backtest, get, type History, type Rule, type Series, type TrialForm } from '../api.js';
 import { Chart } from '../chart/chart.js';
 import type { Line } from '../chart/lines.js';
 import { type Level, type Stretch, stretchOf } from '../chart/overlays.js';
@@ -10,7 +10,7 @@ import { useLoad } from '../hooks.js';
 import { CsvButton, Failure, RangePicker, Session } from '../parts.js';
 import { useBacktest, useSignal } from '../trial/backtest.js';
 import { TrialPanel } from '../trial/panel.js';
-import { isThreshold, seriesTrial, thresholdOf, trialConfig } from '../trial/trial.js';
+import { seriesChoices, thresholdOf, trialConfig, trialOf } from '../trial/trial.js';
 
 const RANGES = ['5m', '1h', '6h', '24h', '7d', 'All'];
 const MAX_POINTS = 800;
@@ -30,23 +30,28 @@ function linesOf({ points, stepMs }: History, trialSignal: Backtest['signal']): 
 }
 
 function levelsOf(rules: readonly Rule[]): Level[] {
-  return rules.flatMap(({ name, signal = '', above, below }) => {
-    const valueMs = above ?? below;
-    return valueMs === undefined
-      ? []
-      : { valueMs, text: `${name}: ${signal} ${above === undefined ? 'below' : 'above'} ${latency(valueMs)}` };
-  });
+  return rules.flatMap(({ name, line }) =>
+    line ? { valueMs: line.valueMs, text: `${name}: ${line.text} ${latency(line.valueMs)}` } : [],
+  );
+}
+
+interface HistoryProps {
+  series: Series;
+  rules: readonly Rule[];
+  forms: readonly TrialForm[];
+  alerts: readonly Alert[];
 }
 
 /** A series' chart with its controls, and the rule that is being tried on it. */
-export function HistoryView({ series, rules, alerts }: { series: Series; rules: Rule[]; alerts: Alert[] }): VNode {
+export function HistoryView({ series, rules, forms, alerts }: HistoryProps): VNode {
   const { nowMs } = useContext(Session);
   const isLive = nowMs - Date.parse(series.latestTimestamp ?? '') < HOUR;
   const [rangeName, setRangeName] = useState(isLive ? '1h' : 'All');
   const [zoom, setZoom] = useState<Stretch>();
   const [isLog, setLog] = useState(false);
   const [isTrying, setTrying] = useState(true);
-  const [trial, setTrial] = useState(() => seriesTrial(series, rules));
+  const [choices, setChoices] = useState(() => seriesChoices(forms, series, rules));
+  const trial = trialOf(forms, choices);
 
   const path = `v1/series/${series.id}/history`;
   const from = rangeName === 'All' ? undefined : `-${rangeName}`;
@@ -56,7 +61,7 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
   const { metric, labels, min, max } = series;
   const subject = { metric, labels, rangeMs: [Math.max(0.01, min ?? 0), Math.max(1, 1.5 * (max ?? 0))] } as const;
   const question = isTrying && history ? { ...trialConfig(trial, subject), series: series.id, from } : undefined;
-  const hasSignal = isThreshold(trial) || trial.signal === 'anomaly';
+  const hasSignal = trial.form.drawsSignal;
   const signalStep = hasSignal ? `${history?.stepMs || 1}ms` : undefined;
   const { result, error: trialError } = useBacktest(zoom ? question : question && { ...question, signalStep });
   const zoomedSignal = useSignal(question && hasSignal ? { ...question, signalStep } : undefined, zoom);
@@ -102,7 +107,7 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
           trialThresholdMs={isTrying ? thresholdOf(trial) : undefined}
           isLog={isLog}
           onStretch={setZoom}
-          onThreshold={(thresholdMs) => setTrial({ ...trial, thresholdMs })}
+          onThreshold={(thresholdMs) => setChoices({ ...choices, thresholdMs })}
         />
       )}
       <div class="toolbar divided">
@@ -122,7 +127,7 @@ export function HistoryView({ series, rules, alerts }: { series: Series; rules: 
           error={trialError}
           realAlerts={alerts}
           onPick={zoomAround}
-          onChange={(change) => setTrial({ ...trial, ...change })}
+          onChange={setChoices}
         />
       )}
     </div>

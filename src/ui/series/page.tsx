@@ -8,6 +8,7 @@ import { type Alert, get, type Page, type Rule, type Series } from '../api.js';
 import { ago, latency } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
 import { Badge, Failure, SeriesName, Session } from '../parts.js';
+import { useTrialForms } from '../trial/backtest.js';
 import { HistoryView } from './history-view.js';
 
 const MAX_ALERTS_SHOWN = 10;
@@ -18,6 +19,7 @@ export function SeriesPage({ id }: { id: string }): VNode {
   const alerts =
     useLoad(id, () => get<Page<'alerts', Alert>>('v1/alerts/history', { series: id, limit: 500 })).data?.alerts ?? [];
   const loaded = useLoad('rules', () => get<{ rules: Rule[] }>('v1/rules'), 10_000);
+  const forms = useTrialForms();
   useTitle(series?.metric ?? 'Series');
   if (error?.status === 404)
     return (
@@ -26,7 +28,7 @@ export function SeriesPage({ id }: { id: string }): VNode {
         <p class="muted">It may have expired, or been deleted.</p>
       </section>
     );
-  if (!series || !(loaded.data ?? loaded.error)) return <Failure error={error} />;
+  if (!series || !forms.data || !(loaded.data ?? loaded.error)) return <Failure error={error ?? forms.error} />;
 
   const matching = loaded.data?.rules.filter((rule) => selects(rule, series));
   const { p50, p95, p99 } = series.percentiles;
@@ -51,7 +53,7 @@ export function SeriesPage({ id }: { id: string }): VNode {
           </div>
         ))}
       </dl>
-      <HistoryView series={series} rules={matching ?? []} alerts={alerts} />
+      <HistoryView series={series} rules={matching ?? []} forms={forms.data} alerts={alerts} />
       {alerts.length > 0 && (
         <section>
           <h2>Alerts</h2>

@@ -2,14 +2,14 @@ import type { VNode } from 'preact';
 import { useContext } from 'preact/hooks';
 import { formatDuration } from '../../codec/units.js';
 import type { Address } from '../address.js';
-import type { Alert, Objective, Service, Silence } from '../api.js';
+import type { Alert, Objective, Service, Silence, TrialForm } from '../api.js';
 import { type Stretch, stretchOf } from '../chart/overlays.js';
 import { latency } from '../format.js';
 import { useLoad } from '../hooks.js';
 import { CsvButton, Failure, RangePicker, Session } from '../parts.js';
 import { useBacktest } from '../trial/backtest.js';
 import { TrialPanel } from '../trial/panel.js';
-import { readTrial, serviceTrial, thresholdOf, trialConfig, trialParameters } from '../trial/trial.js';
+import { readTrial, serviceChoices, thresholdOf, trialConfig, trialParameters } from '../trial/trial.js';
 import { BreakdownTable, loadLabelNames } from './breakdown.js';
 import { LatencyChart, SmallCharts } from './charts.js';
 import { StretchPanel } from './stretch.js';
@@ -24,18 +24,19 @@ interface HistoryProps {
   alerts: readonly Alert[];
   silences: readonly Silence[];
   objectives: readonly Objective[];
+  forms: readonly TrialForm[];
   address: Address;
 }
 
 /** A service's charts with their controls, the rule that is being tried on it, and its breakdown. */
-export function HistoryView({ service, view, alerts, silences, objectives, address }: HistoryProps): VNode {
+export function HistoryView({ service, view, alerts, silences, objectives, forms, address }: HistoryProps): VNode {
   const { nowMs } = useContext(Session);
   const { metric, path, range, labels, stretch } = view;
   const { query, go, amend } = address;
   const { data: timeline, error } = useLoad([range, labels], () => loadTimeline(view, nowMs));
   const [isLog, isTrying] = [query.get('scale') === 'log', query.has('try')];
 
-  const trial = readTrial(query, serviceTrial(service));
+  const trial = readTrial(query, forms, serviceChoices(forms, service));
   const { data: labelNames = [] } = useLoad(isTrying, async () => (isTrying ? await loadLabelNames(path) : []), 60_000);
   const subject = { metric, labels, labelNames, rangeMs: [(service.p50 ?? 1) / 2, 20 * (service.p95 ?? 100)] } as const;
   const question = isTrying ? { ...trialConfig(trial, subject), ...range } : undefined;
@@ -87,7 +88,7 @@ export function HistoryView({ service, view, alerts, silences, objectives, addre
             isLog={isLog}
             trialEpisodes={result?.alerts.map((alert) => stretchOf(alert, nowMs))}
             trialThresholdMs={isTrying ? thresholdOf(trial) : undefined}
-            onThreshold={(thresholdMs) => amend(trialParameters({ ...trial, thresholdMs }))}
+            onThreshold={(thresholdMs) => amend(trialParameters({ ...trial.choices, thresholdMs }))}
             {...marks}
           />
         )}
@@ -98,7 +99,7 @@ export function HistoryView({ service, view, alerts, silences, objectives, addre
             error={trialError}
             realAlerts={alerts}
             onPick={(episode) => select(stretchOf(episode, nowMs))}
-            onChange={(change) => amend(trialParameters({ ...trial, ...change }))}
+            onChange={(choices) => amend(trialParameters(choices))}
           />
         )}
         {hasSamples && <SmallCharts timeline={timeline} selection={marks.selection} onStretch={select} />}

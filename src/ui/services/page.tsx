@@ -5,10 +5,11 @@ import { matchesGlob } from '../../codec/selector.js';
 import type { Labels } from '../../codec/series-key.js';
 import type { Address } from '../address.js';
 import { AlertList } from '../alerts/list.js';
-import { type Alert, get, type Objective, type Page, type Service, type Silence } from '../api.js';
+import { type Alert, get, type Objective, type Page, type Service, type Silence, type TrialForm } from '../api.js';
 import { ago, latency, rate, share } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
 import { Badge, Failure, LabelList, Session } from '../parts.js';
+import { useTrialForms } from '../trial/backtest.js';
 import { HistoryView } from './history-view.js';
 import { Objectives } from './objectives.js';
 import { LABEL_PREFIX, viewOf } from './view.js';
@@ -38,7 +39,7 @@ function Summary({ service }: { service: Service }): VNode {
   );
 }
 
-function ServiceView({ service, address }: { service: Service; address: Address }): VNode {
+function ServiceView({ service, forms, address }: { service: Service; forms: TrialForm[]; address: Address }): VNode {
   const { nowMs } = useContext(Session);
   const view = viewOf(address, service, nowMs);
   const { metric, labels, range } = view;
@@ -79,7 +80,7 @@ function ServiceView({ service, address }: { service: Service; address: Address 
       <Summary service={service} />
       <Failure error={episodes.error ?? held.error ?? judged.error} />
       <AlertList alerts={firing} />
-      <HistoryView {...{ service, view, alerts, silences, objectives, address }} />
+      <HistoryView {...{ service, view, alerts, silences, objectives, forms, address }} />
       <Objectives objectives={objectives} />
       {others.length > 0 && (
         <section>
@@ -96,6 +97,7 @@ export function ServicePage({ address }: { address: Address }): VNode {
     get<Page<'services', Service>>('v1/services', { name: address.id }),
   );
   const service = data?.services.at(0);
+  const forms = useTrialForms();
   useTitle(address.id);
   if (data && !service && !data.missingPartitions)
     return (
@@ -106,8 +108,8 @@ export function ServicePage({ address }: { address: Address }): VNode {
     );
   return (
     <>
-      <Failure error={error} />
-      {service && <ServiceView service={service} address={address} />}
+      <Failure error={error ?? forms.error} />
+      {service && forms.data && <ServiceView service={service} forms={forms.data} address={address} />}
     </>
   );
 }

@@ -1,6 +1,11 @@
-import { type ApiError, type Backtest, request } from '../api.js';
+import { type ApiError, type Backtest, get, request, type TrialForm } from '../api.js';
 import { type Loaded, useLoad } from '../hooks.js';
 import type { Stretch } from '../chart/overlays.js';
+
+/** Loads the forms of "Try a rule". The kinds of rule declare them, so the dashboard knows no kind. */
+export function useTrialForms(): Loaded<TrialForm[]> {
+  return useLoad('trials', async () => (await get<{ trials: TrialForm[] }>('v1/rules/trials')).trials, 10_000);
+}
 
 /** A back-test that is out of date is hung up on. That stops it in Lagwatch, where the next one would wait behind it. */
 function useAnswer(question: object | undefined): Loaded<Backtest | undefined> {

@@ -32,7 +32,7 @@ function outcomeOf(alert: Alert): string {
 }
 
 function ReactionFigures({ trial }: { trial: Trial }): VNode | null {
-  const reaction = useMemo(() => trialReaction(trial), [trial.signal, trial.window]);
+  const reaction = useMemo(() => trialReaction(trial), [trial.form.average, trial.choices.window]);
   if (!reaction) return null;
   const figures = {
     'Half a slowdown shows in': plural(reaction.samplesTo50 ?? 0, 'sample'),

@@ -3,122 +3,106 @@ import type { Alert, ApiError, Backtest } from '../api.js';
 import { CodeToCopy, Failure } from '../parts.js';
 import { Amount, Choice } from './fields.js';
 import { Outcome } from './outcome.js';
-import {
-  APART,
-  hasWindow,
-  isObjective,
-  judgesService,
-  isThreshold,
-  SIGNALS,
-  thresholdOf,
-  TOGETHER,
-  type Trial,
-  type TrialSubject,
-} from './trial.js';
+import { APART, type Choices, TOGETHER, type Trial, type TrialSubject } from './trial.js';
 import { trialYaml } from './yaml.js';
 
 const DURATIONS = ['0s', '10s', '30s', '1m', '5m', '15m'];
 const MARGINS_PERCENT = [0, 10, 20, 50];
-const TARGETS = ['90%', '95%', '99%', '99.5%', '99.9%', '99.95%', '99.99%'];
-const SILENCES = [['auto', 'Unusually long'], '30s', '1m', '5m', '15m', '1h'] as const;
 
 interface ControlsProps {
   subject: TrialSubject;
   trial: Trial;
-  onChange: (change: Partial<Trial>) => void;
+  onChange: (choices: Choices) => void;
 }
 
 function Controls({ subject: { labelNames, rangeMs }, trial, onChange }: ControlsProps): VNode {
-  const { signal, judges, direction } = trial;
+  const { forms, form, choices } = trial;
+  const set = (name: string) => (value: string | number) => onChange({ ...choices, [name]: value });
+  const choose = (signal: string): void => {
+    // A rule that can judge the parts of a service is first tried on them, as the starter rules have it.
+    const hasParts = forms.some(({ id, judges }) => id === signal && judges === 'parts');
+    onChange({ ...choices, signal, ...(hasParts && { judges: APART }) });
+  };
+  const directions = forms.flatMap(({ id, direction }) => (id === form.id && direction ? [direction] : []));
   const groupings = [
     [TOGETHER, 'All together'] as const,
     ...(labelNames ?? []).map((name) => [name, `Each ${name}`] as const),
-    ...(isObjective(trial) ? [] : [[APART, signal === 'anomaly' ? 'Routes and hosts' : 'Each series'] as const]),
+    ...(form.judges === 'merged'
+      ? []
+      : [[APART, form.judges === 'parts' ? 'Routes and hosts' : 'Each series'] as const]),
   ];
-  const side = direction === 'below' ? 'over' : 'under';
+  const side = form.lowerIsWorse ? 'over' : 'under';
   return (
     <div class="controls">
       <Choice
         name="Signal"
-        value={signal}
-        options={Object.entries(SIGNALS)}
-        // For a service, an anomaly is first tried as the starter rules have it.
-        onChange={(value) =>
-          onChange({ signal: value as Trial['signal'], ...(value === 'anomaly' && { judges: APART }) })
-        }
+        value={form.id}
+        options={[...new Map(forms.map(({ id, title }) => [id, title]))]}
+        onChange={choose}
       />
-      {hasWindow(trial) && (
+      {form.average && (
         <Amount
           name="Window, samples"
-          value={trial.window}
+          value={choices.window}
           range={[1, 2000]}
           least={1}
           most={100_000}
           isWhole
-          onChange={(window) => onChange({ window })}
+          onChange={set('window')}
         />
       )}
-      {(signal === 'anomaly' || judgesService(trial)) && (
+      {form.level && (
         <Amount
-          name="Sensitivity"
-          value={trial.sensitivity}
-          range={[0.25, 4]}
-          least={0.25}
-          most={4}
-          onChange={(sensitivity) => onChange({ sensitivity })}
-        />
-      )}
-      {thresholdOf(trial) !== undefined && (
-        <Amount
-          name={signal === 'objective' ? 'Under, ms' : 'Threshold, ms'}
-          value={trial.thresholdMs}
+          name={form.level.label}
+          value={choices.thresholdMs}
           range={rangeMs}
           least={0.001}
           most={1e9}
-          onChange={(thresholdMs) => onChange({ thresholdMs })}
+          onChange={set('thresholdMs')}
         />
       )}
-      {isObjective(trial) && (
-        <Choice name="Target" value={trial.target} options={TARGETS} onChange={(target) => onChange({ target })} />
+      {form.controls?.map(({ name, label, ...control }) =>
+        'options' in control ? (
+          <Choice
+            key={name}
+            name={label}
+            value={String(choices[name])}
+            options={control.options}
+            onChange={set(name)}
+          />
+        ) : (
+          <Amount
+            key={name}
+            name={label}
+            value={Number(choices[name])}
+            range={[control.least, control.most]}
+            least={control.least}
+            most={control.most}
+            onChange={set(name)}
+          />
+        ),
       )}
-      {signal === 'silence' ? (
+      {form.takesFor && <Choice name="Must last" value={choices.for} options={DURATIONS} onChange={set('for')} />}
+      {form.level?.clearPath && (
         <Choice
-          name="Silent for"
-          value={trial.silence}
-          options={SILENCES}
-          onChange={(silence) => onChange({ silence })}
+          name="Resolves"
+          value={String(choices.marginPercent)}
+          options={MARGINS_PERCENT.map((percent) => [
+            String(percent),
+            percent === 0 ? 'At threshold' : `${percent}% ${side}`,
+          ])}
+          onChange={(percent) => set('marginPercent')(Number(percent))}
         />
-      ) : (
-        <Choice name="Must last" value={trial.for} options={DURATIONS} onChange={(value) => onChange({ for: value })} />
       )}
-      {isThreshold(trial) && (
-        <>
-          <Choice
-            name="Resolves"
-            value={String(trial.marginPercent)}
-            options={MARGINS_PERCENT.map((percent) => [
-              String(percent),
-              percent === 0 ? 'At threshold' : `${percent}% ${side}`,
-            ])}
-            onChange={(percent) => onChange({ marginPercent: Number(percent) })}
-          />
-          <Choice
-            name="Fires"
-            value={direction}
-            options={[
-              ['above', 'Above it'],
-              ['below', 'Below it'],
-            ]}
-            onChange={(value) => onChange({ direction: value })}
-          />
-        </>
+      {form.direction && (
+        <Choice name="Fires" value={form.direction[0]} options={directions} onChange={set('direction')} />
       )}
-      {labelNames && !judgesService(trial) && (
+      {labelNames && form.judges !== 'service' && (
         <Choice
           name="Judges"
-          value={judges === APART && isObjective(trial) ? TOGETHER : judges}
+          value={choices.judges === APART && form.judges === 'merged' ? TOGETHER : choices.judges}
           options={groupings}
-          onChange={(value) => onChange({ judges: value })}
+          onChange={set('judges')}
         />
       )}
     </div>

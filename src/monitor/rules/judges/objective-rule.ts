@@ -2,7 +2,7 @@ import { Fields } from '../../../codec/fields.js';
 import { HOUR, MINUTE, SECOND } from '../../../codec/units.js';
 import type { Finding } from '../../alerts/alert.js';
 import type { Sample } from '../../row.js';
-import type { RowRule } from '../../series/row-rule.js';
+import type { BudgetStanding, RowRule } from '../../series/row-rule.js';
 import type { Series } from '../../series/series.js';
 import type { Condition } from '../../settings.js';
 import type { Binding } from '../bound-rule.js';
@@ -99,14 +99,6 @@ function leastShareFor({ burnRate, share }: Breach, allowed: number): number {
   return Math.max(share, Number((burnRate * allowed).toPrecision(12)));
 }
 
-export interface ObjectiveStanding {
-  readonly good: number;
-  readonly total: number;
-  /** The share of the period's error budget that is left. It is negative once the objective is missed. */
-  readonly budgetLeft: number;
-  readonly burnRates: Record<keyof typeof WINDOWS, number>;
-}
-
 /** Counts samples as good or bad, and fires when the bad ones use up the objective's budget far too fast. */
 export class ObjectiveRule extends SignalRule<ObjectiveSpec, ObjectiveEvidence> {
   readonly spec = this.rule.condition;
@@ -134,17 +126,20 @@ export class ObjectiveRule extends SignalRule<ObjectiveSpec, ObjectiveEvidence> 
     return this.breached?.short ?? WINDOWS['5m'];
   }
 
-  standing(series: Series, clockMs: number): ObjectiveStanding {
+  standing(series: Series, clockMs: number): BudgetStanding {
     const { total, bad } = this.countsIn(this.period, series, clockMs);
     const rates = Object.entries(WINDOWS).map(([name, window]) => [
       name,
       this.shareIn(window, series, clockMs) / this.allowed,
     ]);
     return {
+      target: this.spec.target,
+      under: this.spec.underMs ?? null,
+      period: this.spec.periodMs,
       good: total - bad,
       total,
       budgetLeft: total === 0 ? 1 : 1 - bad / total / this.allowed,
-      burnRates: Object.fromEntries(rates) as ObjectiveStanding['burnRates'],
+      burnRates: Object.fromEntries(rates) as BudgetStanding['burnRates'],
     };
   }
 

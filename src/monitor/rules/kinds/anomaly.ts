@@ -8,6 +8,7 @@ import { defineKind } from '../rule-kind.js';
 import { LevelCollector } from '../services/level-collector.js';
 import { onPart, partForEach, TICKER } from '../services/parts.js';
 import { Ticker } from '../services/ticks.js';
+import { sensitivityControl } from '../trial-form.js';
 
 /**
  * Fires when a series has, for long enough, been slower than is usual at this hour of the day. The slowdown may be in
@@ -25,6 +26,16 @@ export const anomaly = defineKind({
     (by ?? alertBy)
       ? undefined
       : 'judges each series by itself, so a new pod or version learns its own slowness as normal. With "alertBy: []" it learns for each route, compares hosts with each other, and has one alert for each service.',
+  trials: [
+    {
+      id: 'anomaly',
+      title: 'Anomaly (no threshold)',
+      place: 30,
+      word: 'unusual',
+      controls: [sensitivityControl('anomaly')],
+      drawsSignal: true,
+    },
+  ],
   traits: () => ({ blames: 'slowness' }),
   partsOf({ request, instance }) {
     const instances = partForEach('instance', instance);

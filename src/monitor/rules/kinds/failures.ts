@@ -13,6 +13,7 @@ import {
 import { defineKind } from '../rule-kind.js';
 import { onPart, partForEach, TICKER } from '../services/parts.js';
 import { Ticker } from '../services/ticks.js';
+import { sensitivityControl } from '../trial-form.js';
 
 /** Fires when a service, or a part of it such as a route or a host, fails far more often than it usually does. */
 export const failures = defineKind({
@@ -28,6 +29,15 @@ export const failures = defineKind({
   shownKeys: { failures: z.object({ sensitivity: z.number() }) },
   show: (spec) => ({ failures: { sensitivity: spec.sensitivity } }),
   explain: () => 'far more failures than usual',
+  trials: [
+    {
+      id: 'errors',
+      title: 'More failures than usual',
+      place: 20,
+      word: 'errors',
+      controls: [sensitivityControl('failures')],
+    },
+  ],
   traits: () => ({ blames: 'bad samples' }),
   partsOf: ({ request, instance }) => [
     { name: 'service', labels: {} },

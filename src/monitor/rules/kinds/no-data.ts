@@ -12,6 +12,8 @@ interface NoDataSpec extends Condition {
   readonly silenceMs: number | 'auto';
 }
 
+const SILENCES = [['auto', 'Unusually long'], '30s', '1m', '5m', '15m', '1h'] as const;
+
 /** Fires when no sample has arrived for a while. */
 export const noData = defineKind({
   type: 'noData',
@@ -26,6 +28,15 @@ export const noData = defineKind({
     by
       ? undefined
       : 'has noData without by, so it pages for any one series that stops, such as a stray 404 or errors that end. Add "by: []" to watch the whole metric.',
+  trials: [
+    {
+      id: 'silence',
+      title: 'No samples',
+      place: 50,
+      word: 'silent',
+      controls: [{ name: 'silence', label: 'Silent for', path: ['noData'], initial: 'auto', options: SILENCES }],
+    },
+  ],
   identity: ({ silenceMs }) => silenceMs === 'auto',
   traits: ({ silenceMs }) => ({ firesWhenIdle: true, idleMs: silenceMs === 'auto' ? undefined : silenceMs }),
   bind: (binding) => (binding.rule.traits.idleMs ? new FixedIdleRule(binding) : new LearnedIdleRule(binding)),

@@ -20,6 +20,14 @@ import { defineKind } from '../rule-kind.js';
  */
 const OUTAGE = { leastMs: 2 * SECOND, plainShare: 0.9 };
 
+const TARGET = {
+  name: 'target',
+  label: 'Target',
+  path: ['objective', 'target'],
+  initial: '99%',
+  options: ['90%', '95%', '99%', '99.5%', '99.9%', '99.95%', '99.99%'],
+};
+
 /** Fires when failed or slow samples use up the objective's error budget far too fast. */
 export const objective = defineKind({
   type: 'objective',
@@ -48,6 +56,18 @@ export const objective = defineKind({
     const within = underMs === undefined ? '' : ` within ${formatLatency(underMs, 6)}`;
     return `${formatShare(target, 8)} are to succeed${within} over ${formatDuration(periodMs)}`;
   },
+  trials: [
+    {
+      id: 'objective',
+      title: 'Objective: fast and successful',
+      place: 10,
+      opensOn: 'service',
+      word: 'unhappy',
+      level: { label: 'Under, ms', path: ['objective', 'under'] },
+      controls: [TARGET],
+    },
+    { id: 'failures', title: 'Objective: successful', place: 11, word: 'failing', controls: [TARGET] },
+  ],
   identity: ({ underMs }) => underMs,
   traits: ({ underMs }) => ({ blames: 'bad samples', badAboveMs: underMs }),
   bind: (binding) => new ObjectiveRule(binding),

@@ -26,6 +26,15 @@ const SIGNAL_KEYS = {
   clearAt: latency.optional().describe('Where a firing alert resolves. Default: the threshold.'),
 };
 
+const TRIED_SIGNALS = {
+  moving: 'Moving average',
+  ewma: 'EWMA',
+  p50: 'p50',
+  p95: 'p95',
+  p99: 'p99',
+  last: 'Each sample',
+};
+
 /** These two kinds fire while a signal is beyond a fixed level. */
 export const above = thresholdKind('above');
 export const below = thresholdKind('below');
@@ -44,6 +53,18 @@ function thresholdKind(type: ThresholdSpec['type']): RuleKind {
     shownKeys: { signal: z.string(), [type]: z.number(), clearAt: z.number() },
     show: ({ signal, thresholdMs, clearAtMs }) => ({ signal, [type]: thresholdMs, clearAt: clearAtMs }),
     explain: ({ signal, thresholdMs }) => `${signal} ${type} ${formatLatency(thresholdMs, 6)}`,
+    line: ({ signal, thresholdMs }) => ({ valueMs: thresholdMs, text: `${signal} ${type}` }),
+    trials: Object.entries(TRIED_SIGNALS).map(([signal, title]) => ({
+      id: signal,
+      title,
+      place: 60,
+      ...(signal === 'moving' && { opensOn: 'series' }),
+      direction: [type, type === 'above' ? 'Above it' : 'Below it'],
+      word: type === 'above' ? 'slow' : 'fast',
+      ...(signal === 'moving' || signal === 'ewma' ? { average: signal } : { keys: { signal } }),
+      level: { label: 'Threshold, ms', path: [type], clearPath: ['clearAt'] },
+      drawsSignal: true,
+    })),
     identity: ({ signal }) => signal,
     traits: ({ signal }) => ({ signal, blames: type === 'above' ? 'slowness' : undefined }),
     bind(binding) {
@@ -91,7 +112,7 @@ const PERCENTILE_FIELDS = COUNTING_FIELDS.extend();
 const CLOSED_SLICES = PERCENTILE_FIELDS.add('closedSlices', { length: 2 * SLICES });
 const SLICED_AT = PERCENTILE_FIELDS.add('slicedAt', { initial: -Infinity });
 
-export class ThresholdRule extends SignalRule<ThresholdSpec> {
+class ThresholdRule extends SignalRule<ThresholdSpec> {
   private readonly spec = this.rule.condition;
   private readonly percent = percentOf(this.spec.signal);
   private readonly minSamples: number;

@@ -12,6 +12,7 @@ import {
 import { defineKind } from '../rule-kind.js';
 import { TICKER } from '../services/parts.js';
 import { Ticker } from '../services/ticks.js';
+import { sensitivityControl } from '../trial-form.js';
 
 /** Fires when a service gets far fewer requests than is usual at this hour. Its values are requests a minute. */
 export const traffic = defineKind({
@@ -27,6 +28,15 @@ export const traffic = defineKind({
   shownKeys: { traffic: z.object({ sensitivity: z.number() }) },
   show: (spec) => ({ traffic: { sensitivity: spec.sensitivity } }),
   explain: () => 'far fewer requests than usual',
+  trials: [
+    {
+      id: 'drop',
+      title: 'Fewer requests than usual',
+      place: 40,
+      word: 'drop',
+      controls: [sensitivityControl('traffic')],
+    },
+  ],
   traits: () => ({}),
   partsOf: () => [{ name: 'service', labels: {} }],
   bind(binding) {

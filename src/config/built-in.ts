@@ -1,0 +1,5 @@
+/** What runs when there is no config at all, so that a first try ends in an alert. */
+export const BUILT_IN = { rules: [{ name: 'slow', signal: 'moving', above: '100ms', minSamples: 5 }] };
+
+/** With `--probe` and a config that has no `rules`. A fixed 100 ms would page for most sites on the internet. */
+export const RULES_FOR_PROBES = [{ name: 'unusual', anomaly: {}, alertBy: [] }];
