@@ -173,10 +173,10 @@ export class SamplePath {
   }
 
   private addAndJudge(row: Series): void {
-    const { rules } = row.layout;
+    const { judges } = row.layout;
     const hadAlerts = row.alertCount > 0;
     row.add();
-    for (let i = 0; i < rules.length; i++) rules[i].judge(row);
+    for (let i = 0; i < judges.length; i++) judges[i].judge(row);
     if (hadAlerts || row.alertCount > 0) this.deadlines.schedule(row);
   }
 

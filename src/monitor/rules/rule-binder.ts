@@ -140,15 +140,16 @@ export class RuleBinder {
       if (merged.arrivedAt === 0 && series.arrivedAt > 0) this.beginToWait(merged);
       return merged;
     });
-    for (const rule of spec.partCounts ? matchingRules : []) {
-      for (const { name, labels } of this.layouts.rulebook.partsOf(rule, subject))
-        rows.push(this.ownedRow('merged', rule, { metric, labels }, name));
-    }
-    rows.forEach((merged, index) => {
+    const parts = (spec.partCounts ? matchingRules : []).flatMap((rule) =>
+      this.layouts.rulebook
+        .partsOf(rule, subject)
+        .map(({ name, labels }) => this.ownedRow('merged', rule, { metric, labels }, name)),
+    );
+    for (const merged of [...rows, ...parts]) {
       this.table.dirty.touch(merged.ref);
       merged.members++;
-      series.setMergedRef(index, merged.ref);
-    });
+    }
+    series.setMergedRows(rows, parts);
   }
 
   private endAlerts(row: Series, reason: Reason, atMs: number): void {

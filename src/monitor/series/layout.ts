@@ -7,6 +7,7 @@ import { percentOf } from '../signals.js';
 import { SERIES_ROW_FIELDS } from './recording.js';
 import type { RowRule } from './row-rule.js';
 import { OWNED_ROW_FIELDS } from './series.js';
+import { TickCounter } from './tick-counter.js';
 import { Trend } from './trend.js';
 
 /**
@@ -33,10 +34,12 @@ export interface LayoutSpec {
   readonly part?: string;
 }
 
-/** Says which of a series' merged rows are its parts under one rule. */
+/** Says which of a series' parts are those under one rule. */
 export interface PartRange {
   readonly first: number;
   readonly count: number;
+  /** Counts the series' samples for its parts. It is absent if the series has none under any rule. */
+  readonly counter?: TickCounter;
 }
 
 /**
@@ -51,6 +54,9 @@ export class Layout {
   readonly window: PercentileWindow;
   /** The rules that judge the row itself. */
   readonly rules: RowRule[] = [];
+  /** Those of `rules` that judge each sample. The others take sums from `counter`. */
+  readonly judges: RowRule[] = [];
+  readonly counter: TickCounter | undefined;
   /** The rules with `by`, which judge the series merged with others. */
   readonly mergingRules: readonly LoadedRule[];
   /** The rules whose alerts can name this series as a culprit. If there are any, the row keeps a trend. */
@@ -60,11 +66,10 @@ export class Layout {
   readonly idleRules: readonly LoadedRule[];
   /** Whether the row itself is judged by a rule that fires when samples stop. */
   readonly firesWhenIdle: boolean;
-  /**
-   * Where the refs of the merged rows lie: first one for each of `mergingRules`, and then those of the series' parts.
-   */
+  /** Where the refs of the series' merged rows lie: one for each of `mergingRules`, and `partCount` for its parts. */
   readonly mergedAt: number;
-  readonly mergedCount: number;
+  readonly partsAt: number;
+  readonly partCount: number;
   readonly width: number;
   /** How much of a row, from its start, a sample usually touches. */
   readonly hotWidth: number;
@@ -109,20 +114,22 @@ export class Layout {
     this.window = new PercentileWindow(settings.percentileWindowMs, plan, isJudged);
     this.locatedRules = spec.role === 'series' ? matchingRules.filter(isLocated) : [];
     this.trend = this.locatedRules.length > 0 ? new Trend(this.locatedRules, plan) : undefined;
-    const merged = new Fields();
-    this.mergedCount = (spec.partCounts ?? []).reduce((sum, count) => sum + count, this.mergingRules.length);
-    merged.add('refs', { length: this.mergedCount });
-    this.mergedAt = plan.place('merged rows', merged);
+    this.mergedAt = plan.place('merged rows', refFields(this.mergingRules.length));
+    this.partCount = (spec.partCounts ?? []).reduce((sum, count) => sum + count, 0);
+    this.counter = this.partCount > 0 ? new TickCounter(plan) : undefined;
     this.hotWidth = plan.width;
-    let first = this.mergingRules.length;
+    let first = 0;
     for (const rule of own) {
       const count = spec.partCounts?.[matchingRules.indexOf(rule)] ?? 0;
-      const bound = bind(rule, this.averages, plan, { first, count });
+      const bound = bind(rule, this.averages, plan, { first, count, counter: this.counter });
       first += count;
       if (!bound) continue;
       this.rules.push(bound);
+      if (count === 0) this.judges.push(bound);
       this.hotWidth = bound.hotEnd;
     }
+    for (const collector of this.counter?.collectors ?? []) collector.placeTickFields(plan);
+    this.partsAt = this.counter ? plan.place('parts', refFields(this.partCount)) : 0;
     this.trend?.placePast(plan);
     this.width = plan.width;
     this.keepsStatistics = spec.role === 'series' || own.some(({ traits }) => traits.signal !== undefined);
@@ -131,4 +138,10 @@ export class Layout {
     const waitMs = Math.max(0, ...waits);
     this.expireAfterMs = settings.expireAfterMs + (waitMs >= settings.expireAfterMs ? waitMs : 0);
   }
+}
+
+function refFields(length: number): Fields {
+  const fields = new Fields();
+  fields.add('refs', { length });
+  return fields;
 }

@@ -174,15 +174,24 @@ export class Series implements Row, Subject {
     return this.state[this.at + this.layout.mergedAt + index] | 0;
   }
 
-  setMergedRef(index: number, ref: number): void {
-    this.state[this.at + this.layout.mergedAt + index] = ref;
+  /** Returns the ref of one of the parts of a service that this series belongs to. */
+  partRef(index: number): number {
+    return this.state[this.at + this.layout.partsAt + index] | 0;
   }
 
+  setMergedRows(merged: readonly Series[], parts: readonly Series[]): void {
+    const { state, at, layout } = this;
+    merged.forEach(({ ref }, index) => (state[at + layout.mergedAt + index] = ref));
+    parts.forEach(({ ref }, index) => (state[at + layout.partsAt + index] = ref));
+  }
+
+  /** Returns the merged rows that this series feeds, its parts included. */
   mergedRows(): Series[] {
-    return Array.from(
-      { length: this.layout.mergedCount },
-      (_, index) => this.table.get(this.mergedRef(index)) ?? [],
-    ).flat();
+    const { mergingRules, partCount } = this.layout;
+    const parts = Array.from({ length: partCount }, (_, index) => this.partRef(index));
+    return [...mergingRules.map((_, index) => this.mergedRef(index)), ...parts].flatMap(
+      (ref) => this.table.get(ref) ?? [],
+    );
   }
 
   /** Returns the log time at which the series will have been idle for `idleMs`, not counting Lagwatch's downtime. */
@@ -238,6 +247,7 @@ export class Series implements Row, Subject {
     layout.averages.push(this, sample);
     layout.window.add(this, sample);
     layout.trend?.add(this, sample);
+    layout.counter?.add(this);
   }
 
   /** Adds `this.sample` as backfill, which counts only in the all-time figures: count, min, max and overall mean. */
@@ -267,6 +277,7 @@ export class Series implements Row, Subject {
     this.layout.averages.inherit(this, earlier.layout.averages, earlier);
     this.layout.window.inherit(this, earlier.layout.window, earlier);
     this.layout.trend?.inherit(this, earlier.layout.trend, earlier);
+    this.layout.counter?.inherit(this, earlier.layout.counter, earlier);
   }
 
   private widenRange(): void {

@@ -11,7 +11,7 @@ import { HOUR_TABLE_FIELDS, noteLevel, usualAround } from '../models/hour-table.
 import type { Shares } from '../models/recovery.js';
 import type { Counts } from '../models/sliding-counts.js';
 import { idleEndingOfPart, labelsOfPart, ruleOf } from '../services/parts.js';
-import { Collector, COUNT, WEIGHT } from '../services/ticks.js';
+import { Collector } from '../services/ticks.js';
 import { type IdleEnding, SignalRule } from '../signal-rule.js';
 
 export interface FailuresSpec extends Condition {
@@ -275,10 +275,8 @@ export class PartFailures extends FailureRule {
 
 /** Counts the samples of a series. Its parts are its service, and one for each of its labels. */
 export class FailureCollector extends Collector {
-  protected handOver(series: Series, parts: readonly Series[]): void {
+  protected handOver(series: Series, parts: readonly Series[], count: number, weight: number): void {
     const service = parts[0];
-    const count = series.state[this.stateAt(series) + COUNT];
-    const weight = series.state[this.stateAt(series) + WEIGHT];
     const failed = series.layout.spec.isFailure ? weight : 0;
     const serviceRule = ruleOf(service, ServiceFailures);
     serviceRule.addToTotals(service, weight, failed);

@@ -9,7 +9,7 @@ import { type Binding, BoundRule } from '../bound-rule.js';
 import { ACCEPT_AFTER_MS } from '../models/arithmetic.js';
 import { WEEK_TABLE_FIELDS, WeekTable } from '../models/week-table.js';
 import { ruleOf } from '../services/parts.js';
-import { Collector, LATE_AFTER_MS, WEIGHT } from '../services/ticks.js';
+import { Collector, LATE_AFTER_MS } from '../services/ticks.js';
 
 export interface TrafficSpec extends Condition {
   readonly sensitivity: number;
@@ -213,7 +213,7 @@ export class TrafficRule extends BoundRule<TrafficSpec, TrafficEvidence> {
 
 /** Counts the requests of a series. Its only part is its service. */
 export class TrafficCollector extends Collector {
-  protected handOver(series: Series, [service]: readonly Series[]): void {
-    ruleOf(service, TrafficRule).addToTick(service, series.state[this.stateAt(series) + WEIGHT]);
+  protected handOver(_series: Series, [service]: readonly Series[], _count: number, weight: number): void {
+    ruleOf(service, TrafficRule).addToTick(service, weight);
   }
 }

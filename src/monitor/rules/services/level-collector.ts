@@ -1,3 +1,4 @@
+import { Fields } from '../../../codec/fields.js';
 import type { RowRule } from '../../series/row-rule.js';
 import type { Series } from '../../series/series.js';
 import type { Binding } from '../bound-rule.js';
@@ -5,9 +6,11 @@ import { AnomalyRule } from '../judges/anomaly-rule.js';
 import { PeerRule, PeerTotals } from '../judges/peer-rule.js';
 import { toLevel } from '../models/arithmetic.js';
 import { ruleOf } from './parts.js';
-import { Collector, COLLECTOR_FIELDS, COUNT } from './ticks.js';
+import { Collector } from './ticks.js';
 
-const FIELDS = COLLECTOR_FIELDS.extend();
+const FIELDS = new Fields();
+/** The samples of the open tick that say something about latency, and the sums of their levels. */
+const COUNT = FIELDS.add('tickCount');
 const SUM = FIELDS.add('tickSum');
 const SQUARES = FIELDS.add('tickSquares');
 const TAIL_COUNT = FIELDS.add('tickTailCount');
@@ -24,14 +27,13 @@ export class LevelCollector extends Collector {
     super(binding, FIELDS);
   }
 
-  override judge(series: Series): void {
-    if (!this.enterTick(series)) return;
+  addSample(series: Series): void {
     const { state, sample } = series;
     const at = this.stateAt(series);
     const level = toLevel(sample.valueMs);
     // Only a failure that is slower than normal is judged. A fast one says nothing about how slow the successes are.
     if (sample.hasFailed && (state[at + NORMAL_LEVEL] === 0 || level <= state[at + NORMAL_LEVEL])) return;
-    this.count(series);
+    state[at + COUNT]++;
     state[at + SUM] += level;
     state[at + SQUARES] += level * level;
     if (level > state[at + TAIL_LEVEL] && state[at + TAIL_LEVEL] > 0) {
@@ -45,6 +47,10 @@ export class LevelCollector extends Collector {
     if (request && earlier instanceof AnomalyRule)
       ruleOf(request, AnomalyRule).adopt(request, earlier, earlierRow, series);
     else super.inherit(series, earlier, earlierRow);
+  }
+
+  protected override isEmpty(series: Series): boolean {
+    return series.state[this.stateAt(series) + COUNT] === 0;
   }
 
   protected override noteJoined(series: Series): void {

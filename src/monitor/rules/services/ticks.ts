@@ -1,12 +1,14 @@
-// A rule that judges a service does little for each sample: a `Collector` adds it to a few sums in the row of its
-// series. Every few seconds the service's `Ticker` ends a tick. The sums of each series are then handed to the parts
-// that the series belongs to, and each of those parts is judged once.
+// A rule that judges a service does next to nothing for each sample, which only adds to a few sums in the row of its
+// series. Every few seconds the service's `Ticker` ends a tick. The rule's `Collector` then hands the sums of each
+// series to the parts that the series belongs to, and each of those parts is judged once.
 
 import { Fields } from '../../../codec/fields.js';
+import type { RowPlan } from '../../../codec/row-plan.js';
 import { MINUTE, SECOND } from '../../../codec/units.js';
 import type { PartRange } from '../../series/layout.js';
 import type { RowRule } from '../../series/row-rule.js';
 import { Series } from '../../series/series.js';
+import type { TickCollector, TickCounter } from '../../series/tick-counter.js';
 import { type Binding, BoundRule, type RuleContext } from '../bound-rule.js';
 import { ruleOf } from './parts.js';
 
@@ -24,6 +26,10 @@ const MAX_SERIES_IN_TICK = 131_072;
 
 /** A rule for a row that only keeps sums, and never has an alert. */
 export abstract class QuietRule extends BoundRule {
+  judge(): void {
+    // There is nothing to judge.
+  }
+
   dueAt(): number {
     return Infinity;
   }
@@ -37,94 +43,112 @@ export abstract class QuietRule extends BoundRule {
   }
 }
 
-export const COLLECTOR_FIELDS = new Fields();
+const COLLECTOR_FIELDS = new Fields();
 /** The timestamp at which the open tick ends, or 0 if the series has had no sample in it. */
-const ENDS_AT = COLLECTOR_FIELDS.add('tickEndsAt');
+const ENDS_AT = COLLECTOR_FIELDS.add('endsAt');
 /** The series' place in the list of the open tick. */
-const PLACE = COLLECTOR_FIELDS.add('placeInTick');
-const LAST_AT = COLLECTOR_FIELDS.add('lastInTickAt');
-/** How many samples the series has had in the open tick, and how many requests they stand for. */
-export const COUNT = COLLECTOR_FIELDS.add('tickCount');
-export const WEIGHT = COLLECTOR_FIELDS.add('tickWeight');
+const PLACE = COLLECTOR_FIELDS.add('place');
+/** The totals of the series' `TickCounter` when the series entered the open tick. */
+const COUNT_THEN = COLLECTOR_FIELDS.add('countThen');
+const WEIGHT_THEN = COLLECTOR_FIELDS.add('weightThen');
 
-/** Sums the samples of a series during a tick. */
-export abstract class Collector extends QuietRule {
+/** Hands the sums of a series to its parts at the end of each tick. A subclass's own fields are further sums. */
+export abstract class Collector extends QuietRule implements TickCollector {
   private readonly parts: PartRange;
+  private readonly counter: TickCounter;
+  private tickOffset = 0;
 
-  constructor(binding: Binding, fields = COLLECTOR_FIELDS) {
-    super(binding, fields);
+  constructor(binding: Binding, sums?: Fields) {
+    super(binding, sums);
+    if (!binding.parts.counter) throw new TypeError(`the rule "${binding.rule.name}" has no parts to collect for`);
     this.parts = binding.parts;
+    this.counter = binding.parts.counter;
+    this.counter.register(this);
   }
 
-  /** Adds the series' sums to its parts, which are in the order that the kind's `partsOf` gave. */
-  protected abstract handOver(series: Series, parts: readonly Series[]): void;
+  /**
+   * Adds the series' sums to its parts, which are in the order that the kind's `partsOf` gave.
+   * @param count how many samples the series has had in the tick. `weight` is how many requests they stand for.
+   */
+  protected abstract handOver(series: Series, parts: readonly Series[], count: number, weight: number): void;
 
   /** Called before a series takes its first sample of a tick. */
   protected noteJoined?(series: Series): void;
 
-  judge(series: Series): void {
-    if (this.enterTick(series)) this.count(series);
+  /** Returns whether the series has nothing to hand over, although it has had samples in the tick. */
+  protected isEmpty?(series: Series): boolean;
+
+  placeTickFields(plan: RowPlan): void {
+    this.tickOffset = plan.place(`tick of ${this.rule.name}`, COLLECTOR_FIELDS);
+  }
+
+  enterTick(series: Series): number {
+    const { state, clockMs } = series;
+    const at = series.at + this.tickOffset;
+    if (clockMs < state[at + ENDS_AT]) return state[at + ENDS_AT];
+    const { table, timeline } = this.context;
+    const row = table.get(this.tickerRef(series));
+    if (!row || row.clockMs - clockMs > timeline.timeRules.backfillAfterMs) return 0;
+    const { endsAt, place } = ruleOf(row, Ticker).admit(row, series);
+    // If the tick has only been made longer, the series is still in it and keeps its sums.
+    if (state[at + ENDS_AT] === 0) {
+      state[at + COUNT_THEN] = this.counter.count(series);
+      state[at + WEIGHT_THEN] = this.counter.weight(series);
+    }
+    state[at + ENDS_AT] = endsAt;
+    state[at + PLACE] = place;
+    this.noteJoined?.(series);
+    return endsAt;
   }
 
   noteRestored(series: Series): void {
-    const at = this.stateAt(series);
+    const at = series.at + this.tickOffset;
     if (series.state[at + ENDS_AT] > 0)
       listOf(this.context, this.tickerRef(series))[series.state[at + PLACE]] = series.ref;
   }
 
   override inherit(series: Series, earlier: RowRule, earlierRow: Series): void {
-    const hasSameTicker = earlier instanceof Collector && earlier.tickerRef(earlierRow) === this.tickerRef(series);
-    if (hasSameTicker) super.inherit(series, earlier, earlierRow);
+    if (!(earlier instanceof Collector) || earlier.tickerRef(earlierRow) !== this.tickerRef(series)) return;
+    super.inherit(series, earlier, earlierRow);
+    const from = earlierRow.at + earlier.tickOffset;
+    series.state.set(earlierRow.state.subarray(from, from + COLLECTOR_FIELDS.size), series.at + this.tickOffset);
   }
 
   /** Returns the row of one of the series' parts, by its index among those that the kind's `partsOf` gave. */
   part(series: Series, index: number): Series | undefined {
-    return this.context.table.get(series.mergedRef(this.parts.first + 1 + index));
+    return this.context.table.get(series.partRef(this.parts.first + 1 + index));
   }
 
   /** Called by the ticker. It does nothing if the series has been reset or has left the service since it was listed. */
   flush(series: Series, tickerRef: number, place: number, open: (ref: number) => Series): void {
+    const { counter } = this;
     const { state } = series;
-    const at = this.stateAt(series);
+    const at = series.at + this.tickOffset;
     if (state[at + ENDS_AT] === 0 || state[at + PLACE] !== place || this.tickerRef(series) !== tickerRef) return;
     this.context.table.dirty.touch(series.ref);
-    const parts: Series[] = [];
-    for (let i = 1; state[at + COUNT] > 0 && i < this.parts.count; i++) {
-      const part = open(series.mergedRef(this.parts.first + i));
-      part.noteTimestamp(state[at + LAST_AT]);
-      parts.push(part);
+    if (!this.isEmpty?.(series)) {
+      const parts: Series[] = [];
+      for (let i = 1; i < this.parts.count; i++) {
+        const part = open(series.partRef(this.parts.first + i));
+        part.noteTimestamp(counter.lastAt(series));
+        parts.push(part);
+      }
+      const count = counter.count(series) - state[at + COUNT_THEN];
+      this.handOver(series, parts, count, counter.weight(series) - state[at + WEIGHT_THEN]);
     }
-    if (parts.length > 0) this.handOver(series, parts);
-    for (let i = 0; i < this.fields.size; i++) state[at + i] = 0;
+    this.clear(series);
   }
 
-  /** Counts the series' current sample. Call `enterTick` first. */
-  protected count(series: Series): void {
-    const { state } = series;
+  /** Takes the series out of the open tick, and drops its sums. */
+  protected override clear(series: Series): void {
     const at = this.stateAt(series);
-    state[at + LAST_AT] = series.clockMs;
-    state[at + COUNT]++;
-    state[at + WEIGHT] += series.sample.weight;
-  }
-
-  /** Sees to it that the series is in the open tick. @returns false if its sample is too old for the service. */
-  protected enterTick(series: Series): boolean {
-    return series.clockMs < series.state[this.stateAt(series) + ENDS_AT] || this.join(series);
-  }
-
-  private join(series: Series): boolean {
-    const { table, timeline } = this.context;
-    const row = table.get(this.tickerRef(series));
-    if (!row || row.clockMs - series.clockMs > timeline.timeRules.backfillAfterMs) return false;
-    const { endsAt, place } = ruleOf(row, Ticker).admit(row, series);
-    series.state[this.stateAt(series) + ENDS_AT] = endsAt;
-    series.state[this.stateAt(series) + PLACE] = place;
-    this.noteJoined?.(series);
-    return true;
+    for (let i = 0; i < this.fields.size; i++) series.state[at + i] = 0;
+    series.state[series.at + this.tickOffset + ENDS_AT] = 0;
+    this.counter.noteLeft(series);
   }
 
   private tickerRef(series: Series): number {
-    return series.mergedRef(this.parts.first);
+    return series.partRef(this.parts.first);
   }
 }
 
