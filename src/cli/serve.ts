@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { configFileOf, configReader, isServiceLink } from '../config/load.js';
 import { systemClock } from '../notify/clock.js';
 import { Service } from '../service.js';
@@ -7,7 +8,14 @@ import { ConfigWatch } from './serve/config-watch.js';
 import { createLogger } from './logger.js';
 import { stopRequested } from './signals.js';
 
+/**
+ * Request bodies lie outside V8's heap, which itself hardly grows. V8 therefore keeps the heap's limit tight, counts the
+ * bodies against it, and under load runs a full collection three times a second. This flag gives it more room.
+ */
+const HEAP_GROWTH_FLAG = '--heap-growing-percent=200';
+
 export async function serve({ watch, ...options }: ConfigOptions & { readonly watch?: boolean }): Promise<void> {
+  setFlagsFromString(HEAP_GROWTH_FLAG);
   const log = await createLogger();
   const source = configSource(options);
   const { LAGWATCH_PORT: port = '' } = source.env;
