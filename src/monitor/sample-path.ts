@@ -5,6 +5,7 @@ import type { RuleBinder } from './rules/rule-binder.js';
 import type { Deadlines } from './series/deadlines.js';
 import { Prefetcher } from './series/prefetcher.js';
 import type { Recorder } from './series/recording.js';
+import { RoutineRun } from './series/routine-run.js';
 import type { SeriesTable } from './series/series-table.js';
 import { Series } from './series/series.js';
 import { OLD_AFTER_MS, type Timeline } from './timeline.js';
@@ -33,6 +34,8 @@ interface BatchRun {
 export class SamplePath {
   private readonly timeline: Timeline;
   private readonly prefetcher: Prefetcher;
+  /** One for each of a series' rules with `by`. None lasts beyond a slice of samples. */
+  private readonly runs: RoutineRun[] = [];
   /** Two cursors that are moved from row to row. They are created on first use, because a cursor needs a layout. */
   private cursors: { series: Series; merged: Series } | undefined;
 
@@ -110,6 +113,7 @@ export class SamplePath {
       this.addAndJudge(series);
       if (layout.mergingRules.length > 0) this.feedMergedRows(series);
     }
+    for (let i = 0; i < this.runs.length; i++) this.runs[i].end();
   }
 
   /** Returns the row that is to take a sample. If the series is due to expire, it expires now and is created anew. */
@@ -134,25 +138,28 @@ export class SamplePath {
   }
 
   private feedMergedRows(series: Series): void {
-    const { timeline } = this;
-    const { sample } = series;
+    const { runs } = this;
     for (let i = 0; i < series.layout.mergingRules.length; i++) {
+      if (i === runs.length) runs.push(new RoutineRun(this.table));
+      const ref = series.mergedRef(i);
+      if (runs[i].takes(ref, series.sample)) continue;
+      // Series that match different rules may have the same merged row in different places.
+      for (let other = 0; other < runs.length; other++) if (other === i || runs[other].ref === ref) runs[other].end();
       const merged = this.seekMerged(series, i);
-      if (this.isBackfill(merged)) {
-        this.backfillRules(merged);
-        continue;
-      }
-      const hasArrived = merged.arrivedAt === timeline.nowMs;
-      // A rule that only watches for idleness needs just one of the samples that arrive in the same millisecond. So
-      // while it has no alert, the others are skipped unless their timestamp is newer.
-      if (hasArrived && merged.layout.firesWhenIdle && merged.alertCount === 0 && sample.timeMs <= merged.clockMs)
-        continue;
-      this.table.dirty.touch(merged.ref);
-      if (sample.hasFailed && merged.alertCount > 0 && this.pendingAlertIgnoresFailure(merged)) continue;
-      if (!hasArrived) this.arrive(merged);
-      const isMisleading = sample.hasFailed && merged.layout.rules.at(0)?.takesFailure?.(merged) === false;
-      if (!isMisleading) this.addAndJudge(merged);
+      if (this.isBackfill(merged)) this.backfillRules(merged);
+      else if (this.feed(merged)) runs[i].beginAfter(merged);
     }
+  }
+
+  /** @returns whether the row has taken the sample. */
+  private feed(merged: Series): boolean {
+    const { hasFailed } = merged.sample;
+    this.table.dirty.touch(merged.ref);
+    if (hasFailed && merged.alertCount > 0 && this.pendingAlertIgnoresFailure(merged)) return false;
+    if (merged.arrivedAt !== this.timeline.nowMs) this.arrive(merged);
+    if (hasFailed && merged.layout.rules.at(0)?.takesFailure?.(merged) === false) return false;
+    this.addAndJudge(merged);
+    return true;
   }
 
   /**

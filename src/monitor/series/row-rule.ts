@@ -25,6 +25,14 @@ export interface RowRule {
   /** The offset in the row at which the fields end that this rule touches for every sample. */
   readonly hotEnd: number;
 
+  /**
+   * For the rule of a merged row that does no more than count a successful sample of up to this value. Such samples may
+   * then reach it as sums, through `takeRoutine`, and not one by one through `judge`.
+   */
+  readonly routineUpToMs?: number;
+
+  takeRoutine?(series: Series, count: number, weight: number): void;
+
   /** The log time after which `advance` has something to do. */
   dueAt(series: Series): number;
 

@@ -14,6 +14,8 @@ export interface IdleEvidence {
  * samples arrive, and not by their timestamps.
  */
 export abstract class IdleRule extends BoundRule<Condition, IdleEvidence> {
+  readonly routineUpToMs = Infinity;
+
   /** How long the series may be idle after its last sample. */
   abstract override value(series: Series): number;
 

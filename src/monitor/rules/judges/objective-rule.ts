@@ -102,6 +102,7 @@ function leastShareFor({ burnRate, share }: Breach, allowed: number): number {
 /** Counts samples as good or bad, and fires when the bad ones use up the objective's budget far too fast. */
 export class ObjectiveRule extends SignalRule<ObjectiveSpec, ObjectiveEvidence> {
   readonly spec = this.rule.condition;
+  readonly routineUpToMs = this.spec.underMs ?? Infinity;
   /** The share of samples that may be bad. */
   private readonly allowed: number;
   private readonly period: SlidingCounts;
@@ -141,6 +142,11 @@ export class ObjectiveRule extends SignalRule<ObjectiveSpec, ObjectiveEvidence> 
       budgetLeft: total === 0 ? 1 : 1 - bad / total / this.allowed,
       burnRates: Object.fromEntries(rates) as BudgetStanding['burnRates'],
     };
+  }
+
+  takeRoutine(series: Series, count: number, weight: number): void {
+    series.state[this.stateAt(series) + SAMPLES] += count;
+    series.state[this.stateAt(series) + TICK_TOTAL] += weight;
   }
 
   /** Backfill, such as an imported log, counts toward the period's budget, but not in the windows that fire alerts. */
