@@ -1,5 +1,6 @@
 import { createSecureContext } from 'node:tls';
 import { z } from 'zod';
+import { USUAL_INSTANCE_LABELS } from '../codec/call-key.js';
 import { duration, flag, integer, list, section, size, text, url } from '../codec/config-fields.js';
 import { DAY, HOUR, MINUTE, SECOND, UNITS } from '../codec/units.js';
 import { averagesSchema } from './averages.js';
@@ -50,7 +51,7 @@ export const configSchema = section({
   averages: averagesSchema.optional().describe('Added to the default moving and ewma; false removes one.'),
   series: section({
     instanceLabels: labelNames
-      .default(['host', 'hostname', 'instance', 'pod', 'node', 'container', 'zone', 'region', 'upstream', 'version'])
+      .default([...USUAL_INSTANCE_LABELS])
       .describe('The labels that say who served a request. Any other, but status, says what was asked.'),
     staleAfter: duration(1).default(15 * MINUTE),
     expireAfter: duration(1).default(7 * DAY),

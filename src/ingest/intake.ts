@@ -1,5 +1,6 @@
 import { type Batch, BatchBuilder } from '../codec/batch.js';
-import { metricOf, type SeriesKey } from '../codec/series-key.js';
+import { type Call, callKey, USUAL_INSTANCE_LABELS } from '../codec/call-key.js';
+import { metricOf, type SeriesKey, type Subject } from '../codec/series-key.js';
 import { formatTime, MINUTE } from '../codec/units.js';
 import type { SeriesIndex } from '../monitor/series/series-index.js';
 import { OLD_AFTER_MS } from '../monitor/timeline.js';
@@ -37,6 +38,8 @@ export class Intake {
   readonly finder: SeriesFinder;
   /** For some of the metrics with samples that are too old to page anyone, the newest timestamp of those. */
   oldMetrics: Map<string, number> | undefined;
+  /** Returns the labels of a metric that say who served a request. The series of calls do not have those. */
+  instanceLabels: (metric: string) => readonly string[] = () => USUAL_INSTANCE_LABELS;
   private readonly oldBefore: number;
   private metricsOfOldSeries: Map<number, string> | undefined;
 
@@ -67,6 +70,21 @@ export class Intake {
     this.builder.add(series, timeMs, valueMs + 0, weight);
     this.verdict.accepted++;
     return undefined;
+  }
+
+  /** Finds the series of a call that a request with this metric and these labels makes, for `addCall`. */
+  callSeries(request: Subject, call: Call): number {
+    return this.finder.byKey(callKey(request, call, this.instanceLabels(request.metric)));
+  }
+
+  /**
+   * Adds the time that an accepted request spent in a call. The verdict does not count it, and it is dropped without a
+   * word if its series has no room.
+   * @param timeMs the timestamp of the request. `weight` is that of the request too.
+   */
+  addCall(series: number, timeMs: number, valueMs: number, weight = 1): void {
+    if (series < 0 || !this.refusals?.has(this.builder.keys[series]))
+      this.builder.add(series, timeMs, valueMs + 0, weight);
   }
 
   /** @param place goes before the message, as in `line 3`. */

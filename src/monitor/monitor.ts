@@ -204,7 +204,7 @@ export class Monitor {
     const due = yield* deadlines.takeDue();
     yield* this.forEachRow(due, (row) => deadlines.advance(row, timeline.nowMs));
     yield* this.forEachRow(due, (row) => {
-      if (row.role !== 'series' || !this.binder.expire(row)) deadlines.schedule(row);
+      if (!row.layout.isReported || !this.binder.expire(row)) deadlines.schedule(row);
     });
     if (table.size < sizeBefore) this.binder.awaitLostMetrics();
     yield* this.catalogue.forgetBefore(timeline.nowMs - (this.settings.historyMs ?? Infinity));

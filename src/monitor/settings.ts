@@ -1,5 +1,5 @@
 import type { AverageSpecs } from './averages/average-types.js';
-import type { LabelGlobs, Selector } from '../codec/selector.js';
+import { type LabelGlobs, matchesGlob, type Selector } from '../codec/selector.js';
 import type { Labels } from '../codec/series-key.js';
 
 /** What a rule looks for. `type` names its kind, and each kind adds settings of its own. */
@@ -92,4 +92,9 @@ export interface MonitorSettings {
   readonly probes?: readonly ProbeSettings[];
   /** How long after its last sample a series may still have history. Settings of formats 1 and 2 do not say. */
   readonly historyMs?: number;
+}
+
+/** Returns the labels of a metric that say who served a request. */
+export function instanceLabelsOf({ defaults, overrides }: MonitorSettings, metric: string): readonly string[] {
+  return (overrides.find(({ match }) => matchesGlob(match, metric)) ?? defaults).instanceLabels ?? [];
 }

@@ -6,6 +6,7 @@ import { Fault, type RejectionReason } from '../ingest/fault.js';
 import { type Decode, Intake, type Refusal, type Verdict } from '../ingest/intake.js';
 import { SlowClocks } from '../ingest/slow-clocks.js';
 import type { SeriesIndex } from '../monitor/series/series-index.js';
+import { instanceLabelsOf } from '../monitor/settings.js';
 import { Overloaded } from '../store/errors.js';
 import type { Environment } from './environment.js';
 import type { Partitions } from './partitions.js';
@@ -43,7 +44,7 @@ export class Appender {
 
   constructor(
     private readonly partitions: Partitions,
-    private readonly environment: Pick<Environment, 'log' | 'clock' | 'maxSeries'>,
+    private readonly environment: Pick<Environment, 'log' | 'clock' | 'maxSeries' | 'settings'>,
     private readonly counter: SampleCounter,
   ) {
     this.shortage = new ShortageReporter(partitions.router, environment);
@@ -116,6 +117,7 @@ export class Appender {
     const builder = this.spareBuilder ?? new BatchBuilder();
     this.spareBuilder = undefined;
     const intake = new Intake(arrivedAt, index, builder, refusals);
+    intake.instanceLabels = (metric) => instanceLabelsOf(this.environment.settings().monitor, metric);
     const finish = (): Decoded => {
       if (builder.length <= MAX_REUSED_SAMPLES) this.spareBuilder = builder;
       return { intake, batch: intake.takeBatch() };

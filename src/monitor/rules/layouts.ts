@@ -1,3 +1,4 @@
+import { callOf } from '../../codec/call-key.js';
 import { isFailure, type Subject } from '../../codec/series-key.js';
 import type { AverageSpecs } from '../averages/average-types.js';
 import { kindOfRule } from '../kinds.js';
@@ -50,6 +51,7 @@ export class Layouts {
 
   forSeries(subject: Subject): Layout {
     const { rulebook } = this;
+    if (callOf(subject.labels)) return this.forCall(subject);
     const rules = rulebook.rulesFor(subject);
     const partCounts = rules.map((index) => rulebook.partsOf(rulebook.rules[index], subject).length);
     return this.get({
@@ -91,6 +93,12 @@ export class Layouts {
     }
   }
 
+  private forCall(subject: Subject): Layout {
+    const { rulebook } = this;
+    const [override, rules] = [rulebook.overrideFor(subject.metric), rulebook.rulesForCall(subject)];
+    return this.get({ role: 'call', override, rules, isFailure: isFailure(subject.labels) });
+  }
+
   private get(spec: LayoutSpec): Layout {
     return this.current.get(nameOf(spec)) ?? this.create(spec, this.freeNumbers.pop() ?? this.byNumber.length);
   }
@@ -103,9 +111,13 @@ export class Layouts {
       this.averageSets.findIndex((known) => JSON.stringify(known) === json) + 1 ||
       this.averageSets.push(settings.averages);
     const rules = spec.rules.map((index) => rulebook.rules[index]);
-    const layout = new Layout(number, spec, settings, averagesId, rules, (rule, averages, plan, parts) =>
-      kindOfRule(rule).bind({ rule, averages, plan, parts, part: spec.part, context: this.context }),
-    );
+    const layout = new Layout(number, spec, settings, averagesId, rules, (rule, averages, plan, parts) => {
+      const [kind, binding] = [
+        kindOfRule(rule),
+        { rule, averages, plan, parts, part: spec.part, context: this.context },
+      ];
+      return spec.role === 'call' ? kind.bindCall?.(binding) : kind.bind(binding);
+    });
     this.current.set(nameOf(spec), (this.byNumber[number] = layout));
     return layout;
   }

@@ -114,12 +114,12 @@ export class RuleBinder {
     const { table, layouts } = this;
     const retireLayouts = layouts.configure(settings);
     for (const row of table.rows()) {
-      if (row.role !== 'series') this.rebindOwned(row);
+      if (!row.layout.isReported) this.rebindOwned(row);
       if (row.ref % 256 === 0) yield;
     }
     for (const rule of layouts.rulebook.rules.filter(awaitsItsMetric)) this.awaitFirstSample(rule);
     for (const row of table.rows()) {
-      if (row.role === 'series') this.rebindSeries(row);
+      if (row.layout.isReported) this.rebindSeries(row);
       if (row.ref % 256 === 0) yield;
     }
     for (const row of table.rows()) {

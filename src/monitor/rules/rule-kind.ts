@@ -53,6 +53,8 @@ export interface RuleKind<
    * Creates the object that judges the rows of one layout, or returns undefined if those rows lack the rule's signal.
    */
   bind(binding: Binding<Spec>): BoundRule | undefined;
+  /** Like `bind`, for the series of a service's calls. Only a kind that has this matches those. */
+  bindCall?(binding: Binding<Spec>): BoundRule;
 }
 
 /** Returns its argument. Its only purpose is to let the compiler infer the descriptor's types. */

@@ -1,3 +1,4 @@
+import { askedLabels } from '../../codec/call-key.js';
 import { matchesGlob, selects } from '../../codec/selector.js';
 import { areSameLabels, mergedSubject, type Subject } from '../../codec/series-key.js';
 import { kindOfRule, traitsOf } from '../kinds.js';
@@ -73,6 +74,14 @@ export class Rulebook {
       this.rulesByMetric.set(metric, indexes);
     }
     return indexes.filter((index) => selects({ labels: rules[index].labels, except: rules[index].except }, subject));
+  }
+
+  /** The indexes of the rules that judge a call: those with an alert for a whole service, of a kind that can. */
+  rulesForCall({ metric, labels }: Subject): number[] {
+    return this.rulesFor({ metric, labels: askedLabels(labels) }).filter((index) => {
+      const rule = this.rules[index];
+      return kindOfRule(rule).bindCall && !rule.by && rule.alertBy?.every((name) => Object.hasOwn(labels, name));
+    });
   }
 }
 

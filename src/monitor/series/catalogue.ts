@@ -1,3 +1,4 @@
+import { isCallKey } from '../../codec/call-key.js';
 import { RecordSet } from '../../codec/record-set.js';
 import { isLiteral, matchesGlob } from '../../codec/selector.js';
 import { metricOf, type SeriesKey, type Subject, subjectOf } from '../../codec/series-key.js';
@@ -38,7 +39,8 @@ export interface CatalogueEntry extends HistoryOwner, Subject {
 export class Catalogue {
   /** The expired series, in the order in which they expired. */
   expired = new RecordSet<ExpiredSeries>();
-  /** These two maps give the numbers of the records in `expired`, by metric and by series id. */
+  /** These maps give the numbers of the records in `expired`: by metric, with calls apart, and by series id. */
+  private readonly callsByMetric = new Map<string, Set<number>>();
   private readonly byMetric = new Map<string, Set<number>>();
   private readonly byId = new Map<string, number[]>();
 
@@ -71,11 +73,17 @@ export class Catalogue {
 
   /** The series of one metric that may have samples from this wall time on. The expired ones come first. */
   *ofMetric(metric: string, fromMs: number): Generator<CatalogueEntry> {
-    for (const number of [...(this.byMetric.get(metric) ?? [])]) {
-      const series = this.expired.get(number);
-      if (series && series.untilMs >= fromMs) yield entryOf(series);
-    }
+    yield* this.expiredAmong(this.byMetric.get(metric), fromMs);
     yield* this.liveOf(metric);
+  }
+
+  /** Like `ofMetric`, for the series of the metric's calls. */
+  *callsOf(metric: string, fromMs: number): Generator<CatalogueEntry> {
+    yield* this.expiredAmong(this.callsByMetric.get(metric), fromMs);
+    for (const ref of this.table.calls.refsOf(metric)) {
+      const row = this.table.get(ref);
+      if (row?.role === 'call' && row.metric === metric) yield row;
+    }
   }
 
   /** Like `ofMetric`, for all the metrics that match a glob. */
@@ -104,7 +112,7 @@ export class Catalogue {
     // The wall clock may have been set forward or back since the last sample, so the later of the possible wall times
     // is used.
     const untilMs = Math.max(arrivedAt, clockMs) + Math.max(0, -timeline.offsetMs);
-    const record = { serial, id: series.id ?? '', key, untilMs, arrivedAt };
+    const record = { serial, id: series.id ?? stableId(key), key, untilMs, arrivedAt };
     this.index(this.expired.add(record), record);
   }
 
@@ -125,22 +133,29 @@ export class Catalogue {
     }
   }
 
+  private *expiredAmong(numbers: ReadonlySet<number> | undefined, fromMs: number): Generator<CatalogueEntry> {
+    for (const number of [...(numbers ?? [])]) {
+      const series = this.expired.get(number);
+      if (series && series.untilMs >= fromMs) yield entryOf(series);
+    }
+  }
+
   private withEarlier(id: string, live: Series | undefined): CatalogueEntry[] {
     const earlier = (this.byId.get(id) ?? []).flatMap((number) => this.expired.get(number) ?? []).map(entryOf);
     return live ? [...earlier, live] : earlier;
   }
 
   private index(number: number, { id, key }: ExpiredSeries): void {
-    const metric = metricOf(key);
-    this.byMetric.set(metric, (this.byMetric.get(metric) ?? new Set<number>()).add(number));
+    const [metric, byMetric] = [metricOf(key), isCallKey(key) ? this.callsByMetric : this.byMetric];
+    byMetric.set(metric, (byMetric.get(metric) ?? new Set<number>()).add(number));
     this.byId.set(id, [...(this.byId.get(id) ?? []), number]);
   }
 
   private drop(number: number, { id, key }: ExpiredSeries): void {
-    const metric = metricOf(key);
-    const [ofMetric, ofId] = [this.byMetric.get(metric), this.byId.get(id)?.filter((its) => its !== number)];
+    const [metric, byMetric] = [metricOf(key), isCallKey(key) ? this.callsByMetric : this.byMetric];
+    const [ofMetric, ofId] = [byMetric.get(metric), this.byId.get(id)?.filter((its) => its !== number)];
     this.expired.delete(number);
-    if (ofMetric?.delete(number) && ofMetric.size === 0) this.byMetric.delete(metric);
+    if (ofMetric?.delete(number) && ofMetric.size === 0) byMetric.delete(metric);
     if (ofId?.length) this.byId.set(id, ofId);
     else this.byId.delete(id);
   }

@@ -23,7 +23,7 @@ export class Deadlines {
     const { timeline } = this;
     // A later sample can bring the expiry forward by shortening the usual gap, but never to before this time.
     const soonestExpiry = timeline.nowMs + row.layout.expireAfterMs;
-    const dueAt = Math.min(rulesDueAt(row), row.role === 'series' ? Math.min(row.expiresAt, soonestExpiry) : Infinity);
+    const dueAt = Math.min(rulesDueAt(row), row.layout.isReported ? Math.min(row.expiresAt, soonestExpiry) : Infinity);
     this.wheel.set(row.ref, timeline.toUptime(dueAt), timeline.toUptime(timeline.nowMs));
   }
 
@@ -49,7 +49,7 @@ export class Deadlines {
     for (const [count, ref] of this.wheel.takeDue(this.timeline.toUptime(nowMs)).entries()) {
       const row = this.table.get(ref);
       if (!row) continue;
-      if (rulesDueAt(row) < nowMs || (row.role === 'series' && row.expiresAt < nowMs)) due.push([row.serial, ref]);
+      if (rulesDueAt(row) < nowMs || (row.layout.isReported && row.expiresAt < nowMs)) due.push([row.serial, ref]);
       else this.schedule(row);
       if (count % 1024 === 1023) yield;
     }

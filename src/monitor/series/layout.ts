@@ -11,13 +11,14 @@ import { TickCounter } from './tick-counter.js';
 import { Trend } from './trend.js';
 
 /**
- * What a row stands for. A row that is not a `series` belongs to one rule, and has no id.
+ * What a row stands for. Only a `series` has an id. A `merged` or an `awaited` row belongs to one rule.
  * - `series`: a series that senders report.
+ * - `call`: the time that a service's requests wait for one dependency. It has history, but is not listed as a series.
  * - `merged`: the merged samples of several series, for a rule with `by` or for a rule that judges the parts of a
  *   service.
  * - `awaited`: an empty stand-in for a metric that a rule is still waiting for.
  */
-export type Role = 'series' | 'merged' | 'awaited';
+export type Role = 'series' | 'call' | 'merged' | 'awaited';
 
 /** Everything that determines a layout, given the monitor's settings. */
 export interface LayoutSpec {
@@ -48,6 +49,8 @@ export interface PartRange {
  */
 export class Layout {
   readonly plan = new RowPlan();
+  /** Whether its rows take samples from senders, and so have history and expire. Other rows belong to a rule. */
+  readonly isReported: boolean;
   /** The fields that a row begins with. */
   readonly rowFields: Fields;
   readonly averages: AverageSet;
@@ -107,7 +110,8 @@ export class Layout {
     // The parts of the row are placed in the order in which they are constructed. Those that every sample touches come
     // first.
     const { plan } = this;
-    this.rowFields = spec.role === 'series' ? SERIES_ROW_FIELDS : OWNED_ROW_FIELDS;
+    this.isReported = spec.role === 'series' || spec.role === 'call';
+    this.rowFields = this.isReported ? SERIES_ROW_FIELDS : OWNED_ROW_FIELDS;
     plan.place('row', this.rowFields);
     this.averages = new AverageSet(settings.averages, plan);
     const isJudged = own.some(({ traits }) => percentOf(traits.signal ?? '') > 0);
@@ -132,7 +136,7 @@ export class Layout {
     this.partsAt = this.counter ? plan.place('parts', refFields(this.partCount)) : 0;
     this.trend?.placePast(plan);
     this.width = plan.width;
-    this.keepsStatistics = spec.role === 'series' || own.some(({ traits }) => traits.signal !== undefined);
+    this.keepsStatistics = this.isReported || own.some(({ traits }) => traits.signal !== undefined);
 
     const waits = matchingRules.map(({ traits }) => traits.idleMs ?? 0);
     const waitMs = Math.max(0, ...waits);

@@ -31,6 +31,9 @@ export class SeriesTable {
   size = 0;
   /** The series of each metric. */
   readonly metrics = new RefLists<string>();
+  /** The calls of each metric, and their number. They do not count in `size`. */
+  readonly calls = new RefLists<string>();
+  callCount = 0;
   /** The series of each metric whose samples are requests that failed. */
   readonly failureSeries = new RefLists<string>();
   /**
@@ -97,14 +100,14 @@ export class SeriesTable {
     this.dirty.touch(this.index.nextRef);
     const row = this.allocate(this.index.add(key), layout, halvesOf(stableId(key)));
     row.begin(serial);
-    if (row.role === 'series') this.listUnder(metricOf(key), row.ref, layout);
+    if (layout.isReported) this.listUnder(metricOf(key), row.ref, layout);
     return row;
   }
 
   /** Allocates a row under the ref that it had in a checkpoint. The caller fills in its state. */
   restore(ref: number, key: Uint8Array, layout: Layout, id: readonly [number, number]): Series {
     this.index.put(ref, key);
-    if (layout.spec.role === 'series') this.listUnder(metricOf(this.index.keyOf(ref)), ref, layout);
+    if (layout.isReported) this.listUnder(metricOf(this.index.keyOf(ref)), ref, layout);
     return this.allocate(ref, layout, id);
   }
 
@@ -114,6 +117,7 @@ export class SeriesTable {
   }
 
   private listUnder(metric: string, ref: number, layout: Layout): void {
+    if (layout.spec.role === 'call') return this.calls.add(metric, ref);
     this.metrics.add(metric, ref);
     if (layout.spec.isFailure) this.failureSeries.add(metric, ref);
   }
@@ -127,6 +131,7 @@ export class SeriesTable {
     directory[at + ID_LOW] = low;
     layout.rows++;
     if (layout.spec.role === 'series') this.size++;
+    else if (layout.spec.role === 'call') this.callCount++;
     else layout.ownedRefs.add(ref);
     const row = new Series(this, layout).point(ref, address, layout);
     layout.plan.initialise(row.state, row.at);
@@ -151,8 +156,8 @@ export class SeriesTable {
     const at = row.ref * ENTRY_SIZE;
     this.dirty.touch(row.ref);
     const key = this.index.keyOf(row.ref);
-    if (row.role === 'series')
-      for (const lists of [this.metrics, this.failureSeries]) lists.remove(metricOf(key), row.ref);
+    if (row.layout.isReported)
+      for (const lists of [this.metrics, this.failureSeries, this.calls]) lists.remove(metricOf(key), row.ref);
     this.learning.remove(row.layout, row.ref);
     this.free(row, this.directory[at + ADDRESS]);
     this.directory[at + ADDRESS] = 0;
@@ -191,6 +196,7 @@ export class SeriesTable {
     row.clear();
     row.layout.rows--;
     if (row.role === 'series') this.size--;
+    else if (row.role === 'call') this.callCount--;
     else row.layout.ownedRefs.delete(row.ref);
     this.slabs.free(address);
   }

@@ -10,7 +10,8 @@ export type MonitorStateV2 = Omit<MonitorState, 'shapes'> & { readonly settings:
 
 /** Builds a monitor from a checkpoint of format 2. Its records are framed as they are today. */
 export function loaderOfV2(history: HistorySink, state: MonitorStateV2): MonitorLoader {
-  const shapes = new Map(state.layouts.specs.map(([number, spec]) => [number, rowPartsV2(state.settings, spec)]));
+  const specs = state.layouts.specs as readonly (readonly [number, Parameters<typeof rowPartsV2>[1]])[];
+  const shapes = new Map(specs.map(([number, spec]) => [number, rowPartsV2(state.settings, spec)]));
   const starts = new Map([...shapes].map(([number, shape]) => [number, startsOfParts(shape)]));
   const finishRow = (row: Series, stored: Float64Array): void => {
     for (const bound of row.layout.rules) {
