@@ -1,8 +1,7 @@
 import type { Batch } from '../codec/batch.js';
 import type { Subject } from '../codec/series-key.js';
 import { runToEnd } from '../codec/steps.js';
-import type { Transition } from './alerts/alert.js';
-import { resolve } from './alerts/life-cycle.js';
+import { byNewest, type Transition } from './alerts/alert.js';
 import { Monitor } from './monitor.js';
 import type { SampleObserver } from './sample-path.js';
 import type { MonitorSettings } from './settings.js';
@@ -29,8 +28,6 @@ export class Backtest {
   readonly monitor: Monitor;
   /** The result is complete only after `finish` or `finishInSteps` has run. */
   readonly result: BacktestResult = joinResults([]);
-  /** The last transition of each firing shared alert (that of a rule with `alertBy`), by the alert's id. */
-  private readonly lastTold = new Map<string, Transition>();
   private isConfigured = false;
 
   /**
@@ -83,8 +80,8 @@ export class Backtest {
   *finishInSteps(endMs: number): Generator<void> {
     yield* this.run(this.monitor.passTimeUntil(endMs));
     yield* this.run(this.monitor.obey({ type: 'tick' }, endMs, this.timeRules));
-    for (const alert of this.monitor.activeAlerts()) {
-      if (alert.state === 'firing') this.count(alert, endMs);
+    for (const alert of this.monitor.openEpisodes().sort(byNewest)) {
+      this.count(alert, endMs);
       yield;
     }
     this.result.alerts.sort(byStart);
@@ -92,31 +89,21 @@ export class Backtest {
 
   private *run(steps: Iterable<void>): Generator<void> {
     yield* steps;
-    for (const [index, alert] of this.monitor.alerts.takeTransitions().entries()) {
+    const { alerts } = this.monitor;
+    // Nobody is notified, so the transitions are dropped.
+    alerts.takeTransitions();
+    for (const [index, episode] of alerts.takeEndedEpisodes().entries()) {
       if (index % 256 === 255) yield;
-      const { id, endsAt, joinedAt } = alert;
-      if (endsAt !== null) this.count(alert, endsAt);
-      if (endsAt !== null || alert.series === undefined) continue;
-      if (joinedAt !== undefined) {
-        // A new fault would have notified people again, so it ends one episode and begins another.
-        const earlier = { ...(this.lastTold.get(id) ?? alert), where: alert.earlierWhere };
-        this.count(resolve(earlier, 'superseded', joinedAt), joinedAt);
-      }
-      this.lastTold.set(id, alert);
+      this.count(episode, episode.endsAt ?? episode.startsAt);
     }
   }
 
   private count(alert: Transition, endMs: number): void {
-    const { joinedAt: startsAt = alert.startsAt, earlierWhere = [] } = this.lastTold.get(alert.id) ?? {};
-    const own = alert.where && { where: alert.where.slice(earlierWhere.length) };
-    this.lastTold.delete(alert.id);
+    const { startsAt } = alert;
     if (endMs < this.fromMs) return;
     this.result.firingMs += Math.max(0, endMs - Math.max(startsAt, this.fromMs));
     if (this.result.episodes++ >= MAX_LISTED_EPISODES) return;
-    this.result.alerts.push({
-      ...alertView({ ...alert, ...own, startsAt }),
-      durationMs: Math.max(0, endMs - startsAt),
-    });
+    this.result.alerts.push({ ...alertView(alert), durationMs: Math.max(0, endMs - startsAt) });
   }
 }
 

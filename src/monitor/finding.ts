@@ -34,6 +34,8 @@ export function summaryOf(alert: Alert): string {
     const time = formatTime(alert.recoveringSince).slice(11, 16);
     return `recovering since ${time} UTC`;
   }
+  if (alert.isFollowed)
+    return `${kind.describe({ ...alert, state: 'firing', reason: null })}; then a new fault began under the same alert`;
   if (!alert.reason || alert.reason === 'recovered') return kind.describe(alert);
   return kind.describeEnding?.(alert) ?? ENDINGS[alert.reason];
 }

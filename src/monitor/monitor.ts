@@ -54,6 +54,7 @@ export class Monitor {
     kindOf: kindOfAlert,
     slowPhase: (alert) => this.probes.slowPhase(alert.metric, this.findRule(alert.rule)),
     note: (transition) => this.locator.note(transition),
+    locate: (episode) => this.locator.locate(episode),
   });
   readonly probes = new ProbeBoard(this.timeline, (transition) => this.alerts.queue(transition));
   readonly deadlines = new Deadlines(this.table, this.timeline);
@@ -99,6 +100,12 @@ export class Monitor {
    */
   unsortedAlerts(): Alert[] {
     return [...this.probes.alerts(), ...this.alerts.all()].map((alert) => this.locator.locate(alert));
+  }
+
+  /** Returns the episodes that have not ended: the firing alerts, each from the start of its latest fault. */
+  openEpisodes(): Alert[] {
+    const firing = [...this.probes.alerts(), ...this.alerts.episodes()].filter(({ state }) => state === 'firing');
+    return firing.map((episode) => this.locator.locate(episode));
   }
 
   /** Judges samples that arrived together. */

@@ -51,7 +51,7 @@ export function seriesView(
 }
 
 type Times = 'beganAt' | 'recoveringSince' | 'recoveredAt' | 'startsAt' | 'endsAt';
-type Hidden = 'fingerprint' | 'historic' | 'joinedAt' | 'earlierWhere';
+type Hidden = 'fingerprint' | 'historic' | 'joinedAt' | 'isFollowed';
 
 /** The public shape of an alert. It also has the fields of its kind's evidence. */
 export interface AlertView extends Omit<Alert, Times | Hidden | 'description' | 'runbook'> {
@@ -69,7 +69,7 @@ export interface AlertView extends Omit<Alert, Times | Hidden | 'description' | 
 }
 
 export function alertView(alert: Alert): AlertView {
-  const { fingerprint, historic, joinedAt, earlierWhere, beganAt, recoveringSince, recoveredAt, ...shown } = alert;
+  const { fingerprint, historic, joinedAt, isFollowed, beganAt, recoveringSince, recoveredAt, ...shown } = alert;
   const whereSummary = describeWhere(alert);
   return {
     normal: null,

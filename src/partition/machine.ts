@@ -64,7 +64,7 @@ export interface SavedParts extends Partial<MessagingState> {
  */
 export class Machine {
   readonly messaging: Messaging;
-  /** Alerts that have resolved. */
+  /** The episodes that have ended: one for each resolved alert, or for each fault of a shared one. */
   readonly episodes: RecordSet<Transition>;
   private readonly transitions: Transition[] = [];
   private transitionCount = 0;
@@ -152,8 +152,9 @@ export class Machine {
     for (const transition of this.monitor.alerts.takeTransitions()) {
       if (this.transitionCount++ < MAX_REPORTED_TRANSITIONS) this.transitions.push(transition);
       this.messaging.take(transition);
-      if (transition.state !== 'resolved') continue;
-      const serial = this.episodes.add(transition);
+    }
+    for (const episode of this.monitor.alerts.takeEndedEpisodes()) {
+      const serial = this.episodes.add(episode);
       if (this.episodes.size > MAX_EPISODES) this.episodes.delete(serial - MAX_EPISODES);
     }
   }

@@ -24,11 +24,10 @@ export type LiveAlertView = AlertView & { silenced: boolean };
 export function listAlerts({ machine, pace }: PartitionView, request: AlertRequest): Promise<PagePart<LiveAlertView>> {
   const { scope, rule, state, seriesId, from = 0, to = Infinity } = request;
   // Episodes of one batch may start in the same millisecond. Then the one that ended later, or has not, is the newer.
-  const active = machine.monitor.unsortedAlerts().map((alert): [number, Transition] => [LAST_SERIAL, alert]);
-  const alerts =
-    scope === 'active'
-      ? active
-      : [...active.filter(([, alert]) => alert.state === 'firing'), ...machine.episodes.entries()];
+  const { monitor } = machine;
+  const open = scope === 'active' ? monitor.unsortedAlerts() : monitor.openEpisodes();
+  const ended = scope === 'active' ? [] : machine.episodes.entries();
+  const alerts = [...open.map((alert): [number, Transition] => [LAST_SERIAL, alert]), ...ended];
   const isWanted = (alert: Transition): boolean =>
     (rule ?? alert.rule) === alert.rule &&
     (state ?? alert.state) === alert.state &&
@@ -42,7 +41,8 @@ export function listAlerts({ machine, pace }: PartitionView, request: AlertReque
     request,
     ([serial, alert]) => (isWanted(alert) ? [-alert.startsAt, descending(serial) + alert.id] : undefined),
     ([, alert]) => ({
-      ...alertView(machine.monitor.locator.locateNow(alert)),
+      // An ended episode keeps its culprits, even while a later fault of the same alert is being searched.
+      ...alertView(alert.state === 'resolved' ? alert : monitor.locator.locateNow(alert)),
       silenced: alert.state !== 'resolved' && machine.messaging.dispatcher.silences.covers(alert),
     }),
   );

@@ -73,7 +73,8 @@ describe('alertBy', () => {
     const settings = monitorSettings(configOf(notifyingConfig({ series: { staleAfter: '1d' } }, { alertBy: [] })));
     const { alerts } = await backtest(b.partition, { settings, from: 0, to: Infinity });
     expect(alerts.map(({ startsAt }) => Date.parse(startsAt))).toEqual([T0, b.now]);
-    expect(alerts[0]).toMatchObject({ reason: 'superseded', value: 200, series: [{ labels: { host: 'a' } }] });
+    expect(alerts[0]).toMatchObject({ reason: 'superseded', value: 200, seriesCount: 3 });
+    expect(alerts.map(({ series }) => series?.map(({ labels }) => labels.host))).toEqual([['a', 'b', 'c'], ['d']]);
   });
 
   test('does not let an alert on old samples swallow a live one', () => {

@@ -2,6 +2,7 @@ import { HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
 import { monitorSettings } from '../../src/config/settings.js';
 import { alertView } from '../../src/monitor/views.js';
 import { summary } from '../../src/notify/wording.js';
+import { listAlerts } from '../../src/query/alerts.js';
 import { backtest } from '../../src/query/backtest.js';
 import { type Fault, Fleet, SERVICE_RULES } from '../support/fleet.js';
 import { Bench, configOf } from '../support/machine.js';
@@ -148,6 +149,42 @@ test.each<[string, Fault, Fault, object, object]>([
   const settings = monitorSettings(configOf({ rules: SERVICE_RULES.filter((rule) => rule.name === name) }));
   const { alerts } = await backtest(fleet.bench.partition, { settings, from: 0, to: Infinity });
   expect(alerts.map(blamed)).toEqual([[culprits[0]], [culprits[1]]]);
+});
+
+test.each<[string, Fault, object]>([
+  ['another route', slowRoute('/search'), { where: [{ labels: { route: '/search' } }], part: { route: '/search' } }],
+  ['a release', ({ host, ms }) => ({ host: `${host}-v2`, ms: 4 * ms }), { where: [], allAlike: true }],
+])('the live history keeps a slow route apart from %s that turns slow later', async (_, second, culprit) => {
+  const fleet = learned();
+  const first = slowRoute('/orders');
+  const history = async () => {
+    const { partition } = fleet.bench.restart();
+    const { items } = await listAlerts(partition, { scope: 'history', limit: 10 });
+    return items.map(({ item }) => item).reverse();
+  };
+  const time = (ms?: number) => new Date(ms!).toISOString();
+  const [one] = fleet.run(12 * MINUTE, first);
+  await history();
+  const [two] = fleet.run(
+    8 * MINUTE,
+    (request, ...rest) => second({ ...request, ...first(request, ...rest) }, ...rest) || first(request, ...rest),
+  );
+  const earlier = {
+    ...{ id: one.id, startsAt: time(one.startsAt), beganAt: time(one.beganAt), endsAt: time(two.joinedAt) },
+    where: [{ labels: { route: '/orders' } }],
+    reason: 'superseded',
+    summary: expect.stringMatching(/^unusually slow on route=\/orders.*; then a new fault began under the same alert$/),
+  };
+  const later = { id: one.id, startsAt: time(two.joinedAt), beganAt: time(two.beganAt), ...culprit };
+  expect(await history()).toMatchObject([earlier, { ...later, state: 'firing' }]);
+  expect(fleet.bench.alerts()).toMatchObject([{ startsAt: one.startsAt }]);
+
+  const fixedAt = fleet.bench.now + 8 * MINUTE;
+  fleet.run(8 * MINUTE, second);
+  const [end] = fleet.run(8 * MINUTE);
+  const ended = await history();
+  expect(ended).toMatchObject([earlier, { ...later, reason: 'recovered', endsAt: time(end.endsAt!) }]);
+  expect(Math.abs(Date.parse(ended[1].recoveredAt!) - fixedAt)).toBeLessThan(MINUTE);
 });
 
 test('a service that falls silent is one page, from the rule that watches for silence', () => {

@@ -23,7 +23,7 @@ test('a back-test gives exactly the alerts that the same samples gave live, also
         for (const sample of samplesAt(moment, 0)) live.idle(1).send({ ...sample, time: live.now });
       }
       live.idle(30_000);
-      const episodes = [...live.machine.episodes.values(), ...live.alerts().filter(({ state }) => state === 'firing')];
+      const episodes = [...live.machine.episodes.values(), ...live.machine.monitor.openEpisodes()];
       const settings = monitorSettings(configOf(config));
       for (const rule of settings.rules) {
         const query = { settings: { ...settings, rules: [rule] }, from: 0, to: Infinity };

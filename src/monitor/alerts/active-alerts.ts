@@ -35,6 +35,8 @@ export interface AlertContext {
   slowPhase(alert: Alert): SlowPhase | undefined;
   /** Is shown every transition, and returns it with the culprits that are known so far. */
   note(transition: Transition): Transition;
+  /** Returns an episode with the culprits of its fault. */
+  locate(episode: Transition): Transition;
 }
 
 /** Says when and how a breach was found. */
@@ -50,9 +52,13 @@ export interface BreachStart {
 
 const NONE: readonly AlertInstance[] = [];
 
-/** The alerts of rules that are pending or firing, and the transitions that nobody has taken yet. */
+/** The alerts of rules that are pending or firing, and the transitions and ended episodes that nobody has taken yet. */
 export class ActiveAlerts {
-  readonly shared = new SharedAlerts((alert) => this.context.kindOf(alert));
+  readonly shared = new SharedAlerts(
+    (alert) => this.context.kindOf(alert),
+    (episode) => this.endedEpisodes.push(this.context.locate(episode)),
+  );
+  private endedEpisodes: Transition[] = [];
   private transitions: Transition[] = [];
   private readonly byRef = new Map<number, AlertInstance[]>();
   private endings = 0;
@@ -64,11 +70,12 @@ export class ActiveAlerts {
   ) {}
 
   all(): Alert[] {
-    const alerts = this.shared.all();
-    for (const instances of this.byRef.values()) {
-      for (const { alert, sharedKey } of instances) if (sharedKey === undefined) alerts.push(alert);
-    }
-    return alerts;
+    return [...this.shared.all(), ...this.unshared()];
+  }
+
+  /** Returns the same alerts as `all`, except that each shared alert is cut down to its latest fault. */
+  episodes(): Alert[] {
+    return [...this.shared.episodes(), ...this.unshared()];
   }
 
   of(series: Series): readonly AlertInstance[] {
@@ -85,8 +92,17 @@ export class ActiveAlerts {
     return transitions;
   }
 
+  /** Returns the episodes that have ended since the last call. Each of them came with a transition. */
+  takeEndedEpisodes(): readonly Transition[] {
+    const { endedEpisodes } = this;
+    if (endedEpisodes.length > 0) this.endedEpisodes = [];
+    return endedEpisodes;
+  }
+
   queue(transition: Transition): void {
     this.transitions.push(transition);
+    // Shared alerts, which are those with `series`, end their episodes themselves.
+    if (transition.state === 'resolved' && !transition.series) this.endedEpisodes.push(transition);
   }
 
   /** Opens a pending alert. */
@@ -208,6 +224,14 @@ export class ActiveAlerts {
     }
     this.postponed.clear();
     this.endings = 0;
+  }
+
+  private unshared(): Alert[] {
+    const alerts: Alert[] = [];
+    for (const instances of this.byRef.values()) {
+      for (const { alert, sharedKey } of instances) if (sharedKey === undefined) alerts.push(alert);
+    }
+    return alerts;
   }
 
   private detach(series: Series, instance: AlertInstance): void {

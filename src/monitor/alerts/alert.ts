@@ -76,11 +76,11 @@ export interface Membership {
   readonly seriesCount?: number;
   /**
    * Set on a transition that reports a new fault under a shared alert that is already firing. It is the time of that
-   * fault, and the first entry of `series` is the series that has it.
+   * fault, and the first entry of `series` is the series that has it. That fault's episode has it too.
    */
   readonly joinedAt?: number;
-  /** Set together with `joinedAt`: the culprits of the alert's earlier faults. */
-  readonly earlierWhere?: readonly Culprit[];
+  /** Set on an episode that ended only because the alert's next fault began. */
+  readonly isFollowed?: boolean;
 }
 
 /** Where the trouble lies. */

@@ -3,6 +3,7 @@ import { stableId } from '../../codec/stable-id.js';
 import { MINUTE } from '../../codec/units.js';
 import type { AlertKind } from './alert-kind.js';
 import type { Alert, Transition } from './alert.js';
+import { resolve } from './life-cycle.js';
 
 const MAX_NAMED_SERIES = 10;
 /** If no series has joined a shared alert for this long, the next one that joins is reported as a new fault. */
@@ -34,21 +35,45 @@ export interface SharedAlertState {
   lastJoinMs: number;
   /** The log time at which the latest fault was reported. Format 2 does not have it. */
   reportedMs?: number;
+  /** The latest fault as it was reported, if it is not the first. Its series are kept up to date as those of `alert`. */
+  laterFault?: Alert;
+  /** How the last series to leave ended, among those that joined for `laterFault`. */
+  laterEnding?: Transition;
 }
+
+type SharedAlert = SharedAlertState & { readonly members: Set<SharedAlertMember> };
 
 /**
  * The alerts of rules with `alertBy`. One shared alert stands for the alerts of several series, its members. People are
  * notified of the shared alert, and not of each member.
+ *
+ * History has one episode for each fault of a shared alert, because each was a page. An episode has the alert's id, and
+ * lasts until the next fault begins or the alert ends.
  */
 export class SharedAlerts {
-  private readonly byKey = new Map<string, SharedAlertState & { readonly members: Set<SharedAlertMember> }>();
+  private readonly byKey = new Map<string, SharedAlert>();
 
-  constructor(private readonly kindOf: (alert: Alert) => AlertKind) {}
+  /** @param endEpisode is given each episode that ends, before the transition that ends it is returned. */
+  constructor(
+    private readonly kindOf: (alert: Alert) => AlertKind,
+    private readonly endEpisode: (episode: Transition) => void,
+  ) {}
 
   /** Returns the shared alerts, each with the current figures of its worst series. */
   all(): Alert[] {
     const alive = [...this.byKey.values()].filter(({ members }) => members.size > 0);
     return alive.map(({ alert, members }) => withMembers(alert, this.kindOf(alert), members));
+  }
+
+  /** Returns the open episode of each shared alert, with the figures of its own series while any of them fires. */
+  episodes(): Alert[] {
+    const alive = [...this.byKey.values()].filter(({ members }) => members.size > 0);
+    return alive.map(({ alert, members, laterFault }) => {
+      if (!laterFault) return withMembers(alert, this.kindOf(alert), members);
+      const own = new Set([...members].filter((member) => belongsTo(laterFault, member.alert)));
+      const { beganAt, joinedAt } = laterFault;
+      return { ...withMembers(laterFault, this.kindOf(alert), own.size > 0 ? own : members), beganAt, joinedAt };
+    });
   }
 
   /** Adds a firing alert to its shared alert. @returns the transition to notify people of, if there is one. */
@@ -71,10 +96,11 @@ export class SharedAlerts {
     }
     const isNewFault = shared.members.size > 0 && hasNewFault(member, shared, atMs);
     member.isFollower = shared.members.size > 0 && !isNewFault;
-    if (isNewFault) shared.reportedMs = atMs;
+    if (isNewFault) this.beginFault(shared, member, atMs);
     shared.lastJoinMs = Math.max(shared.lastJoinMs, atMs);
     shared.members.add(member);
     shared.alert = remember(shared.alert, alert, shared.members.size);
+    shared.laterFault &&= remember(shared.laterFault, alert, 0);
     if (isNewFault)
       return { ...withMembers(shared.alert, this.kindOf(alert), shared.members, member), joinedAt: alert.startsAt };
     return shared.members.size === 1 ? withMembers(shared.alert, this.kindOf(alert), shared.members) : undefined;
@@ -90,23 +116,14 @@ export class SharedAlerts {
     const shared = this.byKey.get(key);
     member.sharedKey = undefined;
     if (!shared?.members.delete(member)) return undefined;
-    const { alert } = shared;
+    const { alert, laterFault } = shared;
+    if (laterFault && belongsTo(laterFault, ending)) shared.laterEnding = ending;
     if (shared.members.size > 0) return undefined;
     this.byKey.delete(key);
-    // All figures are taken from the series that recovered last, so that they are consistent with each other.
-    const { id, fingerprint, labels, beganAt, startsAt, series = [], seriesCount } = alert;
-    const named = [{ id: ending.seriesId, labels: ending.labels }, ...series.filter((its) => !isSame(its, ending))];
-    const own = {
-      id,
-      fingerprint,
-      labels,
-      beganAt,
-      startsAt,
-      seriesId: null,
-      series: named.slice(0, MAX_NAMED_SERIES),
-      seriesCount,
-    };
-    return { ...ending, ...own, endsAt: Math.max(ending.endsAt ?? 0, startsAt) };
+    const resolution = withEnding(alert, ending);
+    const { endsAt } = ending;
+    this.endEpisode(laterFault ? withEnding(laterFault, { ...(shared.laterEnding ?? ending), endsAt }) : resolution);
+    return resolution;
   }
 
   snapshot(): [string, SharedAlertState][] {
@@ -123,6 +140,32 @@ export class SharedAlerts {
     member.sharedKey &&= withLabelsSorted(member.sharedKey);
     this.byKey.get(member.sharedKey ?? '')?.members.add(member);
   }
+
+  private beginFault(shared: SharedAlert, member: SharedAlertMember, atMs: number): void {
+    const { startsAt } = member.alert;
+    this.endEpisode({ ...resolve(shared.laterFault ?? shared.alert, 'superseded', startsAt), isFollowed: true });
+    const alone = withMembers(shared.alert, this.kindOf(member.alert), new Set([member]));
+    shared.laterFault = { ...alone, startsAt, joinedAt: startsAt };
+    shared.laterEnding = undefined;
+    shared.reportedMs = atMs;
+  }
+}
+
+/** Whether a member's alert began with a fault or after it. */
+function belongsTo(fault: Alert, member: Alert): boolean {
+  return member.startsAt >= fault.startsAt;
+}
+
+/** Resolves a shared alert. All figures are taken from one series' ending, so that they agree with each other. */
+function withEnding(shared: Alert, ending: Transition): Transition {
+  const { id, fingerprint, labels, beganAt, startsAt, joinedAt, series = [], seriesCount } = shared;
+  const named = [{ id: ending.seriesId, labels: ending.labels }, ...series.filter((its) => !isSame(its, ending))];
+  return {
+    ...ending,
+    ...{ id, fingerprint, labels, beganAt, startsAt, joinedAt, seriesId: null, seriesCount },
+    series: named.slice(0, MAX_NAMED_SERIES),
+    endsAt: Math.max(ending.endsAt ?? 0, startsAt),
+  };
 }
 
 function hasNewFault(

@@ -167,13 +167,11 @@ export class Locator {
   }
 }
 
-/**
- * The report of a new fault names only the culprits of that fault. Otherwise an alert names those of all its faults.
- */
+/** The report and the episode of a new fault name only its culprits. An alert names those of all its faults. */
 function withCulprits(alert: Alert, { location, settled = location, earlier = [] }: Watch): Alert {
   const { where = [], allAlike } =
     alert.state === 'resolved' || alert.recoveringSince !== undefined ? settled : location;
-  if (alert.joinedAt !== undefined) return { ...alert, where, allAlike, earlierWhere: earlier };
+  if (alert.joinedAt !== undefined) return { ...alert, where, allAlike };
   return { ...alert, where: [...earlier, ...where], allAlike: earlier.length > 0 ? undefined : allAlike };
 }
 

@@ -94,7 +94,7 @@ export function AlertList({
   return (
     <ul class="card flush rows">
       {alerts.map((alert) => (
-        <AlertRow key={alert.id} alert={alert} onSilence={onSilence} />
+        <AlertRow key={alert.id + alert.startsAt} alert={alert} onSilence={onSilence} />
       ))}
     </ul>
   );
