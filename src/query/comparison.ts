@@ -3,9 +3,15 @@ import { Histogram } from '../history/histogram.js';
 import type { Culprit } from '../monitor/alerts/alert.js';
 import { Cells } from '../monitor/where/cells.js';
 import { expectedOf } from '../monitor/where/expectation.js';
+import { Outcomes } from '../monitor/where/outcomes.js';
 import { BAD, COUNT, LEVEL, SQUARE, SUMS, TIME, totalOf } from '../monitor/series/sums.js';
 import { levelOf } from '../monitor/series/trend.js';
-import { type Attribution, judgeBadSamples, judgeSlowness } from '../monitor/where/attribution.js';
+import {
+  type Attribution,
+  judgeBadSamples,
+  judgeSlowness,
+  type RecentAndExpected,
+} from '../monitor/where/attribution.js';
 import type { PartitionView } from '../partition/environment.js';
 import { type Member, membersOf, type MetricRange, talliesInBatches, termsOf } from './tallying.js';
 
@@ -36,21 +42,39 @@ export async function compareStretch(partition: PartitionView, range: MetricRang
   const cells = new Cells();
   const members = await membersOf(partition, { ...range, from: before.from }, (labels) => cells.of(labels));
   if (!members) return null;
-  const recent = await sumsOf(partition, members, range, cells.size);
-  const sums =
-    before.to > before.from ? await sumsOf(partition, members, before, cells.size) : new Float64Array(recent.length);
-  const normal = { sums, samples: new Float64Array(cells.size).map((_, cell) => sums[cell * SUMS + COUNT]) };
+  const failureCells: number[] = [];
+  const rows: Member[] = [];
+  // If nothing but failures is selected, they are compared with each other.
+  const hasSuccesses = members.some(({ isFailure }) => !isFailure);
+  await partition.pace.each(members, (member) => {
+    const isApart = hasSuccesses && member.isFailure;
+    rows.push(isApart ? { ...member, group: cells.size + failureCells.push(member.group) - 1 } : member);
+  });
+  const outcomes = new Outcomes(cells.size, failureCells);
+  const recent = await sumsOf(partition, rows, range, outcomes.rows);
+  const past =
+    before.to > before.from ? await sumsOf(partition, rows, before, outcomes.rows) : new Float64Array(recent.length);
   const { columns } = cells;
-  const comparison = { columns, recent, expected: (field: number) => expectedOf(normal, field, columns) };
-  const baselineCount = totalOf(sums, COUNT);
-  const differenceOf = (attribution: Attribution | undefined): Difference | null =>
-    attribution && baselineCount > 0 ? { where: attribution.where, allAlike: attribution.where.length === 0 } : null;
+  const all = outcomes.all(recent);
+  const differenceFrom = async (
+    sums: Float64Array,
+    judge: (expected: RecentAndExpected['expected']) => Generator<void, Attribution | undefined>,
+  ): Promise<Difference | null> => {
+    if (totalOf(sums, COUNT) === 0) return null;
+    const normal = { sums, samples: new Float64Array(cells.size).map((_, cell) => sums[cell * SUMS + COUNT]) };
+    const attribution = await partition.pace.resultOf(judge((field) => expectedOf(normal, field, columns)));
+    return attribution ? { where: attribution.where, allAlike: attribution.where.length === 0 } : null;
+  };
   return {
     baselineFromMs: before.from,
     count: totalOf(recent, COUNT),
-    baselineCount,
-    slower: differenceOf(await partition.pace.resultOf(judgeSlowness(comparison, false))),
-    failing: differenceOf(await partition.pace.resultOf(judgeBadSamples(comparison))),
+    baselineCount: totalOf(past, COUNT),
+    slower: await differenceFrom(outcomes.successes(past), (expected) =>
+      judgeSlowness({ columns, recent: outcomes.latencies(recent, past, expected(LEVEL)), all, expected }, false),
+    ),
+    failing: await differenceFrom(outcomes.all(past), (expected) =>
+      judgeBadSamples({ columns, recent: all, expected }),
+    ),
   };
 }
 

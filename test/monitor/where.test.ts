@@ -1,6 +1,7 @@
 import { MINUTE, SECOND } from '../../src/codec/units.js';
 import { finding } from '../../src/monitor/finding.js';
 import { linkTo } from '../../src/notify/wording.js';
+import { compareStretch } from '../../src/query/comparison.js';
 import { Bench, type Sample } from '../support/machine.js';
 import { sendThrough } from '../support/notifications.js';
 import { logNormal } from '../support/numbers.js';
@@ -70,6 +71,49 @@ test.each([
 ])('says that all are alike when all suffer %s', (_, change) => {
   const [alert] = run(healthy(OBJECTIVE), 60, change).alerts();
   expect([alert.where, finding(alert)]).toEqual([[], expect.stringMatching(/\. All its series are affected alike$/)]);
+});
+
+describe('failed requests', () => {
+  type Change = (labels: any, ms: number) => Partial<Sample> | false;
+  const failing =
+    (wanted: object, status: string, value: number, every = 1): Change =>
+    (labels, ms) =>
+      Object.entries(wanted).every(([name, its]) => labels[name] === its) &&
+      Math.floor(ms * 1000) % every === 0 && { labels: { ...labels, status }, value };
+  const fastOnPay = failing({ route: '/pay' }, '5xx', 2, 2);
+  const timeoutsOnPay = failing({ route: '/pay' }, 'timeout', 30_000, 5);
+  const rule = { name: 'slow', by: [], signal: 'p99', above: '450ms' };
+  const labelsOf = (where: any) => where?.map(({ labels }: any) => labels);
+
+  test.each<[string, Change, Change]>([
+    ['that were fast earlier do not make their route look slow later', fastOnPay, slowOn('web-3')],
+    ['that time out make their host the culprit', fastOnPay, failing({ host: 'web-3' }, 'timeout', 5000)],
+    ['that are slow count in a series that used to fail fast', fastOnPay, failing({ host: 'web-3' }, '5xx', 5000)],
+    [
+      'that are fast do not hide the slowness of their host',
+      () => false,
+      (labels, ms) => failing({ host: 'web-3' }, '5xx', 2, 2)(labels, ms) || slowOn('web-3')(labels, ms),
+    ],
+  ])('%s, in an alert and in a comparison', async (_, before, during) => {
+    const bench = run(new Bench({ rules: [rule], channels }), 300, before);
+    const from = run(bench, 300, before).now;
+    run(bench, 240, during);
+    const comparison = await compareStretch(bench.partition, { metric: 'api', labels: {}, from, to: bench.now });
+    const found = [bench.alerts()[0].where, comparison?.slower?.where];
+    expect(found.map(labelsOf)).toEqual([[{ host: 'web-3' }], [{ host: 'web-3' }]]);
+  });
+
+  test('that time out no more often than usual do not make their route the culprit', () => {
+    const bench = run(new Bench({ rules: [{ ...rule, signal: 'p50', above: '300ms' }], channels }), 600, timeoutsOnPay);
+    run(bench, 300, (labels, ms) => timeoutsOnPay(labels, ms) || (labels.zone === 'z1' && { value: ms + 900 }));
+    expect(labelsOf(bench.alerts()[0].where)).toEqual([{ zone: 'z1' }]);
+  });
+
+  test('are compared with each other by a rule that selects nothing else', () => {
+    const bench = run(new Bench({ rules: [{ ...rule, labels: { status: '5xx' } }] }), 300, failing({}, '5xx', 50));
+    run(bench, 120, (labels, ms) => failing({}, '5xx', labels.host === 'web-3' ? 900 : 50)(labels, ms));
+    expect(labelsOf(bench.alerts()[0].where)).toEqual([{ host: 'web-3' }]);
+  });
 });
 
 test('says nothing on one slow sample, and nothing for an alert on one series', () => {

@@ -47,6 +47,8 @@ export interface Attribution {
 export interface RecentAndExpected {
   readonly columns: readonly Column[];
   readonly recent: Float64Array;
+  /** The recent sums over all requests, if `recent` leaves some out. Shares of traffic and of bad samples use these. */
+  readonly all?: Float64Array;
   expected(field: number): Float64Array;
 }
 
@@ -59,7 +61,7 @@ export function* judgeSlowness(
   comparison: RecentAndExpected,
   sharesBad: boolean,
 ): Generator<void, Attribution | undefined> {
-  const { columns, recent } = comparison;
+  const { columns, recent, all = recent } = comparison;
   const search = new SuspectSearch(columns, partsOf(comparison, LEVEL, SQUARE), AFFECTED_LEVEL);
   const suspects = leading(yield* search.suspects());
   if (suspects.length === 0) return alike(search, CLEAR_LEVEL);
@@ -74,7 +76,7 @@ export function* judgeSlowness(
   // elsewhere. So the added time is compared too, to avoid blaming that route.
   const addsAsMuch = added.rest / rest.weight > (0.5 * (added.total - added.rest)) / named.weight;
   if (!isConfined(search, rest) || (search.isAffected(rest) && addsAsMuch)) return alike(search, CLEAR_LEVEL);
-  return blame(search, suspects, sharesBad ? divideBad(suspects, recent) : added, meanOf(named) >= CLEAR_LEVEL);
+  return blame(search, suspects, all, sharesBad ? divideSum(suspects, all, BAD) : added, meanOf(named) >= CLEAR_LEVEL);
 }
 
 /** Finds the label sets that have more bad samples than expected. */
@@ -82,7 +84,7 @@ export function* judgeBadSamples(comparison: RecentAndExpected): Generator<void,
   const search = new SuspectSearch(comparison.columns, partsOf(comparison, BAD, BAD), 0);
   const suspects = leading(yield* search.suspects());
   if (suspects.length === 0 || !isConfined(search, suspects.reduce(without, search.whole))) return alike(search, 0);
-  return blame(search, suspects, divideBad(suspects, comparison.recent), true);
+  return blame(search, suspects, comparison.recent, divideSum(suspects, comparison.recent, BAD), true);
 }
 
 function partsOf(comparison: RecentAndExpected, field: number, squareField: number): Float64Array {
@@ -144,8 +146,8 @@ function divide(suspects: readonly Suspect[], amountOf: (cell: number) => number
   return { each, rest, total: each.reduce((sum, amount) => sum + amount, rest) };
 }
 
-function divideBad(suspects: readonly Suspect[], recent: Float64Array): Division {
-  return divide(suspects, (cell) => recent[cell * SUMS + BAD], recent.length / SUMS);
+function divideSum(suspects: readonly Suspect[], recent: Float64Array, field: number): Division {
+  return divide(suspects, (cell) => recent[cell * SUMS + field], recent.length / SUMS);
 }
 
 /**
@@ -155,10 +157,12 @@ function divideBad(suspects: readonly Suspect[], recent: Float64Array): Division
 function blame(
   search: SuspectSearch,
   suspects: readonly Suspect[],
+  all: Float64Array,
   { each, total }: Division,
   isClear: boolean,
 ): Attribution | undefined {
   if (total === 0) return undefined;
+  const traffic = divideSum(suspects, all, COUNT);
   const contains = (outer: Suspect, inner: Suspect): boolean =>
     outer.labels.every(([column, id]) => inner.labels.some((its) => its[0] === column && its[1] === id));
   const where = suspects
@@ -170,7 +174,7 @@ function blame(
       return {
         labels: Object.fromEntries(labels.sort(([a], [b]) => (a < b ? -1 : 1))),
         share: roundShare(sum((_, index) => each[index]) / total),
-        trafficShare: roundShare(sum(({ weight }) => weight) / search.whole.weight),
+        trafficShare: roundShare(sum((_, index) => traffic.each[index]) / traffic.total),
       };
     })
     .filter(({ share }) => share > 0)

@@ -2,12 +2,13 @@ import { runToEnd } from '../../codec/steps.js';
 import { MINUTE } from '../../codec/units.js';
 import type { SeriesTable } from '../series/series-table.js';
 import { Series } from '../series/series.js';
-import { BAD, COUNT, SUMS, totalOf } from '../series/sums.js';
+import { BAD, COUNT, LEVEL, SUMS, totalOf } from '../series/sums.js';
 import { MEDIUM, SHORT, SPANS, type Trend } from '../series/trend.js';
 import type { LoadedRule } from '../settings.js';
 import { type Attribution, judgeBadSamples, judgeSlowness, type RecentAndExpected } from './attribution.js';
 import type { Column } from './cells.js';
 import { expectedOf, meansOfPeers, type Normal } from './expectation.js';
+import { Outcomes } from './outcomes.js';
 import type { ScopeSample } from './scopes.js';
 
 /** The series of an alert need this many past samples in all to have a baseline to be compared with. */
@@ -34,6 +35,22 @@ const LASTING_SHARE = 0.8;
  */
 const STOPPED = { leastSamples: 30, share: 0.003 };
 
+/** The sums of one span of recent time. `rows` has the failures apart, and `sums` has each cell's requests together. */
+interface Recent {
+  readonly rows: Float64Array;
+  readonly sums: Float64Array;
+  readonly failed: number;
+}
+
+/** What the past says of the cells. Each function is absent if too few samples are known to tell. */
+interface Baseline {
+  readonly rows: Float64Array;
+  /** The expected means of all requests. */
+  readonly ofAll?: RecentAndExpected['expected'];
+  /** The expected means of the requests that do not fail. */
+  readonly ofSuccesses?: RecentAndExpected['expected'];
+}
+
 /** One search for the culprits among the series of an alert, based on their rows' trends. It changes no state. */
 export class CulpritSearch {
   private readonly columns: readonly Column[];
@@ -43,7 +60,10 @@ export class CulpritSearch {
   /** The latest and the earliest timestamp of any of the series. */
   private nowMs = 0;
   private firstAt = Infinity;
-  private readonly recents = new Map<number, { sums: Float64Array; failed: number }>();
+  /** For each series of the selection, the row of `outcomes` that takes its sums. */
+  private readonly rowOf: number[];
+  private outcomes: Outcomes;
+  private readonly recents = new Map<number, Recent>();
 
   constructor(
     private readonly table: SeriesTable,
@@ -51,6 +71,8 @@ export class CulpritSearch {
     { traits }: LoadedRule,
   ) {
     ({ columns: this.columns, size: this.size } = selection);
+    this.rowOf = [...selection.cellOf];
+    this.outcomes = new Outcomes(this.size, []);
     this.countsBadSamples = traits.blames === 'bad samples';
     this.badAboveMs = traits.badAboveMs;
   }
@@ -68,30 +90,54 @@ export class CulpritSearch {
       this.firstAt = Math.min(this.firstAt, trend.firstAt(series) || Infinity);
     });
     if (!liveCells.areSeveral) return undefined;
-    const normal = this.normal(Math.min(firedAt, this.nowMs));
-    const hasNormal = normal.samples.reduce((sum, count) => sum + count, 0) >= LEAST_NORMAL_SAMPLES;
-    const expectations: Partial<Record<number, Float64Array>> = {};
-    const expected = (field: number): Float64Array => (expectations[field] ??= expectedOf(normal, field, this.columns));
-    const attribution = hasNormal ? bestOfSpans((span) => this.judge(span, expected)) : undefined;
+    this.setFailuresApart();
+    const baseline = this.baseline(Math.min(firedAt, this.nowMs));
+    const attribution = bestOfSpans((span) => this.judge(span, baseline));
     if (attribution) return attribution;
     if (this.countsBadSamples) {
-      const isLasting = !hasNormal || badShareOf(normal.sums) >= LASTING_SHARE * badShareOf(this.recent(SHORT).sums);
+      const isLasting =
+        !baseline.ofAll || badShareOf(baseline.rows) >= LASTING_SHARE * badShareOf(this.recent(SHORT).sums);
       return isLasting ? bestOfSpans((span) => this.judgeLastingBreach(span)) : undefined;
     }
     return firedAt - this.firstAt < YOUNG_MS ? bestOfSpans((span) => this.judgeAmongPeers(span)) : undefined;
   }
 
-  private judge(span: number, expected: RecentAndExpected['expected']): Attribution | undefined {
+  /** Gives each series of failures a row of its own, unless the rule has selected nothing but failures. */
+  private setFailuresApart(): void {
+    const failures: number[] = [];
+    let count = 0;
+    this.forEachSeries((series, trend, cell, badField, index) => {
+      count++;
+      if (badField === COUNT) failures.push(index);
+    });
+    if (failures.length === count) return;
+    const cells = failures.map((index) => this.selection.cellOf[index]);
+    this.outcomes = new Outcomes(this.size, cells);
+    failures.forEach((index, i) => (this.rowOf[index] = this.size + i));
+  }
+
+  private judge(span: number, { rows, ofAll, ofSuccesses }: Baseline): Attribution | undefined {
+    if (!ofAll) return undefined;
     const { sums: recent, failed } = this.recent(span);
-    const comparison = { columns: this.columns, recent, expected };
-    if (!this.countsBadSamples) return runToEnd(judgeSlowness(comparison, false));
+    const slowness = (): Attribution | undefined => ofSuccesses && this.judgeLatencies(span, rows, ofSuccesses);
+    if (!this.countsBadSamples) return slowness();
     // Whether a request is slow enough to be bad depends on how slow its route was to begin with. So unless most
     // bad samples are failures, it is better to look first for the cells that have slowed down.
-    const slow = failed < totalOf(recent, BAD) / 2 ? runToEnd(judgeSlowness(comparison, true)) : undefined;
+    const slow = failed < totalOf(recent, BAD) / 2 ? slowness() : undefined;
     const share = slow?.where.reduce((sum, culprit) => sum + culprit.share, 0) ?? 0;
     if (slow?.isStrong && (slow.where.length === 0 || share >= LEAST_BAD_SHARE)) return slow;
-    const bad = runToEnd(judgeBadSamples(comparison));
+    const bad = runToEnd(judgeBadSamples({ columns: this.columns, recent, expected: ofAll }));
     return share >= LEAST_BAD_SHARE && !bad?.isStrong ? slow : bad;
+  }
+
+  private judgeLatencies(
+    span: number,
+    past: Float64Array,
+    expected: RecentAndExpected['expected'],
+  ): Attribution | undefined {
+    const { rows, sums: all } = this.recent(span);
+    const recent = this.outcomes.latencies(rows, past, expected(LEVEL));
+    return runToEnd(judgeSlowness({ columns: this.columns, recent, all, expected }, this.countsBadSamples));
   }
 
   /**
@@ -104,40 +150,54 @@ export class CulpritSearch {
 
   /** Without a baseline from the past, a cell is compared with the others that serve the same kind of request. */
   private judgeAmongPeers(span: number): Attribution | undefined {
-    const { columns } = this;
-    const recent = this.recent(span).sums;
-    const kinds = columns.filter(({ name }) => KINDS_OF_REQUEST.includes(name));
-    return runToEnd(judgeSlowness({ columns, recent, expected: (field) => meansOfPeers(recent, field, kinds) }, false));
+    const { rows } = this.recent(span);
+    const successes = this.outcomes.successes(rows);
+    const kinds = this.columns.filter(({ name }) => KINDS_OF_REQUEST.includes(name));
+    return this.judgeLatencies(span, new Float64Array(rows.length), (field) => meansOfPeers(successes, field, kinds));
   }
 
   /** Sums each cell's past samples. A cell that is much newer than the others gets no baseline of its own. */
-  private normal(firedAt: number): Normal {
-    const [sums, samples] = [new Float64Array(SUMS * this.size), new Float64Array(this.size)];
+  private baseline(firedAt: number): Baseline {
+    const { outcomes } = this;
+    const [rows, samples] = [new Float64Array(SUMS * outcomes.rows), new Float64Array(outcomes.rows)];
     const newSince = firedAt - Math.min(NEW_MS, (firedAt - this.firstAt) / 2);
     const isOld = new Uint8Array(this.size);
-    this.forEachSeries((series, trend, cell, badField) => {
-      samples[cell] += trend.addNormal(series, this.nowMs, badField, sums, SUMS * cell);
+    this.forEachSeries((series, trend, cell, badField, index) => {
+      const row = this.rowOf[index];
+      samples[row] += trend.addNormal(series, this.nowMs, badField, rows, SUMS * row);
       if (trend.firstAt(series) <= newSince) isOld[cell] = 1;
     });
-    for (let cell = 0; cell < this.size; cell++) {
-      if (isOld[cell]) continue;
-      sums.fill(0, SUMS * cell, SUMS * (cell + 1));
-      samples[cell] = 0;
+    for (let row = 0; row < outcomes.rows; row++) {
+      if (isOld[outcomes.cellOf(row)]) continue;
+      rows.fill(0, SUMS * row, SUMS * (row + 1));
+      samples[row] = 0;
     }
-    return { sums, samples };
+    return {
+      rows,
+      ofAll: this.expectations({ sums: outcomes.all(rows), samples: outcomes.all(samples, 1) }),
+      ofSuccesses: this.expectations({ sums: outcomes.successes(rows), samples: outcomes.successes(samples, 1) }),
+    };
   }
 
-  private recent(span: number): { sums: Float64Array; failed: number } {
+  private expectations(normal: Normal): RecentAndExpected['expected'] | undefined {
+    if (normal.samples.reduce((sum, count) => sum + count, 0) < LEAST_NORMAL_SAMPLES) return undefined;
+    const known: Partial<Record<number, Float64Array>> = {};
+    return (field) => (known[field] ??= expectedOf(normal, field, this.columns));
+  }
+
+  private recent(span: number): Recent {
     const known = this.recents.get(span);
     if (known) return known;
-    const recent = { sums: new Float64Array(SUMS * this.size), failed: 0 };
-    const { sums } = recent;
-    this.forEachSeries((series, trend, cell, badField) => {
-      const before = sums[SUMS * cell + BAD];
-      trend.addRecent(series, span, this.nowMs, badField, sums, SUMS * cell);
-      if (badField === COUNT) recent.failed += sums[SUMS * cell + BAD] - before;
+    const rows = new Float64Array(SUMS * this.outcomes.rows);
+    let failed = 0;
+    this.forEachSeries((series, trend, cell, badField, index) => {
+      const at = SUMS * this.rowOf[index];
+      const before = rows[at + BAD];
+      trend.addRecent(series, span, this.nowMs, badField, rows, at);
+      if (badField === COUNT) failed += rows[at + BAD] - before;
     });
-    if (span === MEDIUM) this.dropStopped(sums);
+    if (span === MEDIUM) this.dropStopped(rows);
+    const recent = { rows, sums: this.outcomes.all(rows), failed };
     this.recents.set(span, recent);
     return recent;
   }
@@ -146,7 +206,9 @@ export class CulpritSearch {
    * Empties the sums of the last few minutes for each label value that has since stopped reporting, such as a host that
    * a deploy has replaced. It would otherwise pass for one that the trouble spares.
    */
-  private dropStopped(sums: Float64Array): void {
+  private dropStopped(rows: Float64Array): void {
+    const { outcomes } = this;
+    const sums = outcomes.all(rows);
     const latest = this.recent(SHORT).sums;
     const stopped = this.columns.map(({ ids, values }) => {
       const [counts, latestCounts] = [new Float64Array(values.length), new Float64Array(values.length)];
@@ -157,12 +219,14 @@ export class CulpritSearch {
       return (cell: number) =>
         counts[ids[cell]] >= STOPPED.leastSamples && latestCounts[ids[cell]] < STOPPED.share * counts[ids[cell]];
     });
-    for (let cell = 0; cell < this.size; cell++) {
-      if (stopped.some((hasStopped) => hasStopped(cell))) sums.fill(0, SUMS * cell, SUMS * (cell + 1));
+    for (let row = 0; row < outcomes.rows; row++) {
+      if (stopped.some((hasStopped) => hasStopped(outcomes.cellOf(row)))) rows.fill(0, SUMS * row, SUMS * (row + 1));
     }
   }
 
-  private forEachSeries(visit: (series: Series, trend: Trend, cell: number, badField: number) => void): void {
+  private forEachSeries(
+    visit: (series: Series, trend: Trend, cell: number, badField: number, index: number) => void,
+  ): void {
     const { table } = this;
     const { refs, serials, cellOf } = this.selection;
     const series = new Series(table, table.layouts[table.layouts.length - 1]);
@@ -173,7 +237,7 @@ export class CulpritSearch {
       if (!trend) continue;
       if (series.layout !== layout)
         [layout, badField] = [series.layout, trend.badField(spec.isFailure === true, this.badAboveMs)];
-      visit(series, trend, cellOf[i], badField);
+      visit(series, trend, cellOf[i], badField, i);
     }
   }
 }
