@@ -43,7 +43,8 @@ export function summaryOf(alert: Alert): string {
 /** Says which labels cause an alert, in a sentence with no full stop. Returns '' while it is too soon to tell. */
 export function describeWhere(alert: Alert): string {
   const { where = [], allAlike } = alert;
-  if (where.length === 0) return allAlike ? 'All its series are affected alike' : '';
+  if (where.length === 0)
+    return allAlike ? 'The problem is widespread, and not limited to one host, route or other label' : '';
   const percent = (share: number): string => (share > 0.995 ? '100%' : formatShare(share, 2));
   const blamed = kindOfAlert(alert).describeBlamed?.(alert) ?? 'the added time is';
   const [first, ...others] = where;

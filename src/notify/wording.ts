@@ -1,3 +1,4 @@
+import { plural } from '../codec/plural.js';
 import { describeSubject } from '../codec/series-key.js';
 import { formatDuration, formatTime } from '../codec/units.js';
 import { type Transition } from '../monitor/alerts/alert.js';
@@ -56,7 +57,7 @@ export function digest(notification: Notification, maxAlerts: number): Digest {
   const metrics = [...new Set(alerts.map((alert) => alert.metric))];
   const where = metrics.length > 3 ? `${metrics.length} metrics` : metrics.join(', ');
   const news = alerts.length === 1 ? summary(alerts[0]) : `${counts.filter(Boolean).join(', ')} in ${where}`;
-  const rest = firing.length === 0 && notification.firing > 0 ? ` (${notification.firing} still firing)` : '';
+  const rest = firing.length === 0 && notification.firing > 0 ? ` (${othersFiring(notification.firing)})` : '';
   const heading = oneLine(`[${notification.kind === 'test' ? 'TEST' : tag}] ${notification.rule}`);
   const gist = oneLine(`${news}${rest}`);
   return {
@@ -68,6 +69,11 @@ export function digest(notification: Notification, maxAlerts: number): Digest {
     description: alerts[0].description,
     runbook: alerts[0].runbook,
   };
+}
+
+/** The count covers all the rule's alerts that the channel knows of, and must not read as if it were one service's. */
+function othersFiring(count: number): string {
+  return `across all services, this rule still has ${plural(count, 'other alert')} firing`;
 }
 
 export function oneLine(text: string): string {

@@ -40,7 +40,7 @@ test.each<[string, Fault, number, RegExp]>([
     'an outage',
     () => FAILED,
     45,
-    /^api: 100% of requests fail, normally [^.]+(\.\d+%)?\. All its series are affected alike$/,
+    /^api: 100% of requests fail, normally [^.]+(\.\d+%)?\. The problem is widespread, and not limited to one host, route or other label$/,
   ],
   [
     'a slow host',
@@ -58,13 +58,13 @@ test.each<[string, Fault, number, RegExp]>([
     'a slow release',
     ({ host, ms }) => ({ host: `${host}-v2`, ms: 4 * ms }),
     200,
-    /^api: unusually slow on route=(?!.*host).*All its series are affected alike$/,
+    /^api: unusually slow on route=(?!.*host=).*The problem is widespread, and not limited to one host, route or other label$/,
   ],
   [
     'a slow database',
     ({ ms }) => ({ ms: 5 * ms }),
     200,
-    /^api: unusually slow on route=(?!.*host).*All its series are affected alike$/,
+    /^api: unusually slow on route=(?!.*host=).*The problem is widespread, and not limited to one host, route or other label$/,
   ],
   [
     'a loss of nine requests in ten',

@@ -70,7 +70,10 @@ test.each([
   ['by failing', (labels: any) => ({ labels: { ...labels, status: '5xx' } })],
 ])('says that all are alike when all suffer %s', (_, change) => {
   const [alert] = run(healthy(OBJECTIVE), 60, change).alerts();
-  expect([alert.where, finding(alert)]).toEqual([[], expect.stringMatching(/\. All its series are affected alike$/)]);
+  expect([alert.where, finding(alert)]).toEqual([
+    [],
+    expect.stringMatching(/\. The problem is widespread, and not limited to one host, route or other label$/),
+  ]);
 });
 
 describe('failed requests', () => {

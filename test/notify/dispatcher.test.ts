@@ -1,3 +1,4 @@
+import { digest } from '../../src/notify/wording.js';
 import { HOUR, MINUTE } from '../../src/codec/units.js';
 import type { Bench } from '../support/machine.js';
 import { notifying, notifyingConfig, slowHosts } from '../support/notifications.js';
@@ -183,4 +184,15 @@ test.each([
   const b = notifying({}, keep).send(200);
   for (const channels of reloads) b.configure(notifyingConfig({ channels }, keep));
   expect(told(b.pass(MINUTE))).toEqual(Array(times).fill('firing 200'));
+});
+
+test('a resolution says that the alerts which still fire may be those of other services', () => {
+  const b = notifying({ notifications: { groupInterval: '0s' } });
+  b.send(...['shop', 'search', 'stock'].map((metric) => ({ metric, value: 200 })));
+  for (const metric of ['shop', 'search', 'stock']) b.send({ metric, value: 1 });
+  expect(b.notifications.slice(1).map((notification) => /\(across.*/.exec(digest(notification, 1).gist)?.[0])).toEqual([
+    '(across all services, this rule still has 2 other alerts firing)',
+    '(across all services, this rule still has 1 other alert firing)',
+    undefined,
+  ]);
 });

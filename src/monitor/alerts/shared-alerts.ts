@@ -35,7 +35,7 @@ export interface SharedAlertState {
   lastJoinMs: number;
   /** The log time at which the latest fault was reported. Format 2 does not have it. */
   reportedMs?: number;
-  /** The latest fault as it was reported, if it is not the first. Its series are kept up to date as those of `alert`. */
+  /** The latest fault as it was reported, unless it is the first. Its series are updated like those of `alert`. */
   laterFault?: Alert;
   /** How the last series to leave ended, among those that joined for `laterFault`. */
   laterEnding?: Transition;

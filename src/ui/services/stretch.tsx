@@ -24,7 +24,8 @@ function Difference({ title, amount, difference, within, address }: DifferencePr
   if (difference.allAlike)
     return (
       <li>
-        <strong>{title}:</strong> {within ? `all of ${within} alike.` : 'all its series are affected alike.'}
+        <strong>{title}:</strong>{' '}
+        {within ? `all of ${within} alike.` : 'it is widespread, and not limited to one host, route or other label.'}
       </li>
     );
   return (
