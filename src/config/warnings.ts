@@ -4,6 +4,7 @@ import { CHANNEL_RULE } from '../notify/notices/channel-watch.js';
 import { mayExposePassword } from '../notify/channels/smtp.js';
 import { lacksPrefix } from '../notify/channels/webhook.js';
 import { SHORTAGE_RULE } from '../notify/notices/shortage-watch.js';
+import { UPGRADE_RULE } from '../notify/notices/upgrade-watch.js';
 import { matchesPasted } from '../notify/silences/silence.js';
 import { oneLine } from '../notify/wording.js';
 import { unknownName } from './issues.js';
@@ -33,7 +34,13 @@ function* unsafeNode(): Generator<string> {
 }
 
 function* idleMaintenance({ rules, maintenance }: Config): Generator<string> {
-  const names = [...rules.map(({ name }) => name), ...Object.values(PROBE_RULES), CHANNEL_RULE, SHORTAGE_RULE];
+  const names = [
+    ...rules.map(({ name }) => name),
+    ...Object.values(PROBE_RULES),
+    CHANNEL_RULE,
+    SHORTAGE_RULE,
+    UPGRADE_RULE,
+  ];
   for (const [i, { match }] of maintenance.entries()) {
     for (const rule of [match.rule, match.labels?.alertname]) {
       if (rule === undefined || names.some((name) => matchesPasted(rule, name))) continue;

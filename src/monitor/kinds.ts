@@ -1,7 +1,7 @@
 import { DamagedRecord } from '../codec/damage.js';
 import type { AlertKind } from './alerts/alert-kind.js';
 import type { Alert } from './alerts/alert.js';
-import { deliveryNotice, limitNotice } from './alerts/notices.js';
+import { deliveryNotice, limitNotice, upgradeNotice } from './alerts/notices.js';
 import { expiringCertificate, failingProbe } from './probes/probe-alerts.js';
 import * as ruleKinds from './rules/kinds/index.js';
 import type { RuleKind } from './rules/rule-kind.js';
@@ -14,6 +14,7 @@ export const ALERT_KINDS: readonly AlertKind[] = [
   expiringCertificate,
   deliveryNotice,
   limitNotice,
+  upgradeNotice,
 ];
 
 export function kindOfRule({ condition }: Rule): RuleKind {

@@ -9,12 +9,14 @@ import { type AlertSource, Dispatcher, type DispatcherState, type DispatchSettin
 import { type LoggedOutcome, OldOutcomes } from './old-outcomes.js';
 import { type Delivery, type DeliveryStatus, Outbox, type WaitingDelivery } from './outbox.js';
 import { type Shortage, type ShortageState, ShortageWatch } from './notices/shortage-watch.js';
+import { type UpgradeState, UpgradeWatch } from './notices/upgrade-watch.js';
 
 /** The state of `Messaging` in a checkpoint. The outbox is not part of it, because that is saved record by record. */
 export interface MessagingState {
   readonly dispatcher: DispatcherState;
   readonly channelWatch?: ChannelWatchState;
   readonly shortage?: ShortageState;
+  readonly upgrade?: UpgradeState;
   readonly relay?: RelayState;
   readonly hub?: HubState;
   /** Whether an entry of the current format has been applied. */
@@ -32,7 +34,7 @@ export interface PartitionIdentity {
 
 /** What the partition has to send or log after an entry has been applied. */
 export interface Dispatched {
-  /** Alerts about failing channels and the series limit. These are raised here, not by the monitor. */
+  /** Alerts about failing channels, the series limit and an upgrade. These are raised here, not by the monitor. */
   readonly notices: Transition[];
   readonly deliveries: WaitingDelivery[];
   /** Notifications that were pushed out of a full outbox. */
@@ -52,6 +54,7 @@ export class Messaging {
   relay: Relay | undefined;
   private readonly channelWatch: ChannelWatch;
   private readonly shortageWatch: ShortageWatch;
+  private readonly upgradeWatch: UpgradeWatch;
   private readonly ownAlerts: AlertSource;
   private readonly notices: Transition[] = [];
   /** Set until the first entry of the current format. */
@@ -68,7 +71,8 @@ export class Messaging {
     const own: AlertSource = { all: () => monitor.activeAlerts(), locate: (alert) => monitor.locator.locate(alert) };
     this.ownAlerts = own;
     const watch = (this.channelWatch = new ChannelWatch(identity.origin, timeline, state.channelWatch));
-    const shortage = (this.shortageWatch = new ShortageWatch(identity.origin, timeline, state.shortage));
+    this.shortageWatch = new ShortageWatch(identity.origin, timeline, state.shortage);
+    this.upgradeWatch = new UpgradeWatch(identity.origin, timeline, state.upgrade);
     const hub = (this.hub = new Hub(state.hub));
     monitor.binder.awaits = ({ name, metric }) =>
       identity.sees(metric) || (!isLiteral(metric) && hub.globs.unmatched.includes(name));
@@ -79,8 +83,7 @@ export class Messaging {
       all: () => [
         ...own.all().filter((alert) => this.relay?.keeps(alert) ?? true),
         ...hub.firing,
-        ...watch.notices,
-        ...shortage.notices,
+        ...this.firingNotices(),
       ],
       locate: (alert) => (alert.condition === 'delivery' ? watch.latest(alert) : hub.locate(own.locate(alert))),
     };
@@ -89,7 +92,7 @@ export class Messaging {
 
   /** The wall time from which `dispatch` has something to do. */
   get dueAt(): number {
-    const parts = [this.dispatcher, this.channelWatch, this.shortageWatch, this.relay];
+    const parts = [this.dispatcher, this.channelWatch, this.shortageWatch, this.upgradeWatch, this.relay];
     return this.monitor.timeline.toWall(Math.min(...parts.map((part) => part?.dueAt ?? Infinity)));
   }
 
@@ -97,7 +100,7 @@ export class Messaging {
    * Returns this partition's own pending and firing alerts, without those that other partitions have reported to it.
    */
   activeAlerts(): Transition[] {
-    return [...this.ownAlerts.all(), ...this.channelWatch.notices, ...this.shortageWatch.notices];
+    return [...this.ownAlerts.all(), ...this.firingNotices()];
   }
 
   take(transition: Transition): void {
@@ -141,17 +144,25 @@ export class Messaging {
     if (this.oldOutcomes?.hold(outcome) === false) this.record(outcome.id, outcome.progress, outcome.wallMs);
   }
 
+  /** Call for each batch of samples in an entry of an earlier format. */
+  noteOldSamples(wallMs: number): void {
+    this.oldOutcomes?.noteSamples(wallMs);
+  }
+
   /**
    * Settles what the replay of entries of earlier formats has left in doubt. Call it before each entry of the current
    * format, and after a replay that no such entry is going to follow.
+   * @param wallMs the present time.
    * @returns true the first time, when `dispatch` may have notifications to hand on.
    */
-  endOldEntries(): boolean {
+  endOldEntries(wallMs: number): boolean {
     if (!this.oldOutcomes) return false;
-    const { trusted, doubted } = this.oldOutcomes.release((rule) => this.isExact(rule));
+    const { trusted, doubted, missed } = this.oldOutcomes.release((rule) => this.isExact(rule));
     this.oldOutcomes = undefined;
-    for (const { id, progress, wallMs } of trusted) this.record(id, progress, wallMs);
+    for (const outcome of trusted) this.record(outcome.id, outcome.progress, outcome.wallMs);
     for (const delivery of doubted.flatMap((id) => this.outbox.reissue(id) ?? [])) this.reissued.push(delivery);
+    const inexact = this.monitor.settings.rules.filter(({ name }) => !this.isExact(name));
+    for (const notice of this.upgradeWatch.note(missed, inexact, this.toLog(wallMs))) this.announce(notice);
     this.relay?.renumber();
     return true;
   }
@@ -163,6 +174,7 @@ export class Messaging {
   resume(wallMs: number): void {
     this.channelWatch.resume(this.toLog(wallMs));
     this.shortageWatch.resume(this.toLog(wallMs));
+    this.upgradeWatch.resume(this.toLog(wallMs));
   }
 
   /** Call at the end of an entry that had transitions, changed the number of series, or was a command. */
@@ -173,6 +185,7 @@ export class Messaging {
     relay?.report(nowMs);
     for (const notice of this.channelWatch.advance(nowMs, (name) => dispatcher.hasChannel(name))) this.announce(notice);
     for (const notice of this.shortageWatch.advance(nowMs)) this.announce(notice);
+    for (const notice of this.upgradeWatch.advance(nowMs)) this.announce(notice);
     const outcomes = dispatcher.dispatch(nowMs).map((notification) => this.outbox.add(notification));
     const evicted = outcomes.flatMap((outcome) => outcome.evicted);
     for (const delivery of evicted) this.watch(delivery, nowMs);
@@ -186,10 +199,15 @@ export class Messaging {
       dispatcher: dispatcher.snapshot(),
       channelWatch: channelWatch.snapshot(),
       shortage: this.shortageWatch.state,
+      upgrade: this.upgradeWatch.state,
       relay: relay?.snapshot(),
       hub: hub.snapshot(),
       hasCurrentEntries: !this.oldOutcomes,
     };
+  }
+
+  private firingNotices(): Transition[] {
+    return [this.channelWatch, this.shortageWatch, this.upgradeWatch].flatMap(({ notices }) => notices);
   }
 
   /**

@@ -15,14 +15,24 @@ export interface LoggedOutcome {
  * outcome for a notification that the replay never made shows that this has happened. In that case all notifications of
  * the replay are in doubt. Those of a rule that may decide differently always are, because they can have other alerts
  * under the same id.
+ *
+ * The replay may also fail to make a notification that was still waiting. The log has only its id and the outcomes of
+ * its attempts, so it cannot be sent again, and people have to be told that it is missing. One that waited behind
+ * an earlier notification of its rule was never tried, so the failures of the earlier one are the only sign of it.
  */
 export class OldOutcomes {
   private readonly fromCheckpoint: ReadonlySet<string>;
   private readonly held: LoggedOutcome[] = [];
+  /** When the first samples of the old log arrived. Without any, no rule can have decided otherwise. */
+  private firstSamplesAt: number | undefined;
 
   /** @param outbox the outbox as restored from the checkpoint, before any entry has been replayed. */
   constructor(private readonly outbox: Outbox) {
     this.fromCheckpoint = new Set([...outbox.records.values()].map(({ id }) => id));
+  }
+
+  noteSamples(wallMs: number): void {
+    this.firstSamplesAt ??= wallMs;
   }
 
   /** @returns false if the outcome can be applied at once, because its notification is from the checkpoint. */
@@ -36,13 +46,43 @@ export class OldOutcomes {
    * Call after the last entry of the earlier format.
    * @param isExact says whether a rule decides as it did in every earlier version.
    * @returns the outcomes that can be trusted, and the ids of the notifications that are in doubt, oldest first.
+   * `missed` has a failed attempt of each undelivered notification that may be lost, or may have held up a lost one.
    */
-  release(isExact: (rule: string) => boolean): { trusted: LoggedOutcome[]; doubted: string[] } {
+  release(isExact: (rule: string) => boolean): {
+    trusted: LoggedOutcome[];
+    doubted: string[];
+    missed: LoggedOutcome[];
+  } {
     const { fromCheckpoint, outbox } = this;
     const held = this.held.splice(0);
     const hasDiverged = held.some(({ id }) => outbox.waitingSince(id) === undefined);
     const replayed = outbox.waiting().filter(({ id }) => !fromCheckpoint.has(id));
     const doubted = new Set(replayed.filter(({ rule }) => hasDiverged || !isExact(rule)).map(({ id }) => id));
-    return { trusted: held.filter(({ id }) => !doubted.has(id)), doubted: [...doubted] };
+    const mayHideAnother = new Set(outbox.waiting().flatMap(({ id, rule }) => (isExact(rule) ? [] : id)));
+    // Once the replay has diverged, even an id that it did make may belong to a notification about something else.
+    const missed = [
+      ...this.failingInCheckpoint().filter(({ id }) => mayHideAnother.has(id)),
+      ...undelivered(held).filter(({ id }) => hasDiverged || mayHideAnother.has(id)),
+    ];
+    return { trusted: held.filter(({ id }) => !doubted.has(id)), doubted: [...doubted], missed };
   }
+
+  /** Returns the notifications of the checkpoint that have been tried and still wait, if samples came after it. */
+  private failingInCheckpoint(): LoggedOutcome[] {
+    const { firstSamplesAt: wallMs } = this;
+    if (wallMs === undefined) return [];
+    const failing = this.outbox.waiting().filter(({ id, attempts }) => attempts > 0 && this.fromCheckpoint.has(id));
+    return failing.map((delivery) => ({ id: delivery.id, progress: delivery, wallMs }));
+  }
+}
+
+/** Returns the first outcome of each notification that was neither sent nor silenced in the end. */
+function undelivered(outcomes: readonly LoggedOutcome[]): LoggedOutcome[] {
+  const firsts = new Map<string, LoggedOutcome>();
+  for (const outcome of outcomes) {
+    const { id, progress } = outcome;
+    if (progress.state === 'sent' || progress.state === 'silenced') firsts.delete(id);
+    else if (!firsts.has(id)) firsts.set(id, outcome);
+  }
+  return [...firsts.values()];
 }

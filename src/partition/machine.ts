@@ -93,7 +93,8 @@ export class Machine {
     const { monitor, messaging } = this;
     const { timeline, table } = monitor;
     const { size } = table;
-    const endsOldEntries = entry.format === undefined && messaging.endOldEntries();
+    const endsOldEntries = entry.format === undefined && messaging.endOldEntries(entry.at);
+    if (entry.format !== undefined && 'batch' in entry) messaging.noteOldSamples(entry.at);
     const timeRules = entry.format === 1 ? TRUSTING_TIME_RULES : TIME_RULES;
     const steps =
       'batch' in entry

@@ -53,7 +53,7 @@ export class Split implements Seed {
     for (const [, entries] of reader.commits()) {
       for (const entry of entries) runToEnd(machine.apply(entry));
     }
-    machine.messaging.endOldEntries();
+    machine.messaging.endOldEntries(machine.monitor.timeline.wallMs);
     machine.head.seal();
     return new Split(reader, machine, partitions, partitionOf);
   }

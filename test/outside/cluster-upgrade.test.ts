@@ -91,6 +91,10 @@ test('a directory of format 1 migrates into a cluster whole', async () => {
   });
   await until(async () => expect(sorted(await everything(api))).toMatchObject(sorted(expected.stored)));
   expect(pagesIn(await api.notifications(), 'waiting')).toEqual(expect.arrayContaining(expected.pages));
+  await until(async () => {
+    await api.pass(1000);
+    expect((await api.notifications()).map(({ rule }) => rule)).toContain('upgrade-missed-page');
+  });
 });
 
 test('the history of an expired series is found after a migration, and after a restart of the cluster', async () => {

@@ -1,7 +1,9 @@
 import { cpSync } from 'node:fs';
 import { ByteWriter } from '../../src/codec/bytes.js';
 import { writeEntry } from '../../src/codec/entry.js';
-import { MINUTE, SECOND } from '../../src/codec/units.js';
+import { HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
+import type { DeliveryStatus } from '../../src/notify/outbox.js';
+import { digest, readableTime } from '../../src/notify/wording.js';
 import { Courier } from '../../src/partition/courier.js';
 import { DirectoryReader } from '../../src/store/sqlite/directory-reader.js';
 import { readStoredEntries } from '../../src/store/upgrade/log.js';
@@ -9,6 +11,7 @@ import { onCleanup, tempDir } from '../support/cleanup.js';
 import { batchOf, Bench } from '../support/machine.js';
 import { Machines } from '../support/machines.js';
 import { notifyingConfig } from '../support/notifications.js';
+import { T0 } from '../support/numbers.js';
 
 const rest = { notifications: { groupInterval: '0s' } };
 const config = notifyingConfig(rest, { onStale: 'keep' });
@@ -65,6 +68,75 @@ describe('the outcome of a delivery in a log of format 2', () => {
       b.command({ type: 'progress', id: b.notifications[0].id, progress: sent }).format = undefined;
       expect(b.pass(1).machine.messaging.outbox.waitingCount).toBe(1);
     }
+  });
+});
+
+describe.each([1, 2] as const)('a notification that format %i could not deliver', (format) => {
+  const waiting = { ...sent, state: 'waiting', error: 'HTTP 503', nextAttemptAt: 1, finishedAt: null } as const;
+  const failed = { ...sent, state: 'failed', error: 'HTTP 400' } as const;
+  const channels = { ...config.channels, chat: config.channels.ops };
+  const rules = [...config.rules, { name: 'unusual', anomaly: {} }];
+  const old = (identity?: { origin: string; hasHub: boolean }) =>
+    new Bench({ ...config, channels, rules }, format, identity);
+  const tried = (b: Bench, id: string, ...outcomes: DeliveryStatus[]) => {
+    for (const progress of outcomes) b.wait(SECOND).command({ type: 'progress', id, progress });
+    return b;
+  };
+  const upgrade = (b: Bench) =>
+    Object.assign(b, { format: undefined })
+      .wait(3 * HOUR)
+      .command({ type: 'resume' });
+  const notices = (b: Bench) => b.notifications.filter(({ rule }) => rule === 'upgrade-missed-page');
+  const story = (b: Bench) => notices(b).map(({ channel, alerts }) => `${channel} ${alerts[0].state}`);
+
+  test.each([false, true])('and the replay does not make is reported to every channel (hasHub: %s)', (hasHub) => {
+    const b = tried(old({ origin: 'p', hasHub }), 'msg_a', waiting, waiting);
+    upgrade(tried(tried(b, 'msg_b', waiting, sent), 'msg_c', failed));
+    expect(story(b)).toEqual(['ops firing', 'chat firing']);
+    const [first] = notices(b);
+    const time = (seconds: number) => readableTime(T0 + seconds * SECOND);
+    expect(first.alerts).toMatchObject([{ severity: 'critical', startsAt: b.now, beganAt: T0 + SECOND }]);
+    expect(digest(first, 1).gist).toBe(
+      `a page that was waiting may have been lost in the upgrade: the earlier version could not deliver 2 notifications from about ${time(1)}`,
+    );
+    expect(digest(first, 1).description?.split('\n')).toEqual([
+      "Look at your services' charts for that time.",
+      'These rules may now decide otherwise than they did then: unusual.',
+      'The output of the earlier version names each alert that fired, and the rule and channel of each id below.',
+      `msg_a was failing at ${time(1)}: HTTP 503`,
+      `msg_c was failing at ${time(5)}: HTTP 400`,
+    ]);
+
+    expect(story(b.restart(2 * HOUR).idle(HOUR - SECOND))).toHaveLength(2);
+    expect(story(b.idle(MINUTE)).slice(2)).toEqual(['ops resolved', 'chat resolved']);
+  });
+
+  test('is reported if the replay has diverged, even when it has made another under that id', () => {
+    const b = old().send(200);
+    upgrade(tried(tried(b, b.notifications[0].id, waiting), 'msg_never_made', sent));
+    expect(notices(b)[0].alerts).toMatchObject([{ value: 1 }]);
+  });
+
+  test('is reported if it may have held up a page of a rule that learns, which needs samples after it', () => {
+    const objective = [{ name: 'unhappy', objective: { under: 100, target: '99%' } }];
+    const paged = () => {
+      const b = new Bench({ ...config, rules: objective }, format).send(...Array<number>(20).fill(200));
+      return tried(b, b.notifications[0].id, waiting);
+    };
+    const saved = () => {
+      const b = new Bench({ ...config, rules: objective }, format).send(...Array<number>(20).fill(200));
+      b.machine.messaging.record(b.notifications[0].id, waiting, b.now);
+      return b.restart();
+    };
+    expect([paged(), saved().send(1), saved()].map(upgrade).map(story)).toEqual([['ops firing'], ['ops firing'], []]);
+  });
+
+  test('needs no notice if its rule has a fixed limit and it is made again, is in the checkpoint, or got through in the end', () => {
+    const [again, saved] = [old().send(200), old().send(200).restart()];
+    const all = [again, saved].map((b) => tried(b, b.notifications[0].id, waiting));
+    tried(saved, 'msg_never_made', waiting, sent);
+    expect(all.map(upgrade).map(story)).toEqual([[], []]);
+    expect(all.map(({ machine }) => machine.messaging.outbox.waitingCount)).toEqual([2, 2]);
   });
 });
 

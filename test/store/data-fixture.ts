@@ -53,7 +53,11 @@ export const fixtureReceiver = (isUp: (path: string) => boolean) =>
 
 export const KEYED = [{ metric: 'keyed', values: [1, 2, -3] }, { 'idempotency-key': 'once' }] as const;
 
-/** All that REST says of what is stored. */
+/** In these fixtures a page of a rule that learns was failing at the kill, and another may have waited behind it. */
+const WITH_UPGRADE_NOTICE = ['data-v1-clocks', 'data-v2', 'jetstream-v1'];
+const isUpgradeNotice = ({ rule }: any) => rule === 'upgrade-missed-page';
+
+/** All that REST says of what is stored. An upgrade may add its own notice to that. */
 export async function everything(api: Client) {
   const { series } = await api.get('/v1/series');
   const history = (query: string) =>
@@ -69,12 +73,14 @@ export async function everything(api: Client) {
     probes: (await api.get('/v1/probes')).probes.map((probe: object) => ({ ...probe, origin: undefined })),
     percentiles: (await api.get('/v1/metrics/checkout/history?step=1m')).points,
     silences: (await api.get('/v1/silences')).silences,
-    notifications: (await api.notifications()).map(({ id, channel, state, alerts }) => ({
-      id,
-      channel,
-      state,
-      alerts,
-    })),
+    notifications: (await api.notifications())
+      .filter((its) => !isUpgradeNotice(its))
+      .map(({ id, channel, state, alerts }) => ({
+        id,
+        channel,
+        state,
+        alerts,
+      })),
   };
 }
 
@@ -157,6 +163,8 @@ export async function expectWhole(name: string, { cluster, prepare, ready }: Ope
   const waiting = notifications.filter(({ state }: any) => state === 'waiting');
   expect(waiting).not.toEqual([]);
   expect(pagesIn(notifications, 'waiting')).toEqual(expect.arrayContaining(expected.pages ?? []));
+  const notices = (await api.notifications()).filter(isUpgradeNotice);
+  expect(notices.length > 0).toBe(WITH_UPGRADE_NOTICE.includes(name));
   const before = hook.requests.length;
   await until(async () => {
     await api.pass(60_000);

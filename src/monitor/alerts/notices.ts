@@ -8,7 +8,7 @@ export interface CauseEvidence {
 }
 
 export const CAUSE_EVIDENCE = {
-  cause: z.string().describe('Why a probe or a channel fails, or which limit is reached.'),
+  cause: z.string().describe('Why a probe or a channel fails, which limit is reached, or what an upgrade has missed.'),
 };
 
 export const deliveryNotice: AlertKind<CauseEvidence> = {
@@ -35,6 +35,16 @@ export const limitNotice: AlertKind<CauseEvidence> = {
   describeEnding: () => 'no new series has been refused for an hour',
 };
 
+export const upgradeNotice: AlertKind<CauseEvidence> = {
+  type: 'upgrade',
+  unit: 'count',
+  evidence: CAUSE_EVIDENCE,
+  beganWords: 'Waiting since about',
+  describe: ({ cause }) => `a page that was waiting may have been lost in the upgrade: ${cause}`,
+  describeEnding: () =>
+    'the notice that a page may have been lost in the upgrade ends after an hour; nothing new is known',
+};
+
 export function isNotice({ condition }: Alert): boolean {
-  return condition === deliveryNotice.type || condition === limitNotice.type;
+  return condition === deliveryNotice.type || condition === limitNotice.type || condition === upgradeNotice.type;
 }
