@@ -1,5 +1,8 @@
+import { MINUTE } from '../../src/codec/units.js';
 import { partitionOf } from '../../src/store/jetstream/options.js';
+import { SERVICE_RULES } from '../support/fleet.js';
 import { notifyingConfig } from '../support/notifications.js';
+import { logNormal } from '../support/numbers.js';
 import { httpReceiver } from '../support/receivers.js';
 import { strictReceiver } from '../support/services.js';
 import { until } from '../support/waiting.js';
@@ -8,7 +11,25 @@ import { clusterOn, natsServer, ownerOf, settled, startNodes } from './nats.js';
 const metrics = Array.from({ length: 200 }, (_, i) => `m${i}`);
 const everyMetric = (value: number) => metrics.map((metric) => ({ metric, value }));
 
-test('an outage across 200 metrics makes two messages and six incidents, which outlive the node with the hub', async () => {
+const noise = logNormal(1, 40, 0.3);
+
+/** One minute of three services on four hosts. With faults, a host fails, a new host is slow, and traffic drops. */
+function shopMinute(startMs: number, hasFaults: boolean) {
+  return Array.from({ length: 240 }, (_, i) => {
+    const [host, timestamp] = [`web-${i % 4}`, startMs + 250 * i];
+    const sample = (metric: string, labels = {}, factor = 1) => ({
+      ...{ metric, timestamp, value: factor * noise() },
+      labels: { host, status: '2xx', ...labels },
+    });
+    return [
+      sample('shop-failing', hasFaults && host === 'web-2' ? { status: '5xx' } : {}),
+      hasFaults && host === 'web-1' ? sample('shop-slow', { host: 'new' }, 4) : sample('shop-slow'),
+      ...(hasFaults && i % 21 > 0 ? [] : [sample('shop-quiet')]),
+    ];
+  }).flat();
+}
+
+test('an outage across 200 metrics makes two messages and six incidents, which outlive the node with the hub, as does what the rules for services have learned', async () => {
   let status = 200;
   const [hook, pager] = [
     await httpReceiver((response) => response.writeHead(status).end()),
@@ -16,7 +37,13 @@ test('an outage across 200 metrics makes two messages and six incidents, which o
   ];
   const channels = { ops: hook.channel, pager: pager.channel };
   const cluster = clusterOn([await natsServer()], { partitions: 16 });
-  const nodes = await startNodes(2, notifyingConfig({ channels, cluster, notifications: { groupInterval: '2s' } }));
+  const config = notifyingConfig({ channels, cluster, notifications: { groupInterval: '2s' } }, { metric: 'm*' });
+  const rules = [...config.rules, ...SERVICE_RULES.map((rule) => ({ ...rule, metric: 'shop-*', notify: 'ops' }))];
+  const nodes = await startNodes(2, { ...config, rules });
+  // The services' samples are dated back, so that their rules learn for a quarter of an hour without a wait.
+  const shopStartMs = Date.now() - 30 * MINUTE;
+  const minutes = Array.from({ length: 25 }, (_, minute) => shopMinute(shopStartMs + minute * MINUTE, minute >= 18));
+  expect((await nodes[1].post(minutes.slice(0, 18).flat())).body.rejected).toBe(0);
   await nodes[0].post(everyMetric(200));
   await until(() => hook.alerts().length === 200);
   expect(hook.requests.length).toBeLessThanOrEqual(2);
@@ -38,6 +65,22 @@ test('an outage across 200 metrics makes two messages and six incidents, which o
     new Set(pager.requests.flatMap(({ body }) => (body.event_action === action ? body.dedup_key : [])));
   await until(() => expect(keys('resolve')).toEqual(keys('trigger')));
   expect(keys('trigger').size).toBe(6);
+
+  const survivor = nodes.find((node) => node !== hub)!;
+  await settled([survivor]);
+  for (const samples of minutes.slice(18)) await survivor.post(samples);
+  const pages = () => hook.alerts().filter(({ labels }) => labels.metric.startsWith('shop-'));
+  await until(() =>
+    expect(pages().sort((a, b) => a.labels.metric.localeCompare(b.labels.metric))).toMatchObject([
+      { labels: { alertname: 'errors', metric: 'shop-failing' }, details: { where: [{ labels: { host: 'web-2' } }] } },
+      { labels: { alertname: 'drop', metric: 'shop-quiet' } },
+      {
+        labels: { alertname: 'unusual', metric: 'shop-slow' },
+        details: { where: [{ labels: { host: 'new' } }] },
+        annotations: { summary: expect.stringContaining('where its peers take') },
+      },
+    ]),
+  );
 });
 
 test('the limit of series, the status, globs, maintenance, objectives and culprits are those of the whole cluster', async () => {
