@@ -2,6 +2,7 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { DEFAULT_FILES } from '../config/load.js';
 import type { FileOptions } from '../ingest/files/options.js';
 import { Backtest } from '../monitor/backtest.js';
+import { instanceLabelsOf } from '../monitor/settings.js';
 import { TRUSTING_TIME_RULES } from '../monitor/timeline.js';
 import { seriesView } from '../monitor/views.js';
 import { Observer } from './analysis/observer.js';
@@ -32,8 +33,9 @@ export async function analyze(path: string, options: AnalyzeOptions): Promise<vo
   const input: Input = new Input(path, options, (position) =>
     input.rows.timed ? observer.latestMs : position * UNTIMED_GAP_MS,
   );
+  input.rows.instanceLabels = (metric) => instanceLabelsOf(settings, metric);
   for await (const batch of input.batches(false)) {
-    observer.expect(batch.times.length);
+    observer.expect(input.rows.samples);
     run.feed(batch, observer.observe);
   }
   const result = run.finish(observer.latestMs);

@@ -1,4 +1,5 @@
 import type { Batch } from '../codec/batch.js';
+import { isCallKey } from '../codec/call-key.js';
 import type { Subject } from '../codec/series-key.js';
 import { runToEnd } from '../codec/steps.js';
 import { byNewest, type Transition } from './alerts/alert.js';
@@ -45,7 +46,7 @@ export class Backtest {
     this.monitor.binder.awaits = () => awaitsMetrics;
   }
 
-  /** How many samples have been fed in, not counting those before `fromMs`, which only warm up the monitor. */
+  /** How many samples have been fed in, not counting calls, or samples that only warm up the monitor. */
   get samples(): number {
     return this.result.samples;
   }
@@ -73,7 +74,9 @@ export class Backtest {
         this.monitor.obey({ type: 'configure', settings: this.settings }, batch.times[0], this.timeRules),
       );
     }
-    for (const timeMs of batch.times) if (timeMs >= this.fromMs) this.result.samples++;
+    const { keys, series, times } = batch;
+    const isCall = keys.map(isCallKey);
+    for (let i = 0; i < times.length; i++) if (times[i] >= this.fromMs && !isCall[series[i]]) this.result.samples++;
     yield* this.run(this.monitor.applyAtTimestamps(batch, this.timeRules, observe));
   }
 

@@ -44,12 +44,16 @@ export class Observer {
     private readonly plots: boolean,
   ) {}
 
-  /** Only the end of a batch can be among the last rows, so no others are written down. */
+  /**
+   * Only the end of a batch can be among the last rows, so no others are written down.
+   * @param samples how many samples the file will have given after the next batch.
+   */
   expect(samples: number): void {
-    this.rowsFrom = this.position + samples - this.rowCount;
+    this.rowsFrom = samples - this.rowCount;
   }
 
   readonly observe = (series: Series, timeMs: number): void => {
+    if (series.role === 'call') return;
     const profile = this.profiles.get(series.ref) ?? this.begin(series);
     const moving = series.layout.averages.find('moving');
     profile.values.add(series.last, 1);

@@ -1,4 +1,5 @@
 import type { Batch } from '../../codec/batch.js';
+import { callOf } from '../../codec/call-key.js';
 import { selects } from '../../codec/selector.js';
 import { isFailure, labelOf, subjectOf } from '../../codec/series-key.js';
 import { Sketch } from '../../monitor/percentiles/sketch.js';
@@ -45,9 +46,10 @@ export class Fitting {
     return { healthRoutes, target, underMs };
   }
 
-  /** Undefined for a series that the starter rules leave out. */
+  /** Returns undefined for a call, and for a series that the starter rules leave out. */
   private sinkFor(key: string): Sketch | 'failed' | undefined {
     const subject = subjectOf(key);
+    if (callOf(subject.labels)) return undefined;
     const route = labelOf(subject.labels, 'route');
     const isKept = (): boolean => selects({ except: { route: [...this.healthRoutes], status: '4*' } }, subject);
     if (isKept() && HEALTH_ROUTE.test(route) && !route.includes('*') && this.healthRoutes.size < MAX_HEALTH_ROUTES) {

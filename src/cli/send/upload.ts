@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { plural } from '../../codec/plural.js';
 import { type Destination, postSamples, retryDelayMs } from '../../client/transport.js';
 import type { Batch } from '../../codec/batch.js';
+import { callOf } from '../../codec/call-key.js';
 import { subjectOf } from '../../codec/series-key.js';
 
 /** Stands for "no timestamp", so that the server takes the time of arrival. */
@@ -19,11 +20,10 @@ export interface Parcel {
 
 export function parcelOf({ keys, series, times, values }: Batch): Parcel {
   const subjects = keys.map(subjectOf);
-  const samples = Array.from(series, (index, row) => ({
-    ...subjects[index],
-    value: values[row],
-    timestamp: timestampOf(times[row]),
-  }));
+  const isCall = subjects.map(({ labels }) => callOf(labels) !== undefined);
+  const samples = [...series].flatMap((index, row) =>
+    isCall[index] ? [] : { ...subjects[index], value: values[row], timestamp: timestampOf(times[row]) },
+  );
   return { key: randomUUID(), samples };
 }
 

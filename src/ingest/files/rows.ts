@@ -1,4 +1,6 @@
 import { type Batch, withKeys } from '../../codec/batch.js';
+import { type Call, USUAL_INSTANCE_LABELS } from '../../codec/call-key.js';
+import { subjectOf } from '../../codec/series-key.js';
 import { toMilliseconds, type Unit } from '../../codec/units.js';
 import { SeriesIndex } from '../../monitor/series/series-index.js';
 import {
@@ -11,7 +13,7 @@ import {
 } from '../http-labels.js';
 import { RoutesByMetric } from '../routes.js';
 import { Fault } from '../fault.js';
-import { Intake } from '../intake.js';
+import { Intake, MAX_VALUE_MS } from '../intake.js';
 import type { FileOptions } from './options.js';
 
 const YEAR_9999 = Date.UTC(9999, 0);
@@ -75,7 +77,9 @@ export class Rows {
   /** The latest time that had no zone, and the clock. They tell an hour that repeats. */
   latestLocalMs = 0;
   now: (() => number) | undefined;
-  private intake = new Intake(YEAR_9999, new SeriesIndex());
+  /** Returns the labels of a metric that say who served a request. The series of calls do not have those. */
+  instanceLabels: Intake['instanceLabels'] = () => USUAL_INSTANCE_LABELS;
+  private intake = this.newIntake();
 
   /** @param timeOfUntimed the time to give the nth sample if the file has none for it. */
   constructor(
@@ -119,8 +123,9 @@ export class Rows {
     Object.assign(this, { line, samples, skipped, ignored, lastSkip });
   }
 
-  add({ valueMs, timeMs = this.outerTime?.() || undefined, metric, labels, weight }: Row): void {
-    const series = this.intake.finder.byNames(this.options.metric ?? (metric || this.defaultMetric), labels);
+  add(row: Row): void {
+    const { valueMs, timeMs = this.outerTime?.() || undefined, weight } = row;
+    const series = this.seriesOf(row);
     const fault =
       series instanceof Fault
         ? series
@@ -131,6 +136,19 @@ export class Rows {
     }
     this.samples++;
     this.timed ||= timeMs !== undefined;
+  }
+
+  /**
+   * Adds the time that a request spent in a call. It is not counted as a sample, and is dropped if it cannot be taken.
+   * @param row has the metric, labels, timestamp and weight of the request, and the time of the call as its value.
+   */
+  addCall(row: Row & { readonly timeMs: number }, call: Call): void {
+    const { intake } = this;
+    const { valueMs, timeMs, weight } = row;
+    const request = this.seriesOf(row);
+    if (request instanceof Fault || !(valueMs >= 0 && valueMs <= MAX_VALUE_MS && timeMs >= 0 && timeMs <= YEAR_9999))
+      return;
+    intake.addCall(intake.callSeries(subjectOf(intake.finder.keyOf(request)), call), timeMs, valueMs, weight);
   }
 
   skip(reason: string, example: string): void {
@@ -148,7 +166,17 @@ export class Rows {
     const batch = this.intake.takeBatch();
     const named = withKeys(batch, index);
     for (const key of batch.keys) index.add(key);
-    if (index.end > MAX_REMEMBERED_SERIES) this.intake = new Intake(YEAR_9999, new SeriesIndex());
+    if (index.end > MAX_REMEMBERED_SERIES) this.intake = this.newIntake();
     return named;
+  }
+
+  private seriesOf({ metric, labels }: Row): number | Fault {
+    return this.intake.finder.byNames(this.options.metric ?? (metric || this.defaultMetric), labels);
+  }
+
+  private newIntake(): Intake {
+    const intake = new Intake(YEAR_9999, new SeriesIndex());
+    intake.instanceLabels = (metric) => this.instanceLabels(metric);
+    return intake;
   }
 }
