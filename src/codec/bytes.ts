@@ -120,14 +120,6 @@ export class ByteWriter {
     this.end = end;
   }
 
-  floats(values: readonly number[]): void {
-    this.uint(values.length);
-    this.reserve(8 * values.length);
-    const { view, end } = this;
-    for (let i = 0; i < values.length; i++) view.setFloat64(end + 8 * i, values[i], true);
-    this.end = end + 8 * values.length;
-  }
-
   raw(bytes: Uint8Array, start = 0, end = bytes.length): void {
     this.reserve(end - start);
     this.copy(bytes, start, end);
@@ -262,12 +254,6 @@ export class ByteReader {
       if (code !== IS_REPEATED) value = code === IS_FLOAT ? this.float() : (code - FIRST_DECIMAL) / 1000;
       array[i] = value;
     }
-  }
-
-  floats(): number[] {
-    const values: number[] = [];
-    for (let left = this.uint(); left > 0; left--) values.push(this.float());
-    return values;
   }
 
   /** A view into the source: copy it to keep it. */

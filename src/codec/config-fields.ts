@@ -1,3 +1,5 @@
+// The types of value that a config can hold. They are here, and not in `config/`, because each kind of rule declares
+// its own keys with them, and the monitor may not import the config.
 import { closest, distance } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { toNumber } from './scalars.js';

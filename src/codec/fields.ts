@@ -20,6 +20,7 @@ export class Fields {
   readonly all: Field[] = [];
   /** The names of fields that an earlier version stored, and that are no longer needed. A restart passes over them. */
   readonly retired: string[] = [];
+  private knownDescription: string | undefined;
 
   /** @returns the offset of the new field. */
   add(name: string, { length = 1, initial = 0 } = {}): number {
@@ -27,6 +28,7 @@ export class Fields {
     const offset = this.size;
     this.all.push({ name, offset, length, initial });
     this.size += length;
+    this.knownDescription = undefined;
     return offset;
   }
 
@@ -64,7 +66,8 @@ export class Fields {
     }
   }
 
-  shapes(): FieldShape[] {
-    return this.all.map(({ name, length }) => [name, length]);
+  /** The `FieldShape` of each field, as JSON. Every checkpoint asks for it, so it is kept once it has been made. */
+  get description(): string {
+    return (this.knownDescription ??= JSON.stringify(this.all.map(({ name, length }) => [name, length])));
   }
 }

@@ -1,22 +1,16 @@
-import { demandRetention, demandStateLength } from './arguments.js';
-import { Averager, outputFor, type Samples } from './filter.js';
+import { demandRetention } from './arguments.js';
+import { outputFor, type Samples } from './filter.js';
+import { KernelAverager } from './kernel-averager.js';
 import { EwmaKernel } from './kernels/averagers.js';
 
 /** Bias-corrected exponentially weighted moving average: s = beta·s + (1-beta)·x, divided by 1-beta^n. */
-export class Ewma extends Averager {
+export class Ewma extends KernelAverager<EwmaKernel> {
   readonly beta: number;
-  private readonly kernel: EwmaKernel;
-  private readonly memory = new Float64Array(2);
 
   /** @param beta how much of the past each sample keeps: at least 0, below 1. */
   constructor(beta = 0.9) {
-    super();
+    super(new EwmaKernel(beta));
     this.beta = demandRetention(beta, 'beta');
-    this.kernel = new EwmaKernel(beta);
-  }
-
-  get value(): number | null {
-    return this.kernel.value(this.memory, 0);
   }
 
   push(x: number): number {
@@ -37,18 +31,5 @@ export class Ewma extends Averager {
     }
     this.restore([sum, weight]);
     return output;
-  }
-
-  reset(): void {
-    this.memory.fill(0);
-  }
-
-  snapshot(): number[] {
-    return this.kernel.snapshot(this.memory, 0);
-  }
-
-  restore(state: Samples): void {
-    demandStateLength(state, this.kernel.size);
-    this.kernel.restore(this.memory, 0, state);
   }
 }

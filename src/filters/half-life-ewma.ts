@@ -1,22 +1,16 @@
-import { demand, demandPositive, demandStateLength } from './arguments.js';
-import { Averager, type Samples } from './filter.js';
+import { demand, demandPositive } from './arguments.js';
+import type { Samples } from './filter.js';
+import { KernelAverager } from './kernel-averager.js';
 import { HalfLifeKernel } from './kernels/averagers.js';
 
 /** An average that weighs by time: a sample counts 2^(-age/halfLife), and the weights are normalised. */
-export class HalfLifeEwma extends Averager {
+export class HalfLifeEwma extends KernelAverager<HalfLifeKernel> {
   readonly halfLife: number;
-  private readonly kernel: HalfLifeKernel;
-  private readonly memory = new Float64Array(3);
 
   /** @param halfLife in the unit of the times that are pushed. */
   constructor(halfLife: number) {
-    super();
+    super(new HalfLifeKernel(halfLife));
     this.halfLife = demandPositive(halfLife, 'halfLife');
-    this.kernel = new HalfLifeKernel(halfLife);
-  }
-
-  get value(): number | null {
-    return this.kernel.value(this.memory, 0);
   }
 
   /** @param time default: 1 after the latest. A sample from before the latest counts as much as its age allows. */
@@ -32,18 +26,5 @@ export class HalfLifeEwma extends Averager {
 
   override apply(signal: Samples, times?: Samples): Float64Array {
     return this.fromRest(() => this.process(signal, times));
-  }
-
-  reset(): void {
-    this.memory.fill(0);
-  }
-
-  snapshot(): number[] {
-    return this.kernel.snapshot(this.memory, 0);
-  }
-
-  restore(state: Samples): void {
-    demandStateLength(state, this.kernel.size);
-    this.kernel.restore(this.memory, 0, state);
   }
 }

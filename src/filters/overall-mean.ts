@@ -1,11 +1,11 @@
-import { demandStateLength } from './arguments.js';
-import { Averager, type Samples } from './filter.js';
+import { KernelAverager } from './kernel-averager.js';
 import { MeanKernel } from './kernels/averagers.js';
 
 /** The mean of every sample so far, from a compensated sum. */
-export class OverallMean extends Averager {
-  private readonly kernel = new MeanKernel();
-  private readonly memory = new Float64Array(3);
+export class OverallMean extends KernelAverager<MeanKernel> {
+  constructor() {
+    super(new MeanKernel());
+  }
 
   /** The samples so far, each counted by its weight. */
   get count(): number {
@@ -16,10 +16,6 @@ export class OverallMean extends Averager {
     return this.kernel.sum(this.memory, 0);
   }
 
-  get value(): number | null {
-    return this.kernel.value(this.memory, 0);
-  }
-
   push(x: number): number {
     return this.kernel.push(this.memory, 0, x);
   }
@@ -27,18 +23,5 @@ export class OverallMean extends Averager {
   /** Counts `x` as `weight` samples. */
   add(x: number, weight: number): void {
     this.kernel.add(this.memory, 0, x, weight);
-  }
-
-  reset(): void {
-    this.memory.fill(0);
-  }
-
-  snapshot(): number[] {
-    return this.kernel.snapshot(this.memory, 0);
-  }
-
-  restore(state: Samples): void {
-    demandStateLength(state, this.kernel.size);
-    this.kernel.restore(this.memory, 0, state);
   }
 }

@@ -9,12 +9,7 @@ import { include, type Rollup } from './rollup.js';
 import type { Span } from './span.js';
 
 /** The samples that fall into one step of time, and the averages as they stood after the last of them. */
-export interface Point {
-  readonly timeMs: number;
-  count: number;
-  sum: number;
-  min: number;
-  max: number;
+export interface Point extends Pick<Rollup, 'timeMs' | 'count' | 'sum' | 'min' | 'max'> {
   averages: AverageValues;
 }
 

@@ -180,6 +180,6 @@ export function filterBlock(block: Block, keeps: (serial: number) => boolean): B
   return { firstSerial, lastSerial, bytes: out.bytes };
 }
 
-export function bytesIn(blocks: readonly Block[]): number {
-  return blocks.reduce((sum, { bytes }) => sum + bytes.length, 0);
+export function bytesIn(pieces: readonly Pick<Block, 'bytes'>[]): number {
+  return pieces.reduce((sum, { bytes }) => sum + bytes.length, 0);
 }

@@ -2,7 +2,7 @@
 // one after another into byte arrays, which are called parts.
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { DamagedRecord } from '../codec/damage.js';
-import type { Fields, FieldShape } from '../codec/fields.js';
+import type { FieldShape } from '../codec/fields.js';
 import { RowCopier, type RowShape } from '../codec/row-plan.js';
 import type { AlertInstance } from './alerts/active-alerts.js';
 import type { SharedAlertState } from './alerts/shared-alerts.js';
@@ -69,20 +69,17 @@ export function stateOf({ settings, timeline, layouts, table, alerts, probes, lo
 }
 
 function describeShapes(layouts: Iterable<Layout>): StoredShapes {
-  const fieldLists: FieldShape[][] = [];
   const indexes = new Map<string, number>();
-  const indexOf = (shapes: FieldShape[]): number => {
-    const key = JSON.stringify(shapes);
-    if (!indexes.has(key)) indexes.set(key, fieldLists.push(shapes) - 1);
-    return indexes.get(key) ?? 0;
-  };
-  const known = new Map<Fields, number>();
   const partsOf = ({ plan }: Layout): [string, number][] =>
     [...plan.parts].map(([name, { fields }]) => {
-      if (!known.has(fields)) known.set(fields, indexOf(fields.shapes()));
-      return [name, known.get(fields) ?? 0];
+      const index = indexes.get(fields.description) ?? indexes.size;
+      indexes.set(fields.description, index);
+      return [name, index];
     });
-  return { layouts: [...layouts].map((layout) => [layout.number, partsOf(layout)]), fieldLists };
+  return {
+    layouts: [...layouts].map((layout) => [layout.number, partsOf(layout)]),
+    fieldLists: [...indexes.keys()].map((description) => JSON.parse(description) as FieldShape[]),
+  };
 }
 
 const record = new ByteWriter(4096);

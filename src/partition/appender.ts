@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { setImmediate } from 'node:timers/promises';
 import { type Batch, BatchBuilder } from '../codec/batch.js';
 import type { SeriesKey } from '../codec/series-key.js';
@@ -12,7 +13,7 @@ import type { Environment } from './environment.js';
 import type { Partitions } from './partitions.js';
 import type { RefusedSeries } from './room/admission.js';
 import { ShortageReporter } from './room/shortage-reporter.js';
-import { Turns } from './turns.js';
+import { QueuedPace } from './pace.js';
 
 /**
  * A request that takes longer than this to decode is refused, because a ref that the decoder has looked up is only
@@ -39,7 +40,7 @@ interface Decoded {
 export class Appender {
   readonly slowClocks = new SlowClocks();
   readonly shortage: ShortageReporter;
-  private readonly turns = new Turns();
+  private readonly decodingTurns = pLimit(1);
   private spareBuilder: BatchBuilder | undefined;
 
   constructor(
@@ -122,7 +123,7 @@ export class Appender {
       if (builder.length <= MAX_REUSED_SAMPLES) this.spareBuilder = builder;
       return { intake, batch: intake.takeBatch() };
     };
-    const running = this.turns.run(decode(intake));
+    const running = new QueuedPace(this.decodingTurns).run(decode(intake));
     if (!running) return finish();
     const begunAt = performance.now();
     return running.then(() => {

@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import type { LimitFunction } from 'p-limit';
 
 const SLICE_MS = 8;
 
@@ -39,5 +40,20 @@ export class Pace {
       const step = steps.next();
       if (step.done) return step.value;
     }
+  }
+}
+
+/**
+ * The pace of one of many pieces of work that share a queue. Together they run only one further slice in each turn of
+ * the event loop. If each rested by itself, a small request would wait for one slice of every large one.
+ */
+export class QueuedPace extends Pace {
+  /** @param inTurn a queue that runs one call at a time. */
+  constructor(private readonly inTurn: LimitFunction) {
+    super();
+  }
+
+  override rest(): Promise<void> {
+    return this.inTurn(() => super.rest());
   }
 }

@@ -11,16 +11,16 @@ import { Notifier } from '../notify/notifier.js';
 import type { DeliveryStatus } from '../notify/outbox.js';
 import { Unavailable } from '../store/errors.js';
 import type { PartitionStorage } from '../store/storage.js';
+import { carryOut, removeMatching } from './admin.js';
 import { Checkpointer } from './checkpoint/checkpointer.js';
 import { restoreMachine } from './checkpoint/restore.js';
 import { Courier } from './courier.js';
 import type { Environment, ReadablePartition } from './environment.js';
 import { logDeliveryStatus, logTransitions } from './logging.js';
-import type { AdminCommand, Command, Effects, Machine, Settings } from './machine.js';
+import type { Command, Effects, Machine, Settings } from './machine.js';
 import { Pace } from './pace.js';
 import { Admission } from './room/admission.js';
 import { occupancyOf } from './room/growth.js';
-import { removeMatching } from './room/removal.js';
 import type { PartitionHandler, PartitionRequest } from './routing/router.js';
 import { POLL_MS, Timekeeper } from './timekeeper.js';
 
@@ -87,6 +87,10 @@ export class Partition implements PartitionHandler, ReadablePartition {
     return this.environment.clock.now();
   }
 
+  get notifies(): boolean {
+    return !this.storage.hub;
+  }
+
   get index(): SeriesIndex {
     return this.machine.monitor.table.index;
   }
@@ -100,9 +104,8 @@ export class Partition implements PartitionHandler, ReadablePartition {
   handle(request: PartitionRequest, signal?: AbortSignal): Promise<unknown> {
     if ('pulse' in request) return this.pulse();
     if ('occupancy' in request) return Promise.resolve(occupancyOf(this.machine.monitor.table));
-    if ('remove' in request)
-      return removeMatching(this.machine.monitor, request.remove, (command) => this.append(command));
-    if ('command' in request) return this.carryOut(request.command);
+    if ('remove' in request) return removeMatching(this, request.remove);
+    if ('command' in request) return carryOut(this, request.command);
     return this.environment.answer(this, request.query, signal);
   }
 
@@ -188,35 +191,7 @@ export class Partition implements PartitionHandler, ReadablePartition {
     if (this.machine.messaging.relay?.pending.length) this.reported().catch(() => undefined);
   }
 
-  /**
-   * Appends the command to the log, unless nothing in this partition is affected by it.
-   * @returns how many series, silences or shortages in this partition the command affects.
-   */
-  private async carryOut(command: AdminCommand): Promise<number> {
-    const count = this.countSubjects(command);
-    if (count > 0) await this.append(command);
-    return count;
-  }
-
-  private countSubjects(command: AdminCommand): number {
-    const { monitor, messaging } = this.machine;
-    switch (command.type) {
-      case 'silence':
-        return 1;
-      case 'unsilence':
-        return messaging.dispatcher.silences.active.filter(({ id, endsAt }) => id === command.id && endsAt > this.nowMs)
-          .length;
-      case 'shortage':
-        // In a cluster only the hub notifies.
-        return this.storage.hub ? 0 : 1;
-      case 'remove':
-        return Math.min(1, monitor.catalogue.withId(command.id).length);
-      case 'reset':
-        return monitor.table.findById(command.id) ? 1 : 0;
-    }
-  }
-
-  private append(command: Command): Promise<void> {
+  append(command: Command): Promise<void> {
     this.logClockStep();
     return this.storage.append({ at: this.nowMs, command });
   }

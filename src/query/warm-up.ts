@@ -1,5 +1,5 @@
 import { DAY, HOUR, MINUTE } from '../codec/units.js';
-import type { Chunk } from '../history/chunk.js';
+import { bytesIn } from '../history/segment.js';
 import type { Span } from '../history/span.js';
 import { averageType } from '../monitor/averages/average-types.js';
 import { traitsOf } from '../monitor/kinds.js';
@@ -45,7 +45,7 @@ export async function chooseLeadMs(
     let bytes = 0;
     for (const owner of owners) {
       const before = { from: Math.max(0, from - leadMs), to: from - 1 };
-      bytes += await partition.readHistory(owner, 'samples', before).then(sizeOf, (error: unknown) => {
+      bytes += await partition.readHistory(owner, 'samples', before).then(bytesIn, (error: unknown) => {
         if (error instanceof TooMuch) return Infinity;
         throw error;
       });
@@ -55,8 +55,4 @@ export async function chooseLeadMs(
     if (leadMs >= warmUp.leastMs && bytes >= warmUp.bytes * owners.length) break;
   }
   return chosenMs;
-}
-
-function sizeOf(chunks: readonly Chunk[]): number {
-  return chunks.reduce((sum, { bytes }) => sum + bytes.length, 0);
 }

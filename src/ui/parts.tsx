@@ -152,3 +152,28 @@ export function CsvButton({ path, query, name }: { path: string; query: Query; n
     </>
   );
 }
+
+/** The head of a table whose rows have a name, a small chart, and figures. */
+export function ListingHead({
+  name,
+  chart,
+  figures,
+}: {
+  name: string;
+  chart: string;
+  figures: readonly string[];
+}): VNode {
+  return (
+    <thead>
+      <tr>
+        <th>{name}</th>
+        <th class="trend">{chart}</th>
+        {figures.map((figure) => (
+          <th class="number" key={figure}>
+            {figure}
+          </th>
+        ))}
+      </tr>
+    </thead>
+  );
+}

@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import pLimit from 'p-limit';
 import { gzipSync } from 'node:zlib';
 import { decodeJson } from '../../src/ingest/decoders/json.js';
 import { JsonReader } from '../../src/ingest/otlp/json-reader.js';
@@ -6,7 +7,7 @@ import { markInnerSpans } from '../../src/ingest/otlp/nesting.js';
 import { ProtobufReader } from '../../src/ingest/otlp/protobuf-reader.js';
 import { decodeOtlp } from '../../src/ingest/otlp/samples.js';
 import { RoutesByMetric } from '../../src/ingest/routes.js';
-import { Turns } from '../../src/partition/turns.js';
+import { QueuedPace } from '../../src/partition/pace.js';
 import { decodeWith } from '../support/decoding.js';
 import { T0 } from '../support/numbers.js';
 import { ordinaryExport, toProtobuf } from '../support/otlp.js';
@@ -99,7 +100,7 @@ test('the search for nested spans looks only at the beginning of a huge path', (
 });
 
 test('many long decodings take one slice between them in each turn of the event loop, and a failure stays its own', async () => {
-  const turns = new Turns();
+  const turns = pLimit(1);
   let slices = 0;
   function* work(fails: boolean) {
     for (let step = 0; step < 3; step++) {
@@ -109,7 +110,9 @@ test('many long decodings take one slice between them in each turn of the event 
     }
     if (fails) throw new Error('damaged');
   }
-  const outcomes = Promise.allSettled([false, true, false, false].map((fails) => turns.run(work(fails))));
+  const outcomes = Promise.allSettled(
+    [false, true, false, false].map((fails) => new QueuedPace(turns).run(work(fails))),
+  );
   for (let before = slices; slices < 12; before = slices) {
     await setImmediate();
     expect(slices - before).toBeLessThanOrEqual(1);

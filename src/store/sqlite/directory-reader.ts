@@ -9,10 +9,10 @@ import { DOCUMENT_KINDS, type DocumentKind, type Records, type StoredState } fro
 import { upgradeSegment } from '../upgrade/history.js';
 import { readStoredEntries } from '../upgrade/log.js';
 import { segmentRecordsV1, segmentsV1 } from '../v1/containers.js';
-import { damaged, inspect, syncToDisk } from './directory.js';
+import { damaged, inspect, migrateFile, syncToDisk } from './directory.js';
 import { HistoryTables, UNROLLED } from './history-tables.js';
 import type { Loss } from './loss-notices.js';
-import { type Connection, hasOtherTables, LOG, migrate, type Schema, STATE, verified } from './schema.js';
+import { type Connection, hasOtherTables, LOG, type Schema, STATE, verified } from './schema.js';
 import { findWalDamage, type WalDamage } from './wal-damage.js';
 
 /** The row of the table `installation`. Format 1 has only the first two columns. */
@@ -46,7 +46,7 @@ export class DirectoryReader implements StoredState {
     const [stateVersion, logVersion] = [versionOf(statePath, STATE), versionOf(logPath, LOG)];
     const missing = new Error('it is missing or empty');
     if (stateVersion === 0 && logVersion > 0) throw damaged(statePath, missing);
-    if (stateVersion === 0) create(statePath, STATE);
+    if (stateVersion === 0) migrateFile(statePath, STATE);
 
     // The part of a WAL before its damage may not fit a file that the whole WAL had been folded into.
     this.state = inspect(statePath, STATE, this.damagedWals.has(STATE.file)).db;
@@ -55,7 +55,7 @@ export class DirectoryReader implements StoredState {
       ({ origin: this.origin, position: this.position, head_sequence: this.headSequence = 0 } = this.installation);
       if (logVersion === 0) {
         if (this.position > 0) throw damaged(logPath, missing);
-        create(logPath, LOG);
+        migrateFile(logPath, LOG);
         syncToDisk(directory);
       }
       this.needsUpgrade =
@@ -175,14 +175,6 @@ export class DirectoryReader implements StoredState {
     } catch (error) {
       throw damaged(this.log.name, error);
     }
-  }
-}
-
-function create(path: string, schema: Schema): void {
-  try {
-    migrate(path, schema);
-  } catch (error) {
-    throw damaged(path, error);
   }
 }
 

@@ -2,7 +2,7 @@ import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, statSync } from 
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { UnusableStore } from '../errors.js';
-import { checkColumns, connect, type Connection, formatVersion, LOG, type Schema, STATE } from './schema.js';
+import { checkColumns, connect, type Connection, formatVersion, LOG, migrate, type Schema, STATE } from './schema.js';
 
 /** Above this size a full check of a file's structure would hold up the start; what is read is verified anyway. */
 const FULL_CHECK_UP_TO_BYTES = 32 * 2 ** 20;
@@ -64,6 +64,15 @@ export function inspect(path: string, schema: Schema, isSuspect = false): { db: 
     return { db, version };
   } catch (error) {
     db?.close();
+    throw damaged(path, error);
+  }
+}
+
+/** Creates a database of the directory, or brings its tables up to date. @throws UnusableStore */
+export function migrateFile(path: string, schema: Schema): void {
+  try {
+    migrate(path, schema);
+  } catch (error) {
     throw damaged(path, error);
   }
 }

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { damaged } from '../sqlite/directory.js';
+import { damaged, migrateFile } from '../sqlite/directory.js';
 import { HistoryTables, ROLLED } from '../sqlite/history-tables.js';
-import { LOG, migrate, openForWriting, STATE } from '../sqlite/schema.js';
+import { LOG, openForWriting, STATE } from '../sqlite/schema.js';
 import { deleteSegmentV1, segmentRecordsV1, segmentsV1 } from '../v1/containers.js';
 import { upgradeSegment } from './history.js';
 import { Progress } from './progress.js';
@@ -17,14 +17,7 @@ const FIRST_SEQUENCE = -(2 ** 32);
  * their old format until the next checkpoint replaces them.
  */
 export async function upgradeDirectory(directory: string, log: Logger): Promise<void> {
-  for (const schema of [STATE, LOG]) {
-    const path = join(directory, schema.file);
-    try {
-      migrate(path, schema);
-    } catch (error) {
-      throw damaged(path, error);
-    }
-  }
+  for (const schema of [STATE, LOG]) migrateFile(join(directory, schema.file), schema);
   const path = join(directory, STATE.file);
   await upgradeHistory(path, directory, log).catch((error: unknown) => {
     throw damaged(path, error);

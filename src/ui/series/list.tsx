@@ -7,7 +7,7 @@ import { type Alert, get, type Page, type Series } from '../api.js';
 import { FirstSample } from '../first-sample.js';
 import { ago, latency } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
-import { Badge, Failure, Pager, SeriesName, Session } from '../parts.js';
+import { Badge, Failure, ListingHead, Pager, SeriesName, Session } from '../parts.js';
 import { Trend } from './trend.js';
 
 const PAGE_SIZE = 30;
@@ -17,17 +17,7 @@ function SeriesTable({ series, averages, alerts }: { series: Series[]; averages:
   const { nowMs } = useContext(Session);
   return (
     <table class="listing">
-      <thead>
-        <tr>
-          <th>Series</th>
-          <th class="trend">Last 30 minutes</th>
-          {[...averages, 'p95', 'Updated'].map((name) => (
-            <th class="number" key={name}>
-              {name}
-            </th>
-          ))}
-        </tr>
-      </thead>
+      <ListingHead name="Series" chart="Last 30 minutes" figures={[...averages, 'p95', 'Updated']} />
       <tbody>
         {series.map((one) => (
           <tr key={one.id}>

@@ -5,7 +5,7 @@ import type { Address } from '../address.js';
 import { type Breakdown, get, type Query } from '../api.js';
 import { latency, share } from '../format.js';
 import { useLoad } from '../hooks.js';
-import { CsvButton, Failure } from '../parts.js';
+import { CsvButton, Failure, ListingHead } from '../parts.js';
 import type { Timeline } from './timeline.js';
 import { LABEL_PREFIX, labelParameters, type View } from './view.js';
 
@@ -104,17 +104,7 @@ export function BreakdownTable({ view, source, address }: BreakdownProps): VNode
       <Failure error={error} />
       <div class="card flush">
         <table class="listing">
-          <thead>
-            <tr>
-              <th>{by}</th>
-              <th class="trend">Total time</th>
-              {COLUMNS.map((name) => (
-                <th class="number" key={name}>
-                  {name}
-                </th>
-              ))}
-            </tr>
-          </thead>
+          <ListingHead name={by} chart="Total time" figures={COLUMNS} />
           <Rows table={table} by={by} labels={view.labels} address={address} />
         </table>
         {table.total === 0 && <p class="empty">There are no samples here.</p>}

@@ -9,7 +9,7 @@ import { Sparkline } from '../chart/sparkline.js';
 import { FirstSample } from '../first-sample.js';
 import { budget, latency, rate, share } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
-import { Badge, Failure, Pager, SeriesName } from '../parts.js';
+import { Badge, Failure, ListingHead, Pager, SeriesName } from '../parts.js';
 
 const PAGE_SIZE = 30;
 const MAX_ALERTS_SHOWN = 5;
@@ -28,17 +28,7 @@ function figuresOf({ perSecond, failedShare, p50, p95, budgetLeft }: Service): [
 function ServiceTable({ services }: { services: Service[] }): VNode {
   return (
     <table class="listing">
-      <thead>
-        <tr>
-          <th>Service</th>
-          <th class="trend">p95, last 30 minutes</th>
-          {figuresOf(services[0]).map(([name]) => (
-            <th class="number" key={name}>
-              {name}
-            </th>
-          ))}
-        </tr>
-      </thead>
+      <ListingHead name="Service" chart="p95, last 30 minutes" figures={figuresOf(services[0]).map(([name]) => name)} />
       <tbody>
         {services.map((service) => (
           <tr key={service.metric}>

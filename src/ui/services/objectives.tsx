@@ -3,8 +3,9 @@ import { plural } from '../../codec/plural.js';
 import { formatDuration, formatShare } from '../../codec/units.js';
 import type { Objective } from '../api.js';
 import { budget, latency } from '../format.js';
-import { SeriesName } from '../parts.js';
+import { ListingHead, SeriesName } from '../parts.js';
 
+const COLUMNS = ['Good', 'Burn, 5m', 'Burn, 1h', 'Burn, 6h', 'Budget left'];
 const MAX_SHOWN = 10;
 
 function Row({ objective }: { objective: Objective }): VNode {
@@ -47,17 +48,7 @@ export function Objectives({ objectives }: { objectives: readonly Objective[] })
       </div>
       <div class="card flush">
         <table class="listing">
-          <thead>
-            <tr>
-              <th>Objective</th>
-              <th class="trend">Budget</th>
-              {['Good', 'Burn, 5m', 'Burn, 1h', 'Burn, 6h', 'Budget left'].map((name) => (
-                <th class="number" key={name}>
-                  {name}
-                </th>
-              ))}
-            </tr>
-          </thead>
+          <ListingHead name="Objective" chart="Budget" figures={COLUMNS} />
           <tbody>
             {objectives.slice(0, MAX_SHOWN).map((objective) => (
               <Row key={JSON.stringify([objective.rule, objective.labels])} objective={objective} />

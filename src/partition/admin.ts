@@ -1,0 +1,67 @@
+// What a person, or a node, can ask a partition to change.
+import { type Selector, selects } from '../codec/selector.js';
+import type { SeriesKey } from '../codec/series-key.js';
+import type { AdminCommand, Command, Machine } from './machine.js';
+import { Pace } from './pace.js';
+
+interface RunningPartition {
+  readonly machine: Machine;
+  readonly nowMs: number;
+  /** False in a cluster for every partition but the hub, which sends the notifications of all. */
+  readonly notifies: boolean;
+  /** Resolves when the command is in the partition's log. */
+  append(command: Command): Promise<void>;
+}
+
+/**
+ * A large deletion is split into entries with about this many characters of series keys each. Samples have to wait
+ * while an entry is applied, and can then be applied between two entries.
+ */
+const CHARACTERS_PER_ENTRY = 50_000;
+
+/**
+ * Deletes the series that a selector matches, including expired ones.
+ * @returns how many series were deleted.
+ */
+export async function removeMatching(partition: RunningPartition, selector: Selector): Promise<number> {
+  const matching = new Set<SeriesKey>();
+  const candidates = partition.machine.monitor.catalogue.ofMetrics(selector.metric ?? '*', 0);
+  await new Pace().each(candidates, (series) => selects(selector, series) && matching.add(series.key));
+
+  let [keys, characters]: [SeriesKey[], number] = [[], 0];
+  for (const key of matching) {
+    keys.push(key);
+    if ((characters += key.length) < CHARACTERS_PER_ENTRY) continue;
+    await partition.append({ type: 'removeKeys', keys });
+    [keys, characters] = [[], 0];
+  }
+  if (keys.length > 0) await partition.append({ type: 'removeKeys', keys });
+  return matching.size;
+}
+
+/**
+ * Appends the command to the log, unless nothing in this partition is affected by it.
+ * @returns how many series, silences or notices in this partition the command affects.
+ */
+export async function carryOut(partition: RunningPartition, command: AdminCommand): Promise<number> {
+  const count = countSubjects(partition, command);
+  if (count > 0) await partition.append(command);
+  return count;
+}
+
+function countSubjects({ machine, nowMs, notifies }: RunningPartition, command: AdminCommand): number {
+  const { monitor, messaging } = machine;
+  switch (command.type) {
+    case 'silence':
+      return 1;
+    case 'unsilence':
+      return messaging.dispatcher.silences.active.filter(({ id, endsAt }) => id === command.id && endsAt > nowMs)
+        .length;
+    case 'shortage':
+      return notifies ? 1 : 0;
+    case 'remove':
+      return Math.min(1, monitor.catalogue.withId(command.id).length);
+    case 'reset':
+      return monitor.table.findById(command.id) ? 1 : 0;
+  }
+}
