@@ -1,5 +1,6 @@
-// A checkpoint of a monitor consists of a small JSON object and one binary record for each row. The records are written
-// one after another into byte arrays, which are called parts.
+// A checkpoint of a monitor consists of a small JSON object and one binary record for each row. A record begins with
+// the row's number, its ref, and rows with the same fields share a layout. The records are written one after another
+// into byte arrays, which are called parts.
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { DamagedRecord } from '../codec/damage.js';
 import type { FieldShape } from '../codec/fields.js';
@@ -18,12 +19,14 @@ import type { TimelineState } from './timeline.js';
 import type { Watch } from './where/locator.js';
 
 /**
- * Describes the fields of the stored rows. Many parts of rows have the same fields, so each list of fields is written
- * once and referred to by its index.
+ * Describes the fields of the stored rows. A row has a section for each average and rule. Many of those have the same
+ * fields, so each list of fields is written once and referred to by its index.
  */
 interface StoredShapes {
   readonly fieldLists: readonly (readonly FieldShape[])[];
-  /** For each layout: its number, and the parts of its rows in order, each as a name and an index in `fieldLists`. */
+  /**
+   * For each layout: its number, and the sections of its rows in order, each as a name and an index in `fieldLists`.
+   */
   readonly layouts: readonly (readonly [number, readonly (readonly [string, number])[]])[];
 }
 

@@ -60,7 +60,7 @@ export class Monitor {
   readonly deadlines = new Deadlines(this.table, this.timeline);
   readonly layouts: Layouts;
   readonly binder: RuleBinder;
-  /** Set when every row has changed its layout. The next checkpoint must then save all rows. */
+  /** Set when new settings have rearranged every row. The next checkpoint must then save all rows. */
   needsFullCheckpoint = true;
   private readonly recorder: Recorder | undefined;
   private readonly samples: SamplePath;
@@ -116,11 +116,11 @@ export class Monitor {
     yield* this.finishEntry(this.timeline.nowMs);
   }
 
-  /** Judges samples from the past, as if each had arrived at its timestamp. The batch names every series in full. */
+  /** Judges samples from the past, as if each had arrived at its timestamp. The batch must give each series' key. */
   *applyAtTimestamps(batch: Batch, timeRules: TimeRules, observe?: SampleObserver): Generator<void> {
     const { timeline, locator } = this;
     timeline.timeRules = timeRules;
-    // As in a live monitor, the search for an alert's culprits runs right after the sample that made it due.
+    // As in a live monitor, the search for the labels that cause an alert runs right after the sample that made it due.
     const dueAt = (): number => (locator.dueAt <= timeline.nowMs ? -1 : this.sharesAlerts ? this.dueAt : Infinity);
     for (const timeMs of this.samples.applyAtTimestamps(batch, dueAt, observe)) {
       yield* locator.refresh(timeline.nowMs);
@@ -184,8 +184,8 @@ export class Monitor {
   }
 
   /**
-   * Does work in advance so that the next alert is not delayed by it. This changes no outcome. Call it between two
-   * inputs; it need not be run to its end.
+   * Groups series for the search for the labels that cause an alert, so that the next alert is not delayed by that
+   * work. This changes no outcome. Call it between two inputs; it need not be run to its end.
    */
   *prepare(): Generator<void> {
     if (this.layouts.rulebook.locates) yield* this.locator.prepare();

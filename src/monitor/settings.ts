@@ -29,7 +29,10 @@ export interface Rule<Spec extends Condition = Condition> extends Selector {
 export interface RuleTraits {
   /** The average or built-in signal that the rule reads. */
   readonly signal?: string;
-  /** What the search for culprits looks for. If this is absent, the rule's alerts name no culprits. */
+  /**
+   * An alert over several series can name its culprits, the labels that cause it. This says what to look for in them.
+   * If it is absent, the rule's alerts name none.
+   */
   readonly blames?: 'slowness' | 'bad samples';
   /** Failures are always bad samples. If this is set, so are samples that are slower than this. */
   readonly badAboveMs?: number;

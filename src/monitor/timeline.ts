@@ -14,7 +14,7 @@ export interface TimeRules {
   readonly goesBack: boolean;
   /** Whether a timestamp in the future is taken as it is. Otherwise the sample's time of arrival replaces it. */
   readonly trustsFuture: boolean;
-  /** A sample that is more than this behind the newest of its series is backfill. */
+  /** A sample that is more than this behind the newest of its series is backfill, which is stored but not judged. */
   readonly backfillAfterMs: number;
   /** Whether an old sample can end an alert that people were told of. */
   readonly oldSamplesEndAlerts: boolean;

@@ -15,7 +15,10 @@ export interface Notification {
   readonly alerts: readonly Transition[];
   /** How many alerts of the rule the channel knows to be firing, once it has received this notification. */
   readonly firing: number;
-  /** Set for a channel that opens incidents. If it is absent, all alerts belong to the rule's shared incident. */
+  /**
+   * Set for a receiver that opens incidents, such as PagerDuty. If it is absent, all alerts of the rule are one
+   * incident.
+   */
   readonly incidents?: readonly Incident[];
 }
 

@@ -28,8 +28,8 @@ export interface NotifierHost {
 type AttemptOutcome = 'sent' | 'silenced' | DeliveryError;
 
 /**
- * A notification that has reached some of its recipients but not all. It is retried outside its lane's queue, so that
- * the recipients who have it need not wait for later notifications.
+ * A notification that has reached some of its recipients but not all. It is retried outside the queue of its rule and
+ * channel, so that the recipients who have it need not wait for later notifications.
  */
 interface PartialDelivery {
   reached: readonly string[];
@@ -59,7 +59,10 @@ export function backoffMs(attempts: number, random: number): number {
 export class Notifier {
   private readonly lanes = new Map<string, Lane>();
   private readonly limiters = new WeakMap<Channel, RateLimiter>();
-  /** The alerts that a silence has kept from a channel. Refreshes leave them out too, or they would announce them. */
+  /**
+   * The alerts that a silence has kept from a channel. A refresh, which repeats the firing alerts, must leave them out
+   * too.
+   */
   private readonly withheld = new Set<string>();
   private readonly aborting = newAbortController();
   /** Aborting this ends every wait early, so that each delivery checks whether it still has to wait. */

@@ -28,7 +28,10 @@ export interface Delivery extends Omit<Notification, 'alerts'>, DeliveryStatus {
 
 export type WaitingDelivery = Notification & DeliveryStatus;
 
-/** Converts a waiting delivery between wall time and log time. A finished one always stays in wall time. */
+/**
+ * Converts a waiting delivery between wall time and log time, which is the wall time with the clock's jumps taken out.
+ * A finished one always stays in wall time.
+ */
 export function shiftDelivery<Item extends Delivery>(delivery: Item, byMs: number): Item {
   const { state, createdAt, nextAttemptAt } = delivery;
   if (state !== 'waiting') return delivery;
@@ -41,7 +44,7 @@ export class Outbox {
   readonly records: RecordSet<Delivery>;
   private readonly waitingById = new Map<string, { serial: number; delivery: WaitingDelivery }>();
   private readonly waitingAlerts = new Map<string, number>();
-  /** The ids of the refreshes that wait, for each channel and rule. */
+  /** The ids of the waiting refreshes (repeats of the firing alerts), for each channel and rule. */
   private readonly waitingRefreshes = new Map<string, Set<string>>();
   private readonly finished: number[] = [];
 

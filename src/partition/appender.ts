@@ -16,11 +16,11 @@ import { ShortageReporter } from './room/shortage-reporter.js';
 import { QueuedPace } from './pace.js';
 
 /**
- * A request that takes longer than this to decode is refused, because a ref that the decoder has looked up is only
- * guaranteed to mean the same series for a minute (see `FormerSeries`).
+ * A request that takes longer than this to decode is refused, because the decoder notes each series by its row's
+ * number, and a minute after a series is removed that number may be given to another.
  */
 const MAX_DECODING_MS = 30 * SECOND;
-/** A builder that has grown beyond this is not kept for the next request. */
+/** A builder of batches that has grown beyond this is not kept for the next request. */
 const MAX_REUSED_SAMPLES = 65_536;
 /** At most this many new series of a request are checked against the series limit in one turn of the event loop. */
 const KEYS_PER_ADMISSION = 1024;

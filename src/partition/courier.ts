@@ -9,8 +9,8 @@ const REPORTS_PER_ENTRY = 500;
 const BRIEF_LABEL_LENGTH = 64;
 
 /**
- * Appends a partition's reports to the hub's log, in order. Reports that could not be appended stay in the relay, and
- * the next call tries them again.
+ * Appends a partition's reports of its alerts, in order, to the log of the hub, which notifies for a whole cluster.
+ * Reports that could not be appended stay in `relay.pending`, and the next call tries them again.
  */
 export class Courier {
   private sending: Promise<void> | undefined;
@@ -20,7 +20,10 @@ export class Courier {
     private readonly environment: Pick<Environment, 'clock'>,
   ) {}
 
-  /** Resolves when the hub's log has all of the relay's pending reports, unless those still have old numbers. */
+  /**
+   * Resolves when the hub's log has all of the relay's pending reports, or at once while an upgrade has yet to renumber
+   * them.
+   */
   async deliver(relay: Relay): Promise<void> {
     while (relay.pending.length > 0 && !relay.hasOldNumbers) {
       await (this.sending ??= this.send(relay, relay.pending.slice(0, REPORTS_PER_ENTRY)).finally(

@@ -19,7 +19,7 @@ export interface ReadablePartition {
   readonly nowMs: number;
   /** Reads the history of one series, oldest first. The result may reach beyond the span. */
   readHistory(owner: HistoryOwner, kind: HistoryKind, span: Readonly<Span>): Promise<Chunk[]>;
-  /** Reads the history of many series, merged into tallies. */
+  /** Reads the history of many series, merged into one total (a tally) for each step of time or group of series. */
   tallyHistory(request: TallyRequest): Promise<TallyData>;
 }
 

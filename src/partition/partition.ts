@@ -28,7 +28,10 @@ const DRAIN_MS = 3 * SECOND;
 /** The health check fails if a checkpoint has been running for longer than this. */
 const LONGEST_CHECKPOINT_MS = 2 * MINUTE;
 
-/** Runs a machine on its storage: feeds it the log and the time, saves it, and delivers its notifications. */
+/**
+ * Runs a machine, which holds the series, alerts and notifications, on its storage: feeds it the log and the time,
+ * saves it, and delivers its notifications.
+ */
 export class Partition implements PartitionHandler, ReadablePartition {
   readonly admission: Admission;
   private readonly notifier: Notifier;
@@ -180,7 +183,9 @@ export class Partition implements PartitionHandler, ReadablePartition {
     await this.reported();
   }
 
-  /** Resolves when the hub's log has all of this partition's pending reports. */
+  /**
+   * In a cluster: resolves when the hub, which notifies for all partitions, has stored this one's reports of alerts.
+   */
   private async reported(): Promise<void> {
     const { relay } = this.machine.messaging;
     if (relay) await this.courier?.deliver(relay);
@@ -259,9 +264,7 @@ export class Partition implements PartitionHandler, ReadablePartition {
     });
   }
 
-  /**
-   * Lets the monitor do work in advance while no entry is being applied, so that the next alert is not delayed by it.
-   */
+  /** While no entry is being applied, lets the monitor prepare its search for the labels that cause the next alert. */
   private async prepare(): Promise<void> {
     const pace = new Pace();
     for (const steps = this.machine.monitor.prepare(); this.isStarted && !this.applying && !steps.next().done;) {

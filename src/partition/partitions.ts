@@ -20,7 +20,7 @@ export class Partitions {
     private readonly onChange: () => void,
   ) {}
 
-  /** The monitors of this process. */
+  /** The monitor of each partition that this process runs. */
   get monitors(): Monitor[] {
     return [...this.local].map(({ machine }) => machine.monitor);
   }

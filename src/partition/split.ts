@@ -19,7 +19,7 @@ import type { Machine } from './machine.js';
 
 /**
  * Splits a single node's data for migration to a cluster. Series go to partitions by metric, and the state of
- * notifications goes to the hub. The data directory is only read.
+ * notifications goes to the hub, the partition that notifies for all. The data directory is only read.
  */
 export class Split implements Seed {
   /** The refs of each partition's rows, and the partition of each series by its serial. */
@@ -106,8 +106,8 @@ export class Split implements Seed {
   }
 
   /**
-   * Chooses the partition for a row. A row that waits for a glob's first series goes to the hub, because a matching
-   * metric may appear in any partition.
+   * Chooses the partition for a row. A rule that fires for a missing metric keeps an empty row meanwhile. If its metric
+   * is a glob, that row goes to the hub, because a matching metric may appear in any partition.
    */
   private placeOf(metric: string, isAwaited: boolean): number {
     return isAwaited && !isLiteral(metric) ? this.hub : this.partitionOf(metric);

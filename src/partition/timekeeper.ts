@@ -9,7 +9,10 @@ const MAX_TICK_INTERVAL_MS = 5 * SECOND;
 /** A smaller jump of the wall clock is not logged. It is treated as if time had passed, or stood still. */
 const LEAST_STEP_MS = SECOND;
 
-/** Decides when to log a `tick`, `resume` or `step` command, since the machine itself reads no clock. */
+/**
+ * Decides when to log that time has passed (`tick`), that Lagwatch was down (`resume`), or that the clock was set
+ * (`step`), since the machine itself reads no clock.
+ */
 export class Timekeeper {
   /** Whether Lagwatch may have missed samples since the last entry. */
   wasDown = true;

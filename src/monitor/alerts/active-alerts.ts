@@ -22,8 +22,8 @@ export interface AlertInstance extends SharedAlertMember {
   /** When the alert began to fire or, while it is pending, when the breach began. */
   sinceMs: number;
   /**
-   * How far the series' newest timestamp was ahead of the log's time when the breach began. A live monitor allowed that
-   * only in format 1.
+   * How far the series' newest timestamp was ahead of the log's time when the breach began. It is above 0 only where
+   * future timestamps are trusted: in the analysis of a file, and in a log of format 1.
    */
   leadMs: number;
 }
@@ -33,7 +33,7 @@ export interface AlertContext {
   kindOf(alert: Alert): AlertKind;
   /** If the alert is about a probe that is slow, returns the phase that takes the time. */
   slowPhase(alert: Alert): SlowPhase | undefined;
-  /** Is shown every transition, and returns it with the culprits that are known so far. */
+  /** Is called with every transition, and returns it with the labels that are known so far to cause the alert. */
   note(transition: Transition): Transition;
   /** Returns an episode with the culprits of its fault. */
   locate(episode: Transition): Transition;
@@ -166,8 +166,8 @@ export class ActiveAlerts {
   }
 
   /**
-   * Queues the transition that says that the alert fires. Under `alertBy` the alert joins a shared one, which may need
-   * no transition.
+   * Queues the transition that says that the alert fires. Under `alertBy` several series share one alert, and there may
+   * be no transition if that is firing already.
    * @param atMs the log time of the announcement, if that differs from when the alert began to fire.
    */
   announce(instance: AlertInstance, atMs = instance.sinceMs): void {

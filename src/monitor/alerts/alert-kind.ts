@@ -23,7 +23,10 @@ export interface AlertKind<Evidence extends object = object> {
   describeEnding?(alert: Alert & Evidence): string | undefined;
   /** The words that go before the time in `beganAt`. The default is "Slow since about". */
   readonly beganWords?: string;
-  /** What a culprit has a share of, with its verb. The default is "the added time is". */
+  /**
+   * The middle words of a sentence such as "90% of the added time is on host=web-2". The default is "the added time
+   * is".
+   */
   describeBlamed?(alert: Alert & Evidence): string;
   /**
    * For an alert that takes a different time to fire on each series, so that one cause fires many of them minutes

@@ -24,7 +24,7 @@ export interface Culprit {
 /** Says which rule an alert comes from, and what it is about. */
 export interface AlertIdentity extends Subject {
   readonly id: string;
-  /** The same for every episode of this rule on this series. */
+  /** The same each time that this rule fires on this series, whereas `id` is new each time. */
   readonly fingerprint: string;
   readonly rule: string;
   /** Null if the rule merges several series, or waits for a series that does not exist yet. */
@@ -42,10 +42,7 @@ export interface Finding {
   /** The latest value of the signal. */
   readonly current: number;
   readonly threshold: number;
-  /**
-   * For a rule that judges the parts of a service: the labels of the part whose figures these are, or none for all of
-   * it.
-   */
+  /** The labels of the route or host that these figures are about. It is empty if they are about the whole service. */
   readonly part?: Labels;
   /** When the trouble began. Set if the rule can tell that it began before the alert did. */
   readonly beganAt?: number;
@@ -96,8 +93,8 @@ export interface Location {
 }
 
 /**
- * One episode of one rule on one series. Times are wall times in milliseconds since the epoch. An alert also has the
- * fields of its kind's evidence, which only that kind reads.
+ * One spell of trouble that one rule has found on one series. Times are wall times in milliseconds since the epoch. An
+ * alert also has the fields of its kind's evidence, which only that kind reads.
  */
 export interface Alert extends AlertIdentity, Finding, Course, Membership, Location {}
 

@@ -19,7 +19,7 @@ const mean = new MeanKernel();
 const MEAN_FIELDS = new Fields();
 MEAN_FIELDS.add('filter', { length: mean.size });
 
-/** The overall mean and the configured averages, for all the rows of one layout. */
+/** The overall mean and the configured averages, for all the rows that have the same settings. */
 export class AverageSet {
   readonly named: readonly Average[];
   private readonly rings: readonly { filter: RingFilter; offset: number }[];

@@ -16,7 +16,7 @@ export interface AverageSnapshot {
   readonly filter: readonly number[];
 }
 
-/** One named average, for all the rows of one layout. */
+/** One named average, for all the rows that have the same settings. */
 export class Average {
   /** How many samples the average needs before its value is meaningful. */
   readonly warmUp: number;

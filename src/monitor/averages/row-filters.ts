@@ -36,7 +36,10 @@ export class InlineFilter implements RowFilter {
   }
 }
 
-/** The offset of the ring buffer, or of its address if it lies in a slab. The kernel's own state comes before it. */
+/**
+ * The offset of the ring buffer, or of its address if it lies in a slab (memory outside the row). The kernel's own
+ * state comes before it.
+ */
 const RING = 4;
 const MAX_INLINE_WINDOW = 24;
 const FIRST_RING_SAMPLES = 4;

@@ -17,7 +17,10 @@ import {
 const SLICES = 5;
 
 const FIELDS = new Fields();
-/** When the slice that is being filled began, and the time of its newest sample. */
+/**
+ * The window is cut into slices of time. This is when the slice that is being filled began, and the time of its newest
+ * sample.
+ */
 const OPENED_AT = FIELDS.add('openedAt', { initial: -Infinity });
 const NEWEST_AT = FIELDS.add('newestAt', { initial: -Infinity });
 const OLDEST_CLOSED_AT = FIELDS.add('oldestClosedAt', { initial: Infinity });
@@ -88,7 +91,7 @@ export class PercentileWindow {
     return at;
   }
 
-  /** Adds to a sketch the slices that are still in the window when the series' clock shows this time. */
+  /** Adds to a sketch the slices that are still in the window when the series' newest timestamp is `clockMs`. */
   mergeRecent(row: Row, clockMs: number, sketch: Row): void {
     this.mergeInto(row, clockMs - this.lengthMs, sketch, sketch.at);
   }

@@ -41,7 +41,7 @@ export interface ProbeState {
 
 export interface ProbeBoardState {
   readonly probes: readonly (readonly [string, ProbeState])[];
-  /** The log time at which each former probe left the settings. */
+  /** For each probe that is no longer configured: when it was removed, in the monitor's own time. */
   readonly removed: readonly (readonly [string, number])[];
 }
 

@@ -18,7 +18,8 @@ const EPISODE_FIELDS = new Fields();
 EPISODE_FIELDS.add('count');
 
 /**
- * For each service with an open tick, by the ref of its ticker's row: the refs of the series that have had a sample.
+ * Some rules collect a service's samples for a few seconds, called a tick, and judge them together. This lists the
+ * series that have had a sample in each unfinished tick, by the number (ref) of the row that times that tick.
  */
 export type OpenTicks = Map<number, (number | undefined)[]>;
 
@@ -33,14 +34,15 @@ export interface RuleContext {
   readonly timeline: Timeline;
 }
 
-/** What a kind of rule is given when it is bound to a layout. */
+/** What a kind of rule is given to make the judge for one layout, that is, for all rows with the same fields. */
 export interface Binding<Spec extends Condition = Condition> {
   readonly rule: LoadedRule<Spec>;
   readonly context: RuleContext;
   readonly plan: RowPlan;
   readonly averages: AverageSet;
   /**
-   * For the layout of a series: where its parts are. For the layout of a part, `part` is the name of that sort of part.
+   * A part of a service is a row for one of its routes or hosts. When the rule is bound to series, `parts` says which
+   * of a series' merged rows are its parts. When it is bound to such parts, `part` says which sort they are.
    */
   readonly parts: PartRange;
   readonly part?: string;

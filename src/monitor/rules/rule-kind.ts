@@ -44,13 +44,14 @@ export interface RuleKind<
   /** Says what the rule needs of the rest of the monitor. A rule that needs nothing returns `{}`. */
   traits(spec: Spec): RuleTraits;
   /**
-   * For a kind that judges a service and its parts, and not each series: returns the parts that a series with these
-   * labels belongs to. It is asked only for a rule that has `alertBy` and no `by`. `services/ticks.ts` says how samples
-   * reach the parts.
+   * For a kind that judges a service and its parts, such as its routes and hosts, and not each series: returns the
+   * parts that a series with these labels belongs to. It is asked only for a rule that has `alertBy` and no `by`.
+   * `services/ticks.ts` says how samples reach the parts.
    */
   partsOf?(labels: DividedLabels): ServicePart[];
   /**
-   * Creates the object that judges the rows of one layout, or returns undefined if those rows lack the rule's signal.
+   * Creates the object that judges all rows that have the same fields, or returns undefined if those rows lack the
+   * rule's signal.
    */
   bind(binding: Binding<Spec>): BoundRule | undefined;
   /** Like `bind`, for the series of a service's calls. Only a kind that has this matches those. */

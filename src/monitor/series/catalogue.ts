@@ -21,12 +21,12 @@ export interface ExpiredSeries {
 }
 
 /**
- * Identifies a series whose history is to be read. A series that expires and comes back gets a new serial, and so has
- * two of these.
+ * Identifies a series whose history is to be read. History is stored under the `serial`, which is never reused, so a
+ * series that expires and comes back has two of these.
  */
 export interface HistoryOwner {
   readonly serial: number;
-  /** -1 if the series has expired. */
+  /** The number of the series' row, or -1 if the series has expired. */
   readonly ref: number;
 }
 

@@ -13,7 +13,7 @@ export class Deadlines {
     private readonly timeline: Timeline,
   ) {}
 
-  /** Nothing is due before this log time. */
+  /** Nothing is due before this log time, which is the wall time with the clock's jumps taken out. */
   get earliestMs(): number {
     return this.timeline.fromUptime(this.wheel.earliestMs);
   }
@@ -40,7 +40,7 @@ export class Deadlines {
 
   /**
    * Returns the refs of the rows that have something due. Their timers are removed, so the caller must schedule them
-   * again. They are sorted by serial, because the order of timers is not saved, and a replay must give the same
+   * again. They are sorted by age, because the order of timers is not saved, and a replay must give the same
    * transitions in the same order.
    */
   *takeDue(): Generator<void, number[]> {

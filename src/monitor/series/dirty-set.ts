@@ -17,8 +17,8 @@ export class DirtySet {
   /** The number of the next checkpoint. */
   private checkpoint = 2;
   /**
-   * For each ref: the number of the checkpoint that is to save the row's last change or, once a checkpoint has saved
-   * the row, that checkpoint's number negated.
+   * For each ref (the number of a row): the number of the checkpoint that is to save the row's last change or, once a
+   * checkpoint has saved the row, that checkpoint's number negated.
    */
   private marks = new Int32Array(64);
   private changed = new Int32Array(64);

@@ -14,10 +14,10 @@ export interface FormerSeriesState {
 }
 
 /**
- * Remembers the keys of removed series for a while. A request may have looked up a ref just before its series was
- * deleted or expired, and reach the log just after. Its samples must then create that series again, and must not go to
- * another series that has taken the ref. So time is divided into rounds of at least a minute, and a ref is reused only
- * after a whole round has passed.
+ * Remembers the keys of removed series for a while. A request may have looked up a series' number, its ref, just before
+ * the series was deleted or expired, and reach the log just after. Its samples must then create that series again, and
+ * must not go to another series that has taken the ref. So time is divided into rounds of at least a minute, and a ref
+ * is reused only after a whole round has passed.
  */
 export class FormerSeries {
   readonly byRef = new Map<number, Tombstone>();

@@ -22,7 +22,10 @@ export class Prefetcher {
     this.blocks = new ReadAhead(table.slabs, 4 * sliceLength);
   }
 
-  /** Prefetches only the series that the batch names by ref. Those that it names by key are skipped. */
+  /**
+   * Prefetches only the series that the batch names by the numbers of their rows. Those that it names by key would need
+   * a look-up.
+   */
   prefetch({ series: column, values }: Batch, start: number, end: number): void {
     const { table, refs, blocks } = this;
     for (let row = start; row < end; row++) refs[row - start] = ~column[row];

@@ -18,7 +18,8 @@ export interface HistorySink {
   addSample(serial: number, sample: Sample): void;
   addBackfill(serial: number, sample: Sample): void;
   /**
-   * Stores the state of the series' averages. A query starts from it to recompute the averages for later samples.
+   * Stores a keyframe, which is the state of the series' averages. A query starts from it to recompute the averages for
+   * later samples.
    * @param offsetMs the log time minus the wall time.
    * @returns the size of the keyframe in bytes.
    */

@@ -3,8 +3,9 @@ import { withLength } from '../../codec/slabs.js';
 const NONE = -1;
 
 /**
- * A list of refs for each key, such as the refs of each metric's series. A ref is in at most one list. The lists are
- * linked through shared arrays, which takes nine bytes a ref. A Set for each key would take over four times that.
+ * A list of refs (the numbers of rows) for each key, such as the refs of each metric's series. A ref is in at most one
+ * list. The lists are linked through shared arrays, which takes nine bytes a ref. A Set for each key would take over
+ * four times that.
  */
 export class RefLists<Key> {
   private readonly lists = new Map<Key, { first: number; size: number }>();

@@ -17,8 +17,9 @@ export interface BudgetStanding {
 }
 
 /**
- * Judges all the rows of one layout by one rule. A change that needs no sample, such as the end of a wait, is dated to
- * the instant at which it fell due, so the outcome does not depend on when the clock ticks.
+ * Judges by one rule all the rows that have the same fields. Its times are log times: wall times with the clock's jumps
+ * taken out. A change that needs no sample, such as the end of a wait, is dated to the instant at which it fell due, so
+ * the outcome does not depend on when the clock ticks.
  */
 export interface RowRule {
   readonly rule: LoadedRule;
@@ -67,8 +68,8 @@ export interface RowRule {
   beginWith?(series: Series, learned: object | undefined): void;
 
   /**
-   * For a rule that failed requests could mislead. `series.sample` is a failed request, and this says whether the
-   * rule's merged row should take it.
+   * For a rule that failed requests could mislead. `series.sample` is a failed request, and this says whether a row
+   * that merges several series should take it.
    */
   takesFailure?(series: Series): boolean;
 

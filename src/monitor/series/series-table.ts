@@ -18,7 +18,10 @@ export function ownedKey(role: string, rule: string, key: SeriesKey): string {
   return `${role} ${JSON.stringify(rule)}\n${key}`;
 }
 
-/** All the rows of a monitor, by ref. */
+/**
+ * All the rows of a monitor, each under a small number, its ref. A row holds the state of a series, or state that
+ * belongs to a rule. Its layout says which fields it has.
+ */
 export class SeriesTable {
   readonly index = new SeriesIndex();
   readonly slabs = new Slabs();
@@ -59,7 +62,7 @@ export class SeriesTable {
     return cursor.point(ref, this.directory[ref * ENTRY_SIZE + ADDRESS], this.layoutOf(ref));
   }
 
-  /** Every row, of any role. Rows may come and go during the walk. */
+  /** Every row, also those that belong to rules. Rows may come and go during the walk. */
   *rows(): Generator<Series, void> {
     for (let ref = 0; ref < this.index.end; ref++) {
       const row = this.get(ref);
@@ -111,7 +114,7 @@ export class SeriesTable {
     return this.allocate(ref, layout, id);
   }
 
-  /** Call when a row's rules begin anew. */
+  /** Call when a row is new or has been reset, so that its rules have learned nothing of it. */
   noteUnlearned({ ref, layout }: Series): void {
     if (layout.rules.some((rule) => 'readyAt' in rule)) this.learning.add(layout, ref);
   }

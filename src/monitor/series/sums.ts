@@ -10,11 +10,14 @@ export const TIME = SUM_FIELDS.add('time');
 export const LEVEL = SUM_FIELDS.add('level');
 export const SQUARE = SUM_FIELDS.add('square');
 /**
- * The offset of the weight of the bad samples, which follows the sums above. A trend has one such sum for each
- * rule's limit, and a cell has just one.
+ * The offset of the weight of the bad samples, which follows the sums above. A series' row has one such sum for each
+ * rule's limit.
  */
 export const BAD = SUM_FIELDS.size;
-/** How many sums a cell has. The sums of all cells lie in one array, and those of a cell begin at `cell * SUMS`. */
+/**
+ * How many sums a cell has. A cell is a set of series that differ only in `status`, and has just one sum of bad
+ * samples. The sums of all cells lie in one array, and those of a cell begin at `cell * SUMS`.
+ */
 export const SUMS = BAD + 1;
 
 export function totalOf(sums: Float64Array, field: number): number {

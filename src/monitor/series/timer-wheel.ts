@@ -12,8 +12,9 @@ interface Slot {
 }
 
 /**
- * Keeps one timer for each ref, in a slot for each second that has any. A timer may go off early, so its owner checks
- * what is really due and sets it again. A sample usually only postpones a deadline, so it need not move the timer.
+ * Keeps one timer for each ref (the number of a row), in a slot for each second that has any. A timer may go off early,
+ * so its owner checks what is really due and sets it again. A sample usually only postpones a deadline, so it need not
+ * move the timer.
  */
 export class TimerWheel {
   private readonly slots = new Map<number, Slot>();

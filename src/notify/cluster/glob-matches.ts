@@ -3,8 +3,8 @@ import type { Monitor } from '../../monitor/monitor.js';
 
 /**
  * Some rules fire for a metric that never has a sample. If such a rule's metric is a glob, no partition can wait for it
- * alone, because another one may get it. So each partition reports the names of these rules to the hub, split by
- * whether it has a series that matches.
+ * alone, because another one may get it. So each partition reports the names of these rules to the hub (the partition
+ * that notifies for all), split by whether it has a series that matches.
  */
 export interface GlobMatches {
   readonly matched: readonly string[];

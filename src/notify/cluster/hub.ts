@@ -30,7 +30,8 @@ export interface HubState {
 }
 
 /**
- * What the partitions of a cluster have reported, so that one dispatcher can group their alerts.
+ * The hub is the one partition of a cluster that sends notifications. This holds what the others have reported to it,
+ * so that one dispatcher can group their alerts.
  *
  * After an upgrade, a partition may not have an alert that the earlier version reported, and would never resolve it. So
  * the hub itself ends each such alert, when another takes its place or when all partitions have listed theirs.
@@ -55,8 +56,9 @@ export class Hub {
   }
 
   /**
-   * Combines what the partitions have reported about waiting rules whose metric is a glob. A rule is matched if any
-   * partition has a series for it, and unmatched once every partition has reported that it has none.
+   * Combines what the partitions have reported about the rules that fire for a missing metric, where that metric is a
+   * glob. A rule is matched if any partition has a series for it, and unmatched once every partition has reported that
+   * it has none.
    */
   get globs(): GlobMatches {
     const all = [...this.reporters.values()].flatMap(({ globs }) => globs ?? []);
@@ -69,7 +71,8 @@ export class Hub {
 
   /**
    * @param listResolved returns the ids of alerts that are known to have resolved. It is called only after an upgrade.
-   * @returns the silences and the news that the hub has not received before, with the endings that it makes itself.
+   * @returns the silences and the transitions that the hub has not received before, with the endings that it makes
+   * itself.
    */
   receive(
     { partition, partitions, first, reports }: Reports,
@@ -107,7 +110,7 @@ export class Hub {
     return { partitions: this.partitions, reporters: [...this.reporters], firing, unconfirmed };
   }
 
-  /** Applies a transition. @returns it as news, after the ending of an unconfirmed alert that it replaces. */
+  /** Applies a transition. @returns it, after the ending of an unconfirmed alert that it replaces. */
   private take(news: Transition, wallMs: number, isOld = false): Report[] {
     const { id, fingerprint, state } = news;
     if (this.unconfirmed.get(fingerprint) === id) this.unconfirmed.delete(fingerprint);

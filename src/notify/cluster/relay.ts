@@ -10,8 +10,8 @@ import type { GlobMatches } from './glob-matches.js';
  */
 const UPDATE = { leastMs: MINUTE, msPerAlert: 100 };
 /**
- * Alerts that have a `where` are reported more often just after one of them fires. The labels that cause an alert often
- * become clear only in the seconds while its notification waits to be grouped.
+ * Alerts that name the labels which cause them are reported more often just after one of them fires. The labels that
+ * cause an alert often become clear only in the seconds while its notification waits to be grouped.
  */
 const EARLY_UPDATE = { forMs: 30 * SECOND, leastMs: SECOND, msPerAlert: 1, msPerLocatedAlert: 20 };
 
@@ -21,7 +21,7 @@ const EARLY_UPDATE = { forMs: 30 * SECOND, leastMs: SECOND, msPerAlert: 1, msPer
  */
 export const FIRST_OF_FORMAT_3 = 2 ** 48;
 
-/** What a partition tells the hub. */
+/** What a partition tells the hub, which is the one partition of a cluster that sends notifications. */
 export type Report =
   | { readonly news: Transition }
   /** The current values of an alert that is still firing. */
@@ -45,7 +45,10 @@ export interface RelayState {
    */
   readonly kept: readonly string[];
   readonly globs?: GlobMatches;
-  /** This field and the next two are log times. They are 0 while no update is scheduled. */
+  /**
+   * This field and the next two are wall times with the clock's jumps taken out (log times). They are 0 while no update
+   * is scheduled.
+   */
   readonly updateAt: number;
   readonly earlyUpdateAt: number;
   readonly earlyUntil: number;

@@ -18,7 +18,10 @@ export interface SilenceState {
 
 /** The silences in force, those that have ended, and the windows that make new ones. It takes and gives wall times. */
 export class SilenceBook {
-  /** These are in log time, so that a step of the wall clock makes none of them longer or shorter. */
+  /**
+   * These are in log time (wall time with its jumps taken out), so that setting the clock does not change how long they
+   * last.
+   */
   private inForce: readonly Silence[];
   /** The silences that have ended. Each `endsAt` is the time when the silence really ended. */
   past: readonly Silence[];

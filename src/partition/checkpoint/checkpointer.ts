@@ -15,7 +15,7 @@ import { WriteQueue } from './write-queue.js';
 
 /**
  * A checkpoint is taken after this much work, which limits how long a replay after a crash takes. One sample is one
- * unit of work. Each entry, and each series that an entry names in full, adds some more.
+ * unit of work. Each entry, and each series that an entry names by its whole key, adds some more.
  */
 const MAX_REPLAY_WORK = 10_000_000;
 const [WORK_PER_ENTRY, WORK_PER_KEY] = [30, 30];
@@ -36,7 +36,10 @@ const MAX_SPARE_PARTS = 8;
 const [ROOM_PER_WORK, LEAST_WORK_FOR_ROOM] = [64, 10_000];
 const MAKE_ROOM_EVERY_MS = SECOND;
 
-/** Saves a machine to its storage: each head of history when it is full, and a checkpoint at intervals. */
+/**
+ * Saves a machine to its storage: the buffer of new history (the head) whenever it is full, and a checkpoint at
+ * intervals.
+ */
 export class Checkpointer {
   readonly writes: WriteQueue;
   private position: number;

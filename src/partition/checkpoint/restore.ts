@@ -73,7 +73,10 @@ export async function restoreMachine(
   return { machine, isUpgraded: state !== undefined && !state.format };
 }
 
-/** Format 2 stored the waits of `Messaging` in wall time. So did format 1, but there that is the same as log time. */
+/**
+ * Format 2 stored the times of retries and reminders in wall time. This converts them to log time, which is the wall
+ * time with the clock's jumps taken out. In format 1 the two never differed.
+ */
 function inLogTime({ monitor, ...state }: MachineStateV2, deliveries: Iterable<[number, Delivery]>): SavedParts {
   const { offsetMs } = monitor.timeline;
   const waits = ['sentAt', 'repeatedAt', 'until', 'since', 'lastAt', 'updateAt', 'earlyUpdateAt', 'earlyUntil'];

@@ -11,7 +11,7 @@ const LOGS_AT_ONCE = 16;
 /**
  * Makes the settings the first message of every log that is still empty. A node must do this before it takes samples or
  * partitions. Any node may append to a log that has no owner yet, and whatever came before the first settings would be
- * applied with no rules, or in the hub with no channels.
+ * applied with no rules, or, in the partition that notifies, with no channels.
  */
 export async function logFirstSettings(streams: ClusterStreams, settings: Settings, at: number): Promise<void> {
   let message: Uint8Array | undefined;
@@ -28,7 +28,8 @@ export async function logFirstSettings(streams: ClusterStreams, settings: Settin
 }
 
 function firstMessage(settings: Settings, at: number, maxBytes: number): Uint8Array {
-  // A partition that was migrated already has series. Without `resume` they would count as idle since the migration.
+  // A partition that was migrated already has series. `resume` marks the time since the migration as downtime, so that
+  // they do not count as idle.
   const commands: Command[] = [{ type: 'resume' }, { type: 'configure', settings }];
   try {
     return Buffer.concat(commands.flatMap((command) => messagesOf({ at, command }, maxBytes)));

@@ -12,8 +12,8 @@ export interface NodeAnnouncement extends NodeFacts {
   readonly partitions: readonly number[];
   readonly hasHub: boolean;
   /**
-   * The partitions, including the hub, that the node owns but is still recovering or cannot run. Version 0.2.0 does not
-   * send this field.
+   * The partitions, including the one that notifies (the hub), that the node owns but is still recovering or cannot
+   * run. Version 0.2.0 does not send this field.
    */
   readonly notWorking?: readonly number[];
   /** How far behind its log each of the node's partitions is, including the hub. */

@@ -12,7 +12,7 @@ import type { OpenPartition, PartitionHandler, PartitionRequest } from './router
 
 const VERIFY_EVERY_MS = 10 * SECOND;
 
-/** What other nodes ask of an owner. */
+/** What other nodes ask of the node that runs a partition. */
 export type OwnerCall = PartitionRequest | { admit: readonly SeriesKey[] } | { lag: true };
 
 /** Runs a partition, and answers the other nodes' calls to it, for as long as this node holds its lease. */

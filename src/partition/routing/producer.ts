@@ -63,8 +63,9 @@ export class Producer {
   }
 
   /**
-   * The receipt is written after the samples. Until it exists, a repeated request publishes again under the same
-   * message ids. JetStream drops the duplicates, so the repeat completes an interrupted request and adds nothing twice.
+   * The receipt, the stored reply for an idempotency key, is written after the samples. Until it exists, a repeated
+   * request publishes again under the same message ids. JetStream drops the duplicates, so the repeat completes an
+   * interrupted request and adds nothing twice.
    */
   async append({ batch: withRefs, index, arrivedAt: at, receipt }: Submission): Promise<string | undefined> {
     if (this.pendingBytes > this.maxPendingBytes()) {

@@ -38,7 +38,7 @@ interface Slot {
 export class Rebalancer {
   readonly id = `${hostname().replace(/[^\w.-]/g, '_')}-${randomBytes(3).toString('hex')}`;
   readonly members: Membership;
-  /** The slots by partition number. The hub's slot is the last. */
+  /** The slots by partition number. The last is that of the hub, the partition that notifies for all. */
   private readonly slots: readonly Slot[];
   private readonly shared: SharedParts;
   private readonly readiness: Readiness;

@@ -57,7 +57,7 @@ export interface RouterHost extends StoreHost {
 export interface Addressees {
   /** If set, the request goes only to the partition that has this metric. */
   readonly metric?: string;
-  /** If true, the request also goes to the hub of a cluster. */
+  /** If true, the request also goes to a cluster's hub, the partition that has no samples and notifies for all. */
   readonly withHub?: boolean;
 }
 
@@ -86,7 +86,7 @@ export interface PartitionStatus {
 /** Samples on their way into the log. */
 export interface Submission {
   readonly batch: Batch;
-  /** The index in which the batch's refs were looked up. */
+  /** The index that gave the numbers by which the batch names its known series. */
   readonly index: SeriesIndex;
   readonly arrivedAt: number;
   readonly receipt?: Receipt;

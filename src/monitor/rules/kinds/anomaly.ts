@@ -62,7 +62,7 @@ function describe(alert: Alert & AnomalyEvidence): string {
   const { state, signal, current, normal, peak, threshold, tailShare, part, recoveredAt } = alert;
   const on = onPart(alert);
   const levels = `${formatLatency(current)} now, ${signal === 'peers' ? 'where its peers take' : 'normally'} ${formatLatency(normal)}`;
-  // A part that ends without having been seen to recover has no figure for the present.
+  // The alert of a route or a host can end because its requests stopped. It then has no present response time to show.
   if (state === 'resolved' && part && recoveredAt === undefined) return `recovered, and no more requests come${on}`;
   if (state === 'resolved') return `recovered${on}, ${levels} (worst ${formatLatency(peak)})`;
   if (tailShare !== undefined) {

@@ -49,7 +49,7 @@ export const noData = defineKind({
     const usually = normal === undefined ? '' : `; at this hour the longest gap is normally ${formatDuration(normal)}`;
     return `no samples for over ${formatDuration(threshold)}${usually}`;
   },
-  // Only a learned limit, whose alerts have a `normal`, differs from one series to the next.
+  // Alerts need joining only if the limit is learned, since it then differs between series. Only those have a `normal`.
   onset: ({ normal, beganAt, threshold }: Alert & IdleEvidence) =>
     normal === undefined || beganAt === undefined ? undefined : { beganAt, noticedAfterMs: threshold },
 });

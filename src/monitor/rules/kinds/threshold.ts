@@ -104,8 +104,9 @@ const WEIGHT = COUNTING_FIELDS.add('weight');
 const SAMPLES = COUNTING_FIELDS.add('samples');
 
 /**
- * A rule on a percentile also follows the slices of the window. For each closed slice, newest first, it has one more
- * such pair, which covers that slice and all older ones. `slicedAt` is when the open slice began.
+ * A percentile's window forgets its samples a fifth at a time, and each fifth is called a slice. So a rule on a
+ * percentile keeps one more weight and count for each closed slice, newest first, which cover that slice and all older
+ * ones. `slicedAt` is when the open slice began.
  */
 const SLICES = 5;
 const PERCENTILE_FIELDS = COUNTING_FIELDS.extend();
@@ -182,8 +183,9 @@ class ThresholdRule extends SignalRule<ThresholdSpec> {
 
   /**
    * Counts the latest sample, whose `weight` has brought the signal's weight to `total`. The total may also have grown
-   * by samples that the rule never saw: backfill, and those from before the rule or its count existed. These are taken
-   * to weigh as much as the latest sample, which is exact for a sender that does not sample or keeps to one rate.
+   * by samples that the rule never saw: those that came far too late to be judged, and those from before the rule or
+   * its count existed. These are taken to weigh as much as the latest sample, which is exact for a sender that does not
+   * sample or keeps to one rate.
    */
   private count(series: Series, total: number, weight: number): void {
     const { state } = series;
