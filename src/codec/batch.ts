@@ -13,6 +13,19 @@ export interface Batch {
   readonly values: Float64Array;
   /** How many samples each stands for; more than 1 where the sender samples. */
   readonly weights: Float64Array;
+  /** In the order of their rows. It is absent if there are none. */
+  readonly examples?: readonly BatchExample[];
+}
+
+/** What tells one request of a batch from the others of its series. One of the two texts may be empty. */
+export interface BatchExample {
+  readonly row: number;
+  readonly traceId: string;
+  readonly path: string;
+}
+
+export function withExamples(batch: Batch, examples: readonly BatchExample[]): Batch {
+  return examples.length === 0 ? batch : { ...batch, examples };
 }
 
 /** Collects samples into batches, one after another. */
@@ -27,6 +40,18 @@ export class BatchBuilder {
 
   get length(): number {
     return this.count;
+  }
+
+  seriesAt(row: number): number {
+    return this.series[row];
+  }
+
+  timeAt(row: number): number {
+    return this.times[row];
+  }
+
+  valueAt(row: number): number {
+    return this.values[row];
   }
 
   /** @returns what stands for this key in `add`, until the batch is taken. */
@@ -133,17 +158,29 @@ export function splitBatch<Part>(batch: Batch, partOf: (key: SeriesKey) => Part)
   if (builders.size === 1) return new Map([[parts[0], batch]]);
   const targets = parts.map((part) => builders.get(part));
   const places = batch.keys.map((key, index) => targets[index]?.addKey(key) ?? 0);
+  const examples = new Map([...builders.values()].map((builder) => [builder, [] as BatchExample[]]));
+  let next = 0;
   batch.series.forEach((index, row) => {
-    targets[index]?.add(places[index], batch.times[row], batch.values[row], batch.weights[row]);
+    const target = targets[index];
+    if (target && batch.examples?.at(next)?.row === row)
+      examples.get(target)?.push({ ...batch.examples[next++], row: target.length });
+    target?.add(places[index], batch.times[row], batch.values[row], batch.weights[row]);
   });
-  return new Map([...builders].map(([part, builder]) => [part, builder.take()]));
+  return new Map(
+    [...builders].map(([part, builder]) => [part, withExamples(builder.take(), examples.get(builder) ?? [])]),
+  );
 }
 
 /** The rows from `start` up to `end`, with only their keys. The batch must name every series in full. */
-export function sliceBatch({ keys, series, times, values, weights }: Batch, start: number, end: number): Batch {
+export function sliceBatch(batch: Batch, start: number, end: number): Batch {
+  const { keys, series, times, values, weights, examples = [] } = batch;
   const builder = new BatchBuilder();
   for (let row = start; row < end; row++) {
     builder.add(builder.addKey(keys[series[row]]), times[row], values[row], weights[row]);
   }
-  return builder.take();
+  const within = examples.filter(({ row }) => row >= start && row < end);
+  return withExamples(
+    builder.take(),
+    within.map((example) => ({ ...example, row: example.row - start })),
+  );
 }

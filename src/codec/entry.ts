@@ -1,6 +1,7 @@
 import { deflateSync, inflateSync } from 'node:zlib';
-import type { Batch } from './batch.js';
+import { type Batch, type BatchExample, withExamples } from './batch.js';
 import { ByteReader, type ByteWriter } from './bytes.js';
+import { DamagedRecord } from './damage.js';
 
 /** One input of a partition. All of a partition's state follows from its entries, in order. */
 export type Entry = {
@@ -17,8 +18,9 @@ const HAS_WEIGHTS = 8;
 const IS_DEFLATED = 16;
 /** Entries of format 1 begin in the same way, and never have this flag. Those of formats 2 and 3 have it. */
 const IS_FORMAT_2 = 32;
-/** Only entries of format 3 have this flag. Version 0.2.0 ignores it, and so reads them as its own. */
+/** Only entries of format 3 have this flag. */
 const IS_FORMAT_3 = 64;
+const HAS_EXAMPLES = 128;
 
 /** Settings with thousands of rules have to fit into one message of a cluster. */
 const DEFLATE_FROM_CHARACTERS = 16_384;
@@ -34,12 +36,12 @@ export function writeEntry(out: ByteWriter, entry: Entry): void {
     else out.text(json);
     return;
   }
-  const { keys, series, times, values, weights } = entry.batch;
+  const { keys, series, times, values, weights, examples } = entry.batch;
   const hasSeries = !isOneSeries(series);
   const hasTimes = !isConstant(times, entry.at);
   const hasWeights = !isConstant(weights, 1);
   const columns = (hasSeries ? HAS_SERIES : 0) | (hasTimes ? HAS_TIMES : 0) | (hasWeights ? HAS_WEIGHTS : 0);
-  out.uint(IS_FORMAT_2 | IS_FORMAT_3 | IS_BATCH | columns);
+  out.uint(IS_FORMAT_2 | IS_FORMAT_3 | IS_BATCH | columns | (examples ? HAS_EXAMPLES : 0));
   // A key is JSON, so it holds no line break.
   out.text(keys.join('\n'));
   out.uint(values.length);
@@ -48,6 +50,7 @@ export function writeEntry(out: ByteWriter, entry: Entry): void {
   if (hasWeights) writeFloats(out, weights);
   const count = hasSeries ? series.length : Math.min(1, series.length);
   for (let row = 0; row < count; row++) out.int(series[row]);
+  if (examples) writeExamples(out, examples);
 }
 
 export function isFormat2(entries: Uint8Array): boolean {
@@ -74,13 +77,31 @@ export function readEntries(bytes: Uint8Array): Entry[] {
     if (flags & HAS_SERIES) for (let row = 0; row < length; row++) series[row] = source.int();
     else if (length > 0) series.fill(source.int());
     const keys = text === '' ? [] : text.split('\n');
-    entries.push(withFormat({ at, batch: { keys, series, times, values, weights } }, flags));
+    const examples = flags & HAS_EXAMPLES ? readExamples(source, length) : [];
+    entries.push(withFormat({ at, batch: withExamples({ keys, series, times, values, weights }, examples) }, flags));
   }
   return entries;
 }
 
 function withFormat(entry: Entry, flags: number): Entry {
   return flags & IS_FORMAT_3 ? entry : { ...entry, format: 2 };
+}
+
+function writeExamples(out: ByteWriter, examples: readonly BatchExample[]): void {
+  out.uint(examples.length);
+  for (const { row, traceId, path } of examples) {
+    out.uint(row);
+    out.text(traceId);
+    out.text(path);
+  }
+}
+
+function readExamples(source: ByteReader, rows: number): BatchExample[] {
+  return Array.from({ length: source.count() }, () => {
+    const row = source.uint();
+    if (row >= rows) throw new DamagedRecord(`it has an example for sample ${row + 1} of ${rows}`);
+    return { row, traceId: source.text(), path: source.text() };
+  });
 }
 
 function isOneSeries(series: Int32Array): boolean {

@@ -1,9 +1,11 @@
-import { type Batch, BatchBuilder } from '../codec/batch.js';
+import { type Batch, BatchBuilder, withExamples } from '../codec/batch.js';
 import { type Call, callKey, USUAL_INSTANCE_LABELS } from '../codec/call-key.js';
+import { cleanPath, cleanTraceId } from '../codec/example-text.js';
 import { metricOf, type SeriesKey, type Subject } from '../codec/series-key.js';
 import { formatTime, MINUTE } from '../codec/units.js';
 import type { SeriesIndex } from '../monitor/series/series-index.js';
 import { OLD_AFTER_MS } from '../monitor/timeline.js';
+import { ExamplePicker } from './example-picker.js';
 import { Fault, type RejectionReason } from './fault.js';
 import { SeriesFinder } from './series-finder.js';
 
@@ -40,6 +42,10 @@ export class Intake {
   oldMetrics: Map<string, number> | undefined;
   /** Returns the labels of a metric that say who served a request. The series of calls do not have those. */
   instanceLabels: (metric: string) => readonly string[] = () => USUAL_INSTANCE_LABELS;
+  keepsExamples = true;
+  private picker: ExamplePicker | undefined;
+  /** The row of the sample that `add` was last given, or -1 if that was not accepted or has its example. */
+  private lastRow = -1;
   private readonly oldBefore: number;
   private metricsOfOldSeries: Map<number, string> | undefined;
 
@@ -58,6 +64,7 @@ export class Intake {
    * @returns what is wrong with the sample, if anything, for the caller to place and `reject`.
    */
   add(series: number, timeMs: number, valueMs: number, weight = 1): Fault | undefined {
+    this.lastRow = -1;
     if (!(valueMs >= 0 && valueMs <= MAX_VALUE_MS)) return valueFault(valueMs);
     if (!(timeMs >= 0 && timeMs <= this.arrivedAt + MAX_AHEAD_MS)) return timeFault(timeMs, this.arrivedAt);
     const refusal = series >= 0 ? this.refusals?.get(this.builder.keys[series]) : undefined;
@@ -66,10 +73,35 @@ export class Intake {
       return refusal.fault;
     }
     if (timeMs < this.oldBefore) this.noteOld(series, timeMs);
+    this.lastRow = this.builder.length;
     // Adding 0 turns -0 into 0.
     this.builder.add(series, timeMs, valueMs + 0, weight);
     this.verdict.accepted++;
     return undefined;
+  }
+
+  /**
+   * Whether the sample that `add` was last given could be kept as an example. A decoder asks this before it makes the
+   * strings for `addExample`. Calls may be added in between.
+   */
+  wantsExample(): boolean {
+    const { builder, lastRow: row } = this;
+    if (row < 0 || !this.keepsExamples) return false;
+    this.picker ??= new ExamplePicker((series) => this.finder.keyOf(series), this.instanceLabels);
+    return this.picker.wants(builder.seriesAt(row), builder.timeAt(row), builder.valueAt(row));
+  }
+
+  /**
+   * Offers the sample that `add` was last given as an example. The texts are cleaned here, so pass them as they came.
+   * It does nothing if the sample is not wanted, or has neither text.
+   */
+  addExample(traceId: string | undefined, path: string | undefined): void {
+    if (!(traceId || path) || !this.wantsExample()) return;
+    const { builder, lastRow: row } = this;
+    const example = { row, traceId: cleanTraceId(traceId ?? ''), path: cleanPath(path ?? '') };
+    if (example.traceId === '' && example.path === '') return;
+    this.picker?.add(builder.seriesAt(row), builder.timeAt(row), builder.valueAt(row), example);
+    this.lastRow = -1;
   }
 
   /** Finds the series of a call that a request with this metric and these labels makes, for `addCall`. */
@@ -111,7 +143,10 @@ export class Intake {
   takeBatch(): Batch {
     this.finder.forgetNew();
     this.metricsOfOldSeries = undefined;
-    return this.builder.take();
+    const { picker } = this;
+    this.picker = undefined;
+    this.lastRow = -1;
+    return picker ? withExamples(this.builder.take(), picker.chosen()) : this.builder.take();
   }
 
   private noteOld(series: number, timeMs: number): void {
