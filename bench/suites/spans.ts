@@ -2,6 +2,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { runToEnd } from '../../dist/codec/steps.js';
 import { Intake } from '../../dist/ingest/intake.js';
+import { Peers } from '../../dist/ingest/otlp/calls/peers.js';
+import { SpanRows } from '../../dist/ingest/otlp/calls/span-rows.js';
 import { JsonReader } from '../../dist/ingest/otlp/json-reader.js';
 import { ProtobufReader } from '../../dist/ingest/otlp/protobuf-reader.js';
 import { decodeOtlp } from '../../dist/ingest/otlp/samples.js';
@@ -28,10 +30,10 @@ function microsPerSpan(decode: () => unknown): number {
 
 /** From the bytes of a request to a batch of samples with their series. */
 function decoding(open: () => JsonReader | ProtobufReader): () => void {
-  const [index, routes] = [new SeriesIndex(), new RoutesByMetric()];
+  const [index, routes, peers] = [new SeriesIndex(), new RoutesByMetric(), new Peers()];
   return () => {
     const intake = new Intake(Date.now(), index);
-    runToEnd(decodeOtlp(open(), intake, routes, LABELS));
+    runToEnd(decodeOtlp(open(), intake, { routes, peers, labels: LABELS }, new SpanRows()));
     if (intake.verdict.accepted !== BATCH) throw new Error(`only ${intake.verdict.accepted} spans were taken`);
     for (const key of intake.takeBatch().keys) index.add(key);
   };

@@ -7,7 +7,7 @@ import { TRUSTING_TIME_RULES } from '../monitor/timeline.js';
 import { seriesView } from '../monitor/views.js';
 import { Observer } from './analysis/observer.js';
 import { type Analysis, plotReport, textReport, UNTIMED_GAP_MS } from './analysis/report.js';
-import { analysisSettings, type RuleOptions } from './analysis/settings.js';
+import { analysisConfig, analysisSettings, type RuleOptions } from './analysis/settings.js';
 import { UsageError } from './errors.js';
 import { Input } from './input.js';
 
@@ -20,7 +20,8 @@ export interface AnalyzeOptions extends FileOptions, RuleOptions {
 }
 
 export async function analyze(path: string, options: AnalyzeOptions): Promise<void> {
-  const settings = analysisSettings(options);
+  const config = analysisConfig(options);
+  const settings = analysisSettings(config, options);
   const hasRules = settings.rules.length > 0;
   if (options.failOnAlert && !hasRules)
     throw new UsageError('--fail-on-alert needs a rule: add --above, or a --config that has one');
@@ -34,6 +35,7 @@ export async function analyze(path: string, options: AnalyzeOptions): Promise<vo
     input.rows.timed ? observer.latestMs : position * UNTIMED_GAP_MS,
   );
   input.rows.instanceLabels = (metric) => instanceLabelsOf(settings, metric);
+  input.rows.spanLabels = config.otlp.labels;
   for await (const batch of input.batches(false)) {
     observer.expect(input.rows.samples);
     run.feed(batch, observer.observe);

@@ -5,10 +5,8 @@ import { decodeJson } from '../../src/ingest/decoders/json.js';
 import { JsonReader } from '../../src/ingest/otlp/json-reader.js';
 import { markInnerSpans } from '../../src/ingest/otlp/nesting.js';
 import { ProtobufReader } from '../../src/ingest/otlp/protobuf-reader.js';
-import { decodeOtlp } from '../../src/ingest/otlp/samples.js';
-import { RoutesByMetric } from '../../src/ingest/routes.js';
 import { QueuedPace } from '../../src/partition/pace.js';
-import { decodeWith } from '../support/decoding.js';
+import { decodeWith, decodingSpans } from '../support/decoding.js';
 import { T0 } from '../support/numbers.js';
 import { ordinaryExport, toProtobuf } from '../support/otlp.js';
 import { serve } from '../support/process.js';
@@ -65,7 +63,7 @@ test('every decoder of a large body pauses often', () => {
     return steps / accepted;
   };
   for (const reader of [new ProtobufReader(toProtobuf(request)), JsonReader.of(Buffer.from(JSON.stringify(request)))])
-    expect(stepsOf((intake) => decodeOtlp(reader, intake, new RoutesByMetric()))).toBeGreaterThan(1 / 100);
+    expect(stepsOf(decodingSpans(reader))).toBeGreaterThan(1 / 100);
   const values = JSON.stringify({ metric: 'a', values: Array(100_000).fill('1') });
   expect(stepsOf((intake) => decodeJson(values, intake))).toBeGreaterThan(1 / 5000);
 });
@@ -78,9 +76,7 @@ test('a span or a resource that is too large to read without a pause is refused'
     JsonReader.of(Buffer.from(`{"resourceSpans":[{"scopeSpans":[{"spans":[{"events":${list}}]}]}]}`)),
   ];
   for (const reader of readers) {
-    expect(() => decodeWith((intake) => decodeOtlp(reader, intake, new RoutesByMetric()))).toThrow(
-      'a span or a resource holds over 100000 fields',
-    );
+    expect(() => decodeWith(decodingSpans(reader))).toThrow('a span or a resource holds over 100000 fields');
   }
 });
 

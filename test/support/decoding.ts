@@ -1,6 +1,11 @@
 import { runToEnd } from '../../src/codec/steps.js';
 import { withKeys } from '../../src/codec/batch.js';
 import { type Decode, Intake } from '../../src/ingest/intake.js';
+import { Peers } from '../../src/ingest/otlp/calls/peers.js';
+import { SpanRows } from '../../src/ingest/otlp/calls/span-rows.js';
+import type { MessageReader } from '../../src/ingest/otlp/message.js';
+import { decodeOtlp, type LabelSources } from '../../src/ingest/otlp/samples.js';
+import { RoutesByMetric } from '../../src/ingest/routes.js';
 import { SeriesIndex } from '../../src/monitor/series/series-index.js';
 import { T0 } from './numbers.js';
 
@@ -18,4 +23,10 @@ export function decodeWith(decode: Decode, index = new SeriesIndex()) {
     values: [...values],
     weights: [...weights],
   };
+}
+
+/** Decodes the samples of one OTLP export, which shares nothing with any other. */
+export function decodingSpans(reader: MessageReader, labels?: LabelSources): Decode {
+  return (intake) =>
+    decodeOtlp(reader, intake, { routes: new RoutesByMetric(), peers: new Peers(), labels }, new SpanRows());
 }

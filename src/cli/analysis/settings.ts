@@ -2,6 +2,7 @@ import { averageSchema } from '../../config/averages.js';
 import { latency } from '../../codec/config-fields.js';
 import { explainIssues } from '../../config/issues.js';
 import { loadConfig } from '../../config/load.js';
+import type { Config } from '../../config/schema.js';
 import { ruleSchema } from '../../config/rules.js';
 import { monitorSettings } from '../../config/settings.js';
 import type { MonitorSettings, SeriesSettings } from '../../monitor/settings.js';
@@ -20,10 +21,13 @@ function readFlag<Value>(flag: string, schema: z.ZodType<Value>, input: unknown)
   return result.data;
 }
 
+export function analysisConfig({ config: file }: RuleOptions): Config {
+  return loadConfig({ ...(file === undefined ? { content: {} } : { file }), env: process.env, rulesOnly: true });
+}
+
 /** The config's averages and rules, with those of the flags on top. The first window is the one named `moving`. */
-export function analysisSettings({ config: file, window = [], above }: RuleOptions): MonitorSettings {
-  const source = file === undefined ? { content: {} } : { file };
-  const { defaults, overrides, rules } = monitorSettings(loadConfig({ ...source, env: process.env, rulesOnly: true }));
+export function analysisSettings(config: Config, { window = [], above }: RuleOptions): MonitorSettings {
+  const { defaults, overrides, rules } = monitorSettings(config);
   const windows = window.map(
     (size, i) =>
       [

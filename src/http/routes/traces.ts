@@ -3,11 +3,10 @@ import { z } from 'zod';
 import type { Verdict } from '../../ingest/intake.js';
 import { JsonReader } from '../../ingest/otlp/json-reader.js';
 import { ProtobufReader } from '../../ingest/otlp/protobuf-reader.js';
-import { decodeOtlp } from '../../ingest/otlp/samples.js';
-import { RoutesByMetric } from '../../ingest/routes.js';
 import { AbandonedRequests } from '../limits/abandoned-requests.js';
 import type { Backend } from '../backend.js';
 import { prepareRefusal, Problem } from '../problem.js';
+import { SpanIntake } from '../span-intake.js';
 import type { Api } from './api.js';
 
 const PROTOBUF = 'application/x-protobuf';
@@ -32,14 +31,11 @@ async function answer(
 }
 
 export function traceRoutes(app: Api, backend: Backend): void {
-  const routes = new RoutesByMetric();
+  const spans = new SpanIntake(backend);
   const abandoned = new AbandonedRequests<Verdict>();
-  const append = (bytes: Buffer, isBinary: boolean): Promise<Verdict> => {
-    const { labels } = backend.config().otlp;
-    return backend.appender.append((intake) =>
-      decodeOtlp(isBinary ? new ProtobufReader(bytes) : JsonReader.of(bytes), intake, routes, labels),
-    );
-  };
+  const append = (bytes: Buffer, isBinary: boolean): Promise<Verdict> =>
+    spans.append(() => (isBinary ? new ProtobufReader(bytes) : JsonReader.of(bytes)));
+  app.addHook('onClose', () => spans.close());
 
   app.post(
     '/v1/traces',

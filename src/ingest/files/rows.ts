@@ -14,6 +14,7 @@ import {
 import { RoutesByMetric } from '../routes.js';
 import { Fault } from '../fault.js';
 import { Intake, MAX_VALUE_MS } from '../intake.js';
+import type { LabelSources } from '../otlp/samples.js';
 import type { FileOptions } from './options.js';
 
 const YEAR_9999 = Date.UTC(9999, 0);
@@ -77,6 +78,8 @@ export class Rows {
   /** The latest time that had no zone, and the clock. They tell an hour that repeats. */
   latestLocalMs = 0;
   now: (() => number) | undefined;
+  /** The attributes of spans that become labels. */
+  spanLabels: LabelSources | undefined;
   /** Returns the labels of a metric that say who served a request. The series of calls do not have those. */
   instanceLabels: Intake['instanceLabels'] = () => USUAL_INSTANCE_LABELS;
   private intake = this.newIntake();

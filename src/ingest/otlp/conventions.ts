@@ -1,4 +1,5 @@
-// What the attributes of a server span mean, under OpenTelemetry's conventions and the ways in which SDKs depart from them.
+// What the attributes of a span mean, under OpenTelemetry's conventions and the ways in which SDKs depart from them.
+import { isFailure } from '../../codec/series-key.js';
 import { grpcStatus, httpLabels, staysOpen, TIMEOUT_AFTER_MS } from '../http-labels.js';
 import type { Attributes, Span } from './spans.js';
 
@@ -33,6 +34,17 @@ const SPRING = {
   status: anyOf('status'),
   exception: anyOf('exception'),
 };
+const PEER_NAME = anyOf('service.peer.name', 'peer.service');
+const DATABASE_SYSTEM = anyOf('db.system.name', 'db.system');
+const DATABASE = anyOf('db.namespace', 'db.name');
+const MESSAGING_SYSTEM = anyOf('messaging.system');
+const QUEUE = anyOf('messaging.destination.template', 'messaging.destination.name', 'messaging.destination');
+/** Either marks a queue that is made for one use, and whose name never comes again. */
+const TEMPORARY_QUEUE = [anyOf('messaging.destination.temporary'), anyOf('messaging.destination.anonymous')];
+const HOST = anyOf('server.address', 'net.peer.name');
+const PORT = anyOf('server.port', 'net.peer.port');
+/** `http.url` is among the spellings of the path too, and an attribute must be listed only once. */
+const URL = [...anyOf('url.full'), names.indexOf('http.url')];
 
 /** The attributes that this file reads. A visitor's `names` have to begin with these. */
 export const KNOWN_ATTRIBUTES: readonly string[] = names;
@@ -147,4 +159,51 @@ function isLongLived(attributes: Attributes, httpCode: string | undefined): bool
     attributes.first(LONG_RUNNING) === 'true' ||
     staysOpen(httpCode, attributes.first(CONTENT_TYPE))
   );
+}
+
+/** What a client span says of where its call went. What it does not say is ''. */
+export interface Destination {
+  /** The kind of database or message broker. */
+  readonly system: string;
+  /** The database or the queue within that system, or else the name that the caller has for its peer. */
+  readonly name: string;
+  readonly host: string;
+  readonly port: string;
+  /** The service of an RPC, such as `shop.Cart`. */
+  readonly rpc: string;
+}
+
+/** The host and the port of a URL, without the user and the password that may stand before them. */
+const AUTHORITY = /^\w{1,10}:\/\/(?:[^/?#]*@)?(?:\[([^\]/]*)\]|([^:/?#]*))(?::(\d+))?/;
+
+export function destinationOf({ attributes }: Span): Destination {
+  const database = attributes.first(DATABASE_SYSTEM);
+  const system = database ?? attributes.first(MESSAGING_SYSTEM);
+  if (system !== undefined) {
+    const name = database === undefined ? queueOf(attributes) : attributes.first(DATABASE);
+    return { system, name: name ?? '', host: '', port: '', rpc: '' };
+  }
+  let host = attributes.first(HOST);
+  let port = attributes.first(PORT);
+  if (host === undefined) {
+    const parts = AUTHORITY.exec(attributes.first(URL) ?? '');
+    host = parts?.at(1) ?? parts?.at(2);
+    port ??= parts?.at(3);
+  }
+  const method = attributes.first(RPC_METHOD);
+  const rpc = attributes.first(RPC_SERVICE) ?? method?.slice(0, Math.max(0, method.lastIndexOf('/')));
+  return { system: '', name: attributes.first(PEER_NAME) ?? '', host: host ?? '', port: port ?? '', rpc: rpc ?? '' };
+}
+
+function queueOf(attributes: Attributes): string | undefined {
+  return TEMPORARY_QUEUE.some((mark) => attributes.first(mark) === 'true') ? undefined : attributes.first(QUEUE);
+}
+
+/** A client span has an error status for a 4xx too, but that is an answer and no failure of the callee. */
+export function hasCallFailed({ attributes, hasErrorStatus }: Span): boolean {
+  const rpcCode = attributes.first(RPC_CODE);
+  const status = rpcCode === undefined ? '' : grpcStatus(rpcCode);
+  if (status !== '') return isFailure({ status });
+  const httpCode = Number(attributes.first(HTTP_CODE) ?? 0);
+  return httpCode >= 500 || (hasErrorStatus && !(httpCode >= 400));
 }

@@ -17,6 +17,8 @@ export interface ServerSpan {
   readonly served: Served;
   /** Set once it is known to lie inside another span of the same request. */
   isInner: boolean;
+  /** Of an inner span, the id of the outermost one. */
+  outerId?: number;
 }
 
 /**
@@ -55,7 +57,7 @@ function markChildren(spans: readonly ServerSpan[]): void {
     let [outer, above] = [child, parentOf(child)];
     for (let depth = 0; above && depth < MAX_DEPTH; depth++) [outer, above] = [above, parentOf(above)];
     if (outer === child || above) continue;
-    child.isInner = true;
+    markInner(child, outer);
     lend(child.served, outer.served);
     if (child.served.isRpc && child.served.route !== undefined) outer.served.route = child.served.route;
     if (child.served.isRpc && outer.served.status === '2xx') outer.served.status = child.served.status;
@@ -71,11 +73,16 @@ function markOverlapping(spans: ServerSpan[]): void {
   const startOf = ({ endMs, durationMs }: ServerSpan): number => endMs - durationMs;
   let outer: ServerSpan | undefined;
   for (const span of spans.sort((a, b) => startOf(a) - startOf(b) || b.durationMs - a.durationMs)) {
-    if (outer && outer.scope !== span.scope && startOf(span) <= outer.endMs) span.isInner = true;
+    if (outer && outer.scope !== span.scope && startOf(span) <= outer.endMs) markInner(span, outer);
     else if (!outer || span.endMs > outer.endMs) outer = span;
   }
   const inner = spans.find(({ isInner, served }) => isInner && served.route !== undefined);
   if (inner) for (const { served } of spans) lend(inner.served, served);
+}
+
+function markInner(span: ServerSpan, outer: ServerSpan): void {
+  span.isInner = true;
+  span.outerId = outer.spanId;
 }
 
 function lend(inner: Served, outer: Served): void {

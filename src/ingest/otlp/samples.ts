@@ -1,25 +1,51 @@
-import type { Labels } from '../../codec/series-key.js';
+import { isFailure, type Labels, type SeriesKey, type Subject, subjectOf } from '../../codec/series-key.js';
 import { Fault } from '../fault.js';
 import type { Intake } from '../intake.js';
 import type { RoutesByMetric } from '../routes.js';
-import { KNOWN_ATTRIBUTES, type Sender, senderOf, type Served, servedBy } from './conventions.js';
+import type { Peers } from './calls/peers.js';
+import { HAS_FAILED, IS_CALL, IS_REQUEST, type PlacedSpan, type SpanRows } from './calls/span-rows.js';
+import {
+  destinationOf,
+  hasCallFailed,
+  KNOWN_ATTRIBUTES,
+  type Sender,
+  senderOf,
+  type Served,
+  servedBy,
+} from './conventions.js';
 import { type MessageReader, Names } from './message.js';
 import { markInnerSpans, type ServerSpan } from './nesting.js';
 import { weightOf } from './sampling.js';
-import { type Attributes, readSpans, SERVER, type Span, type SpanVisitor } from './spans.js';
+import {
+  type Attributes,
+  CLIENT,
+  CONSUMER,
+  PRODUCER,
+  readSpans,
+  SERVER,
+  type Span,
+  type SpanVisitor,
+} from './spans.js';
 
 /** Nested spans are looked for among so many server spans of one process. An SDK sends 512 spans at a time. */
 const MAX_HELD_SPANS = 2048;
+const MAX_SHARED_SUBJECTS = 10_000;
 const NO_DURATION = new Fault('span', 'needs a start time, and an end time that is not before it');
 
 /** The config's `otlp.labels`: for each label, the attributes that may hold its value. The first that is there counts. */
 export type LabelSources = Readonly<Record<string, readonly string[]>>;
 
+/** What the reading of an export needs, and shares with that of others. */
+export interface SpanContext {
+  readonly routes: RoutesByMetric;
+  readonly peers: Peers;
+  readonly labels?: LabelSources;
+}
+
 /** A request as a sample. Its time is the end of its server span. */
 export interface SpanSample {
-  readonly metric: string;
   /** Samples of one series mostly share this object. */
-  readonly labels: Labels;
+  readonly subject: Subject;
   readonly timeMs: number;
   readonly valueMs: number;
   readonly weight: number;
@@ -27,20 +53,20 @@ export interface SpanSample {
 
 /** Hears of every span exactly once. */
 export interface SpanSink {
-  add(sample: SpanSample): void;
+  /** @returns the subject that the calls of the request belong to, or undefined if the sample was not accepted. */
+  add(sample: SpanSample): Subject | undefined;
   reject(fault: Fault): void;
   /** The span gives no response time. */
   ignore(): void;
 }
 
-interface HeldSpan extends ServerSpan {
+interface HeldSpan extends ServerSpan, PlacedSpan {
   /** Those of `otlp.labels` and the namespace. */
   readonly labels: Labels;
-  readonly timeMs: number;
   readonly weight: number;
 }
 
-/** Turns the server spans of one ExportTraceServiceRequest into samples. */
+/** Turns the server spans of one ExportTraceServiceRequest into samples, and notes all spans for their calls. */
 class Sampler implements SpanVisitor {
   readonly names: Names;
   private readonly sources: { readonly label: string; readonly indexes: readonly number[] }[];
@@ -50,9 +76,10 @@ class Sampler implements SpanVisitor {
 
   constructor(
     private readonly sink: SpanSink,
-    private readonly routes: RoutesByMetric,
-    sources: LabelSources,
+    private readonly context: SpanContext,
+    private readonly rows: SpanRows,
   ) {
+    const sources = context.labels ?? {};
     const names = [...KNOWN_ATTRIBUTES, ...Object.values(sources).flat()];
     this.names = new Names(names);
     this.sources = Object.entries(sources).map(([label, attributes]) => ({
@@ -63,7 +90,7 @@ class Sampler implements SpanVisitor {
   }
 
   needsAttributesOf(kind: number): boolean {
-    return kind === SERVER;
+    return kind === SERVER || kind === CLIENT || kind === PRODUCER;
   }
 
   beginResource(resource: Attributes): void {
@@ -71,12 +98,12 @@ class Sampler implements SpanVisitor {
   }
 
   visit(span: Span): void {
-    if (span.kind !== SERVER) return this.sink.ignore();
+    if (span.kind !== SERVER) return this.passOver(span);
     const { traceId, spanId, parentId, scope, start, end } = span;
     const durationMs = end.msSince(start);
     if (start.ms + start.ns === 0 || durationMs < 0) return this.sink.reject(NO_DURATION);
     const served = servedBy(span, durationMs, this.process.sender);
-    if (!served) return this.sink.ignore();
+    if (!served) return this.passOver(span);
     const [timeMs, endMs] = [end.ms, end.ms + end.ns / 1e6];
     const [labels, weight] = [this.labelsOf(span), weightOf(span.traceState)];
     this.held.push({
@@ -85,10 +112,12 @@ class Sampler implements SpanVisitor {
       parentId,
       scope,
       timeMs,
+      fractionMs: end.ns / 1e6,
       endMs,
       durationMs,
       served,
       isInner: false,
+      outerId: 0,
       labels,
       weight,
     });
@@ -97,6 +126,20 @@ class Sampler implements SpanVisitor {
 
   endResource(): void {
     if (this.held.length > 0) this.release();
+  }
+
+  /** Takes a span that is no request. It may be a call of one, or lie between a request and its calls. */
+  private passOver(span: Span): void {
+    this.sink.ignore();
+    const { traceId, spanId, parentId, kind, start, end } = span;
+    // No request waits for the consumer of a message that it has sent.
+    if (parentId === 0 || kind === CONSUMER) return;
+    const durationMs = end.msSince(start);
+    const placed = { traceId, spanId, parentId, timeMs: end.ms, fractionMs: end.ns / 1e6, durationMs };
+    const isCall = (kind === CLIENT || kind === PRODUCER) && start.ms + start.ns > 0 && durationMs >= 0;
+    if (!isCall) return this.rows.add(placed, 0);
+    const peer = this.context.peers.find(this.process.sender.service, destinationOf(span));
+    this.rows.add(placed, IS_CALL | (hasCallFailed(span) ? HAS_FAILED : 0), peer);
   }
 
   /** The spans of a process share one object, unless they have such attributes of their own. */
@@ -117,58 +160,77 @@ class Sampler implements SpanVisitor {
   }
 
   private release(): void {
-    const { held, sink } = this;
+    const { held, sink, rows } = this;
     const metric = this.process.sender.service;
-    const routes = this.routes.for(metric);
-    const sharedByRoute = new Map<string, Labels[]>();
-    const complete = (labels: Labels, route: string, { method, status }: Served): Labels => {
-      if (labels !== this.process.labels) return { route, method, status, ...labels };
+    const routes = this.context.routes.for(metric);
+    const sharedByRoute = new Map<string, Subject[]>();
+    const complete = (labels: Labels, route: string, { method, status }: Served): Subject => {
+      if (labels !== this.process.labels) return { metric, labels: { route, method, status, ...labels } };
       let known = sharedByRoute.get(route);
       if (!known) sharedByRoute.set(route, (known = []));
-      for (const its of known) if (its.method === method && its.status === status) return its;
-      return known[known.push({ route, method, status, ...labels }) - 1];
+      for (const its of known) if (its.labels.method === method && its.labels.status === status) return its;
+      return known[known.push({ metric, labels: { route, method, status, ...labels } }) - 1];
     };
     markInnerSpans(held);
-    for (const { served, isInner, labels, timeMs, durationMs: valueMs, weight } of held) {
+    for (const span of held) {
+      const { served, isInner, labels, timeMs, durationMs: valueMs, weight } = span;
+      if (isInner) rows.add({ ...span, parentId: span.outerId ?? 0 }, 0);
       if (isInner || served.staysOpen) {
         sink.ignore();
         continue;
       }
       const route = served.route ?? (served.path === undefined ? '' : routes.of(served.path, served.httpCode));
-      sink.add({ metric, labels: complete(labels, route, served), timeMs, valueMs, weight });
+      const subject = sink.add({ subject: complete(labels, route, served), timeMs, valueMs, weight });
+      if (subject) rows.add(span, IS_REQUEST | (isFailure(subject.labels) ? HAS_FAILED : 0), subject, weight);
     }
     held.length = 0;
   }
 }
 
+/** @param rows is given the spans that calls are made of. */
 export function readSamples(
   reader: MessageReader,
   sink: SpanSink,
-  routes: RoutesByMetric,
-  sources: LabelSources = {},
+  context: SpanContext,
+  rows: SpanRows,
 ): Generator<void> {
-  return readSpans(reader, new Sampler(sink, routes, sources));
+  return readSpans(reader, new Sampler(sink, context, rows));
+}
+
+/** The requests of a series share one subject across exports, so that the series of their calls are looked up seldom. */
+const sharedSubjects = new Map<SeriesKey, Subject>();
+
+function sharedSubjectOf(key: SeriesKey): Subject {
+  let subject = sharedSubjects.get(key);
+  if (!subject) {
+    if (sharedSubjects.size >= MAX_SHARED_SUBJECTS) sharedSubjects.clear();
+    sharedSubjects.set(key, (subject = subjectOf(key)));
+  }
+  return subject;
 }
 
 export function decodeOtlp(
   reader: MessageReader,
   intake: Intake,
-  routes: RoutesByMetric,
-  sources?: LabelSources,
+  context: SpanContext,
+  rows: SpanRows,
 ): Generator<void> {
-  const seriesByLabels = new Map<Labels, number | Fault>();
+  const found = new Map<Subject, { readonly series: number | Fault; shared?: Subject }>();
   const sink: SpanSink = {
-    add({ metric, labels, timeMs, valueMs, weight }) {
-      let series = seriesByLabels.get(labels);
-      if (series === undefined) {
-        if (seriesByLabels.size >= MAX_HELD_SPANS) seriesByLabels.clear();
-        seriesByLabels.set(labels, (series = intake.finder.byNames(metric, labels)));
+    add({ subject, timeMs, valueMs, weight }) {
+      let known = found.get(subject);
+      if (!known) {
+        if (found.size >= MAX_HELD_SPANS) found.clear();
+        found.set(subject, (known = { series: intake.finder.byNames(subject.metric, subject.labels) }));
       }
+      const { series } = known;
       const fault = series instanceof Fault ? series : intake.add(series, timeMs, valueMs, weight);
-      if (fault) intake.reject(fault);
+      if (!fault) return (known.shared ??= sharedSubjectOf(intake.finder.keyOf(series as number)));
+      intake.reject(fault);
+      return undefined;
     },
     reject: (fault) => intake.reject(fault),
     ignore: () => intake.ignore(),
   };
-  return readSamples(reader, sink, routes, sources);
+  return readSamples(reader, sink, context, rows);
 }

@@ -8,7 +8,9 @@ const KIND_NAMES = new Names(KINDS.map((kind) => `SPAN_KIND_${kind}`));
 const STATUS_NAMES = new Names(['STATUS_CODE_UNSET', 'STATUS_CODE_OK', 'STATUS_CODE_ERROR']);
 const EVENT_NAMES = new Names(['exception', 'message']);
 const [EXCEPTION, MESSAGE] = EVENT_NAMES.list.keys();
-export const SERVER = KINDS.indexOf('SERVER');
+export const [SERVER, CLIENT, PRODUCER, CONSUMER] = ['SERVER', 'CLIENT', 'PRODUCER', 'CONSUMER'].map((kind) =>
+  KINDS.indexOf(kind),
+);
 const STATUS_ERROR = STATUS_NAMES.list.indexOf('STATUS_CODE_ERROR');
 
 // The numbers are those of OTLP's trace.proto and common.proto. All other fields are skipped.

@@ -2,17 +2,14 @@ import { UnreadableInput } from '../../../src/ingest/fault.js';
 import { JsonReader } from '../../../src/ingest/otlp/json-reader.js';
 import type { MessageReader } from '../../../src/ingest/otlp/message.js';
 import { ProtobufReader } from '../../../src/ingest/otlp/protobuf-reader.js';
-import { decodeOtlp } from '../../../src/ingest/otlp/samples.js';
-import { RoutesByMetric } from '../../../src/ingest/routes.js';
 import { SDK_CASES } from '../../ingest/sdk-spans.js';
-import { decodeWith } from '../../support/decoding.js';
+import { decodeWith, decodingSpans } from '../../support/decoding.js';
 import { toProtobuf } from '../../support/otlp.js';
 import type { Parser } from '../fuzzer.js';
 
 const REQUESTS = SDK_CASES.filter(({ expected }) => expected.length > 0).map(({ request }) => request);
 
-const take = (reader: MessageReader) =>
-  decodeWith((intake) => decodeOtlp(reader, intake, new RoutesByMetric(), { host: ['host.name'] })).accepted > 0;
+const take = (reader: MessageReader) => decodeWith(decodingSpans(reader, { host: ['host.name'] })).accepted > 0;
 
 export const parsers: Parser[] = [
   {

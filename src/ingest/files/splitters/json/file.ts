@@ -52,6 +52,7 @@ export function detectJsonLines(head: readonly string[], rows: Rows, detect: Det
       else if (text.trim() !== '')
         rows.skip(parsed === null ? 'it is not a JSON object' : 'it is not valid JSON', text);
     },
+    end: () => records.end(),
   };
 }
 
@@ -101,6 +102,10 @@ export function detectJsonDocument(head: string, rows: Rows, detect: Detect): St
       return log?.description ?? records.description ?? 'JSON';
     },
     text: (piece) => splitter.push(piece),
-    end: () => (splitter.finish(), log?.end?.()),
+    end() {
+      splitter.finish();
+      log?.end?.();
+      records.end();
+    },
   };
 }

@@ -1,13 +1,11 @@
 import { isObject, type JsonObject } from '../../../../codec/is-object.js';
-import { runToEnd } from '../../../../codec/steps.js';
-import { JsonReader } from '../../../otlp/json-reader.js';
-import { readSamples, type SpanSink } from '../../../otlp/samples.js';
 import { Columns } from '../../columns.js';
 import { namesValue } from '../../headings.js';
 import { AmbiguousInput } from '../../options.js';
 import type { Rows } from '../../rows.js';
 import { Table } from '../../table.js';
 import { isLogEntry, textOf } from './fields.js';
+import { TraceRecords } from './traces.js';
 
 const MAX_SHAPES = 1000;
 const MAX_WRAPPING = 4;
@@ -21,6 +19,7 @@ export class JsonRecords {
   /** What the first sample was taken from. */
   description: string | undefined;
   private readonly tables = new Map<string, Table | undefined>();
+  private traces: TraceRecords | undefined;
 
   /** @param sample the file's first records, which show how its dates and numbers are spelled. */
   constructor(
@@ -39,6 +38,10 @@ export class JsonRecords {
     else this.takePlain(value, depth);
   }
 
+  end(): void {
+    this.traces?.end();
+  }
+
   private takeValues({ values, timestamps, ...shared }: JsonObject, list: unknown[], depth: number): void {
     list.forEach((value, i) => {
       const timestamp: unknown = Array.isArray(timestamps) ? timestamps[i] : shared.timestamp;
@@ -50,13 +53,7 @@ export class JsonRecords {
   private takeTraces(request: JsonObject): void {
     if (this.rows.options.label?.length) throw new AmbiguousInput('--label: OTLP traces have no columns to take');
     this.description ??= 'OTLP traces: the duration of each server span';
-    const { rows } = this;
-    const sink: SpanSink = {
-      add: (sample) => rows.add(sample),
-      reject: ({ message }) => rows.skip('a span has no duration', message),
-      ignore: () => rows.ignored++,
-    };
-    runToEnd(readSamples(JsonReader.of(Buffer.from(JSON.stringify(request))), sink, rows.routes));
+    (this.traces ??= new TraceRecords(this.rows)).take(request);
   }
 
   /** Any other object is a row of a table whose headings are its keys, or a wrapper around a list of them. */
