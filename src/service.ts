@@ -182,6 +182,10 @@ export class Service implements Backend, Environment, RouterHost {
     return this.config().limits.maxSeries;
   }
 
+  maxCallSeries(): number {
+    return this.config().limits.maxCallSeries;
+  }
+
   /** Retention works at checkpoints, so a short one needs them more often. */
   checkpointIntervalMs(): number {
     return Math.min(MINUTE, this.config().retention.samples / 4);

@@ -171,6 +171,24 @@ export function splitBatch<Part>(batch: Batch, partOf: (key: SeriesKey) => Part)
   );
 }
 
+/** Returns the samples of some of the series, with only their keys. `isKept` gets what the column `series` holds. */
+export function keepSeries(batch: Batch, isKept: (series: number) => boolean): Batch {
+  const { keys, series, times, values, weights, examples = [] } = batch;
+  const [builder, kept] = [new BatchBuilder(), [] as BatchExample[]];
+  for (let row = 0, next = 0; row < series.length; row++) {
+    const example = examples.at(next)?.row === row ? examples[next++] : undefined;
+    if (!isKept(series[row])) continue;
+    if (example) kept.push({ ...example, row: builder.length });
+    builder.add(
+      series[row] < 0 ? series[row] : builder.addKey(keys[series[row]]),
+      times[row],
+      values[row],
+      weights[row],
+    );
+  }
+  return withExamples(builder.take(), kept);
+}
+
 /** The rows from `start` up to `end`, with only their keys. The batch must name every series in full. */
 export function sliceBatch(batch: Batch, start: number, end: number): Batch {
   const { keys, series, times, values, weights, examples = [] } = batch;

@@ -92,6 +92,9 @@ export const configSchema = section({
     .default([]),
   limits: section({
     maxSeries: integer(1, 10_000_000).default(200_000),
+    maxCallSeries: integer(0, 10_000_000)
+      .default(50_000)
+      .describe('Series of calls, which do not count against maxSeries. 0 records no new calls.'),
     maxBodyBytes: size(1, 256 * MiB).default(16 * MiB),
     maxPendingBytes: size(1)
       .default(64 * MiB)

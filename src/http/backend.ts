@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../notify/clock.js';
+import type { Settings } from '../partition/machine.js';
 import type { Partitions } from '../partition/partitions.js';
 import type { Appender } from '../partition/appender.js';
 import type { Querier } from '../query/querier.js';
@@ -22,6 +23,7 @@ export interface Backend {
   readonly failure: string | undefined;
   /** The config that is loaded now. */
   config(): Config;
+  settings(): Settings;
   /** @throws ConfigError, and then nothing has changed. */
   reload(): Promise<{ needsRestart: string[] }>;
 }

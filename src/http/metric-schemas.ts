@@ -38,6 +38,33 @@ export const breakdownSchema = z.object({
   labelNames: z.array(z.string()).describe('Every label that the series have.'),
 });
 
+const callSchema = z.object({
+  name: z.string().describe('The dependency, or `(own)` for the time that is spent in no call.'),
+  ...figures,
+  share: z.number().describe("Its part of the requests' time. The shares of all calls and the own time add up to 1."),
+  link: z
+    .object(figures)
+    .nullable()
+    .describe('The part of this call that passes outside the called service. It is known only from spans.'),
+  perRequest: z
+    .array(z.number())
+    .optional()
+    .describe('With `step`: for each of `steps`, the time in this call divided by the number of requests.'),
+});
+
+export const callsSchema = z.object({
+  metric: z.string(),
+  unit,
+  calls: z.array(callSchema).describe('Most total time first.'),
+  total: z.number().describe('How many calls there are without the limit.'),
+  requests: z.number().describe('The number of requests whose calls are known.'),
+  stepMs: z.number().optional(),
+  steps: z
+    .array(z.object({ time: time.describe('The start of the step.'), requests: z.number() }))
+    .optional()
+    .describe('With `step`. A step with no sample is left out.'),
+});
+
 const difference = z.object({ where: z.array(culpritSchema).readonly(), allAlike: z.boolean() }).nullable();
 
 export const comparisonSchema = z.object({

@@ -48,6 +48,8 @@ export class Telemetry {
   );
   private readonly beatsTotal = this.counter('heartbeats_total', 'Heartbeats: sent, withheld or failed.', 'outcome');
   private readonly droppedTotal = this.counter('datagrams_dropped_total', 'StatsD datagrams that could not be stored.');
+  private readonly droppedCallsTotal = this.counter('calls_dropped_total', 'Calls whose series had no room.');
+  private readonly callSeries = this.gauge('call_series', 'Series of calls on this node.');
   private readonly waiting = this.gauge('notifications_waiting', 'Notifications in the outbox.');
   private readonly series = this.gauge('series', 'Series on this node, stale ones included.');
   private readonly lag = this.gauge(
@@ -81,6 +83,10 @@ export class Telemetry {
     this.rejected += rejected;
     for (const [reason, count] of Object.entries(rejectedBy)) this.rejectedTotal.inc({ reason }, count);
     this.lastRejection = { at: this.now(), message: `${errors[0].field}: ${errors[0].message}` };
+  }
+
+  countDroppedCalls(count: number): void {
+    this.droppedCallsTotal.inc(count);
   }
 
   countRefusal(status: number, message: string): void {
@@ -119,6 +125,7 @@ export class Telemetry {
     this.acceptedTotal.inc(this.accepted);
     this.waiting.set(partitions.waitingNotifications);
     this.series.set(partitions.localSeries);
+    this.callSeries.set(partitions.localCallSeries);
     this.lag.reset();
     for (const { partition, lagMs } of partitions.router.lags) this.lag.set({ partition }, lagMs / 1000);
     this.ready.set(Number(!partitions.router.problem));

@@ -115,8 +115,7 @@ export class Intake {
    * @param timeMs the timestamp of the request. `weight` is that of the request too.
    */
   addCall(series: number, timeMs: number, valueMs: number, weight = 1): void {
-    if (series < 0 || !this.refusals?.has(this.builder.keys[series]))
-      this.builder.add(series, timeMs, valueMs + 0, weight);
+    this.builder.add(series, timeMs, valueMs + 0, weight);
   }
 
   /** @param place goes before the message, as in `line 3`. */

@@ -1,6 +1,9 @@
 // What a person, or a node, can ask a partition to change.
+import { askedLabels } from '../codec/call-key.js';
 import { type Selector, selects } from '../codec/selector.js';
-import type { SeriesKey } from '../codec/series-key.js';
+import type { Labels, SeriesKey } from '../codec/series-key.js';
+import type { Monitor } from '../monitor/monitor.js';
+import { instanceLabelsOf } from '../monitor/settings.js';
 import type { AdminCommand, Command, Machine } from './machine.js';
 import { Pace } from './pace.js';
 
@@ -20,16 +23,17 @@ interface RunningPartition {
 const CHARACTERS_PER_ENTRY = 50_000;
 
 /**
- * Deletes the series that a selector matches, including expired ones.
- * @returns how many series were deleted.
+ * Deletes the series that a selector matches, including expired ones, and their calls.
+ * @returns how many series were deleted, not counting those of calls.
  */
 export async function removeMatching(partition: RunningPartition, selector: Selector): Promise<number> {
   const matching = new Set<SeriesKey>();
   const candidates = partition.machine.monitor.catalogue.ofMetrics(selector.metric ?? '*', 0);
   await new Pace().each(candidates, (series) => selects(selector, series) && matching.add(series.key));
+  const calls = await callsToRemove(partition.machine.monitor, selector);
 
   let [keys, characters]: [SeriesKey[], number] = [[], 0];
-  for (const key of matching) {
+  for (const key of [...matching, ...calls]) {
     keys.push(key);
     if ((characters += key.length) < CHARACTERS_PER_ENTRY) continue;
     await partition.append({ type: 'removeKeys', keys });
@@ -37,6 +41,29 @@ export async function removeMatching(partition: RunningPartition, selector: Sele
   }
   if (keys.length > 0) await partition.append({ type: 'removeKeys', keys });
   return matching.size;
+}
+
+/**
+ * The series of all hosts and statuses share the calls of a route. So a call is deleted only when none of the series
+ * that share it is left.
+ */
+async function callsToRemove({ catalogue, settings }: Monitor, selector: Selector): Promise<Set<SeriesKey>> {
+  const [keys, pace] = [new Set<SeriesKey>(), new Pace()];
+  for (const metric of catalogue.metricsWithCalls(selector.metric ?? '*')) {
+    const instanceLabels = instanceLabelsOf(settings, metric);
+    const whatWasAsked = (labels: Labels): string =>
+      JSON.stringify(Object.entries(askedLabels(labels)).filter(([name]) => !instanceLabels.includes(name)));
+    const [deleted, left] = [new Set<string>(), new Set<string>()];
+    await pace.each(catalogue.ofMetric(metric, 0), (series) =>
+      (selects(selector, series) ? deleted : left).add(whatWasAsked(series.labels)),
+    );
+    await pace.each(catalogue.callsOf(metric, 0), ({ key, labels }) => {
+      const asked = whatWasAsked(labels);
+      if (!left.has(asked) && (deleted.has(asked) || selects(selector, { metric, labels: askedLabels(labels) })))
+        keys.add(key);
+    });
+  }
+  return keys;
 }
 
 /**

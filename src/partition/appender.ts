@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { setImmediate } from 'node:timers/promises';
 import { type Batch, BatchBuilder } from '../codec/batch.js';
+import { isCallKey } from '../codec/call-key.js';
 import type { SeriesKey } from '../codec/series-key.js';
 import { SECOND } from '../codec/units.js';
 import { Fault, type RejectionReason } from '../ingest/fault.js';
@@ -12,6 +13,7 @@ import { Overloaded } from '../store/errors.js';
 import type { Environment } from './environment.js';
 import type { Partitions } from './partitions.js';
 import type { RefusedSeries } from './room/admission.js';
+import { RefusedCalls } from './room/refused-calls.js';
 import { ShortageReporter } from './room/shortage-reporter.js';
 import { QueuedPace } from './pace.js';
 
@@ -27,9 +29,16 @@ const KEYS_PER_ADMISSION = 1024;
 
 export interface SampleCounter {
   countSamples(verdict: Verdict, rejectedBy: Partial<Record<RejectionReason, number>>): void;
+  countDroppedCalls(count: number): void;
 }
 
-type Refusals = Map<SeriesKey, Refusal>;
+/** The series of a request that there is no room for. */
+interface Refusals {
+  readonly series: Map<SeriesKey, Refusal>;
+  readonly calls: Set<SeriesKey>;
+}
+
+const noRefusals = (): Refusals => ({ series: new Map(), calls: new Set() });
 
 interface Decoded {
   readonly intake: Intake;
@@ -41,19 +50,22 @@ export class Appender {
   readonly slowClocks = new SlowClocks();
   readonly shortage: ShortageReporter;
   private readonly decodingTurns = pLimit(1);
+  private readonly refusedCalls: RefusedCalls;
   private spareBuilder: BatchBuilder | undefined;
 
   constructor(
     private readonly partitions: Partitions,
-    private readonly environment: Pick<Environment, 'log' | 'clock' | 'maxSeries' | 'settings'>,
+    private readonly environment: Pick<Environment, 'log' | 'clock' | 'maxSeries' | 'maxCallSeries' | 'settings'>,
     private readonly counter: SampleCounter,
   ) {
     this.shortage = new ShortageReporter(partitions.router, environment);
+    this.refusedCalls = new RefusedCalls(environment);
   }
 
   /**
    * Resolves when the accepted samples are on disk and have been judged.
-   * @param decode is called a second time if some series are refused, to find out which samples belong to them.
+   * @param decode is called a second time if some series of requests are refused, to find out which samples belong to
+   * them.
    */
   async append(decode: Decode, idempotencyKey?: string): Promise<Verdict> {
     const { router } = this.partitions;
@@ -64,7 +76,9 @@ export class Appender {
 
     const admission = batch.keys.length === 0 ? undefined : this.admit(batch.keys);
     const refusals = admission instanceof Promise ? await admission : admission;
-    if (refusals?.size) ({ intake, batch } = await this.decode(decode, arrivedAt, index, refusals));
+    if (refusals?.series.size) ({ intake, batch } = await this.decode(decode, arrivedAt, index, refusals.series));
+    const decodedRows = batch.series.length;
+    if (refusals?.calls.size) batch = this.refusedCalls.dropFrom(batch, refusals.calls);
 
     const { verdict } = intake;
     const receipt = idempotencyKey === undefined ? undefined : { key: idempotencyKey, reply: JSON.stringify(verdict) };
@@ -73,7 +87,8 @@ export class Appender {
       if (earlierReply !== undefined) return JSON.parse(earlierReply) as Verdict;
     }
     this.counter.countSamples(verdict, intake.rejectedBy);
-    if (refusals?.size) this.shortage.noteRefusal();
+    if (batch.series.length < decodedRows) this.counter.countDroppedCalls(decodedRows - batch.series.length);
+    if (refusals?.series.size) this.shortage.noteRefusal();
     for (const [metric, newestMs] of intake.oldMetrics ?? []) {
       const slowClock = this.slowClocks.note(metric, newestMs, arrivedAt);
       if (slowClock) this.environment.log.warn(slowClock.message);
@@ -92,7 +107,7 @@ export class Appender {
   }
 
   private async admitInParts(keys: readonly SeriesKey[]): Promise<Refusals> {
-    const refusals: Refusals = new Map();
+    const refusals = noRefusals();
     for (let start = 0; start < keys.length; start += KEYS_PER_ADMISSION) {
       await setImmediate();
       this.refusalsOf(await this.partitions.router.admit(keys.slice(start, start + KEYS_PER_ADMISSION)), refusals);
@@ -100,12 +115,15 @@ export class Appender {
     return refusals;
   }
 
-  private refusalsOf(refused: readonly RefusedSeries[], into: Refusals = new Map()): Refusals {
+  private refusalsOf(refused: readonly RefusedSeries[], into = noRefusals()): Refusals {
     if (refused.length === 0) return into;
     const message = `a new series would exceed limits.maxSeries (${this.environment.maxSeries()}); does a label hold an id?`;
     const dropped = new Fault('metric', message, 'max_series');
     const counted = new Fault('metric', `${message} The sample was counted under {overflow=true}`, 'max_series');
-    for (const { key, overflowKey } of refused) into.set(key, { fault: overflowKey ? counted : dropped, overflowKey });
+    for (const { key, overflowKey } of refused) {
+      if (isCallKey(key)) into.calls.add(key);
+      else into.series.set(key, { fault: overflowKey ? counted : dropped, overflowKey });
+    }
     return into;
   }
 
@@ -113,7 +131,7 @@ export class Appender {
     decode: Decode,
     arrivedAt: number,
     index: SeriesIndex,
-    refusals?: Refusals,
+    refusals?: Refusals['series'],
   ): Decoded | Promise<Decoded> {
     const builder = this.spareBuilder ?? new BatchBuilder();
     this.spareBuilder = undefined;

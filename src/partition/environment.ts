@@ -35,6 +35,7 @@ export interface Environment {
   readonly log: Logger;
   settings(): Settings;
   maxSeries(): number;
+  maxCallSeries(): number;
   checkpointIntervalMs(): number;
   publicUrl(): string;
   channel(name: string): LoadedChannel | undefined;

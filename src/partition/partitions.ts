@@ -29,6 +29,10 @@ export class Partitions {
     return this.monitors.reduce((sum, { table }) => sum + table.size, 0);
   }
 
+  get localCallSeries(): number {
+    return this.monitors.reduce((sum, { table }) => sum + table.callCount, 0);
+  }
+
   get waitingNotifications(): number {
     return [...this.local].reduce((sum, { machine }) => sum + machine.messaging.outbox.waitingCount, 0);
   }

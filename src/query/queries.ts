@@ -1,5 +1,6 @@
 import { listAlerts, listNotifications, listSilences } from './alerts.js';
 import { backtest } from './backtest.js';
+import { getCalls } from './calls.js';
 import { compareStretch } from './comparison.js';
 import { getBreakdown, getMetricHistory } from './metrics.js';
 import { getHistory } from './history.js';
@@ -22,6 +23,7 @@ const queries = {
   listServices,
   getMetricHistory,
   getBreakdown,
+  getCalls,
   compareStretch,
   listAlerts,
   countMatches,
@@ -48,6 +50,7 @@ export const KIND_OF: Record<QueryName, ReadKind | null> = {
   getHistory: 'history',
   getMetricHistory: 'history',
   getBreakdown: 'history',
+  getCalls: 'history',
   compareStretch: 'history',
   listSeries: 'list',
   listMetrics: 'list',

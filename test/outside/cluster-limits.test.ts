@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
 import { partitionOf } from '../../src/store/jetstream/options.js';
+import { appendRequests, callsOf } from '../support/calls.js';
 import { onCleanup } from '../support/cleanup.js';
 import { embed } from '../support/embedded.js';
 import { logNormal } from '../support/numbers.js';
@@ -136,4 +137,21 @@ test('senders to an owner that is behind get 429, the lag is a gauge, and all th
 
   await until(async () => (await sender.post(body)).status === 200);
   expect((await sender.series('heavy')).count).toBe(count + 1000);
+});
+
+test('limits.maxCallSeries holds across partitions, and calls take no room from series', async () => {
+  const node = await embed({
+    cluster: clusterOn([await natsServer()], { partitions: 2 }),
+    limits: { maxSeries: 2, maxCallSeries: 16 },
+  });
+  await settled([node as any]);
+  const metrics = ['shop', 'heartbeat'];
+  expect(new Set(metrics.map((metric) => partitionOf(metric, 2))).size).toBe(2);
+  for (const metric of [...metrics, ...metrics]) {
+    const requests = Array.from({ length: 30 }, (_, id) => ({ metric, ownMs: 1, calls: [{ name: `c${id}`, ms: 5 }] }));
+    expect(await appendRequests(node, requests)).toMatchObject({ accepted: 30, rejected: 0, decodings: 1 });
+  }
+  expect([(await callsOf(node, metrics[0])).length, (await callsOf(node, metrics[1])).length]).toEqual([8, 4]);
+  expect((await node.series('shop')).count).toBe(60);
+  expect((await node.get('/v1/status')).warnings).toEqual([]);
 });

@@ -2,13 +2,21 @@ import { z } from 'zod';
 import { formatTime } from '../../codec/units.js';
 import { duration, flag, integer } from '../../codec/config-fields.js';
 import { normaliseLabelName } from '../../ingest/naming.js';
+import { instanceLabelsOf } from '../../monitor/settings.js';
 import { MAX_POINTS } from '../../query/history.js';
 import type { MetricRange } from '../../query/tallying.js';
 import type { Backend } from '../backend.js';
 import { asCsv, csvFormat, jsonOrCsv, wantsCsv } from '../csv.js';
 import { hangUpOf } from '../hang-up.js';
-import { breakdownSchema, comparisonSchema, metricHistorySchema, serviceSchema } from '../metric-schemas.js';
+import {
+  breakdownSchema,
+  callsSchema,
+  comparisonSchema,
+  metricHistorySchema,
+  serviceSchema,
+} from '../metric-schemas.js';
 import { instant, pageFields, readLabels, readPage, readSpan, writePage } from '../query.js';
+import { Problem } from '../problem.js';
 import { paging } from '../schemas.js';
 import { type Api, found } from './api.js';
 
@@ -30,7 +38,8 @@ const labelNames = z
   .refine((names) => names.length <= 32, 'must name at most 32 labels');
 
 /** What is known of a metric as a whole, merged from the history of its series. `label.NAME=glob` narrows each. */
-export function metricRoutes(app: Api, { querier, clock }: Backend): void {
+export function metricRoutes(app: Api, backend: Backend): void {
+  const { querier, clock } = backend;
   const rangeOf = (metric: string, query: z.infer<typeof range>): MetricRange => ({
     metric,
     labels: readLabels(query),
@@ -101,6 +110,38 @@ export function metricRoutes(app: Api, { querier, clock }: Backend): void {
         ...FIGURES.map((figure) => row[figure]),
       ]);
       return asCsv(reply, name, [[...by, ...FIGURES], ...rows]);
+    },
+  );
+
+  app.get(
+    '/v1/metrics/:name/calls',
+    {
+      config,
+      schema: {
+        summary: "Where the time of a metric's requests goes, most time first; `label.NAME=glob` narrows it",
+        description: 'Calls have no `status` and no instance label, such as `host`, so to narrow by one gives 400.',
+        tags,
+        params,
+        querystring: range.extend({
+          step: duration()
+            .optional()
+            .describe("Adds each call's time in each step. It grows if there would be too many; `stepMs` says so."),
+          limit: integer(1, 1000).default(100).describe('Up to 1000. Default: 100.'),
+          format: csvFormat,
+        }),
+        response: { 200: jsonOrCsv(callsSchema) },
+      },
+    },
+    async ({ params: { name }, query, headers, socket }, reply) => {
+      const input = { ...rangeOf(name, query), stepMs: query.step, limit: query.limit };
+      const notKept = ['status', ...instanceLabelsOf(backend.settings().monitor, name)];
+      const label = notKept.find((one) => Object.hasOwn(input.labels, one));
+      if (label !== undefined)
+        throw new Problem(400, `label.${label}: calls have only the labels that say what was asked, such as route`);
+      const view = found(await querier.until(hangUpOf(socket)).find('getCalls', input, name), 'metric');
+      if (!wantsCsv(query.format, headers)) return { metric: name, unit: 'ms' as const, ...view };
+      const rows = view.calls.map((call) => [call.name, ...FIGURES.map((figure) => call[figure]), call.share]);
+      return asCsv(reply, name, [['name', ...FIGURES, 'share'], ...rows]);
     },
   );
 

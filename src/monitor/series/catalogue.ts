@@ -92,6 +92,12 @@ export class Catalogue {
     for (const metric of new Set(names)) yield* this.ofMetric(metric, fromMs);
   }
 
+  /** The metrics that match a glob and have calls. */
+  metricsWithCalls(metricGlob: string): string[] {
+    const metrics = new Set([...this.callsByMetric.keys(), ...this.table.calls.keys()]);
+    return [...metrics].filter((metric) => matchesGlob(metricGlob, metric));
+  }
+
   hasMetric(metric: string): boolean {
     return this.table.metrics.sizeOf(metric) > 0 || this.byMetric.has(metric);
   }

@@ -1,15 +1,12 @@
-import { Counts } from '../../codec/counts.js';
+import { isCallKey } from '../../codec/call-key.js';
 import { isFailure, metricOf, type SeriesKey, subjectOf } from '../../codec/series-key.js';
 import type { SeriesTable } from '../../monitor/series/series-table.js';
 import type { Rule } from '../../monitor/settings.js';
 import type { Clock } from '../../notify/clock.js';
+import { CallAdmission } from './call-admission.js';
 import { FAILURE_STATUSES, OverflowNames } from './overflow.js';
+import { Reservations } from './reservations.js';
 
-/**
- * An admitted series holds its place for this long. If its samples have not been applied by then, its request is
- * assumed to have failed.
- */
-const RESERVATION_MS = 30_000;
 /** This share of `limits.maxSeries` is allowed on top of the limit, as a reserve for metrics that have few series. */
 const RESERVE = 0.1;
 /**
@@ -23,6 +20,13 @@ export function limitWithReserve(maxSeries: number): number {
   return maxSeries + Math.floor(RESERVE * maxSeries);
 }
 
+/** Separates the keys of series of requests from those of calls, keeping their order. */
+export function separateCalls(keys: readonly SeriesKey[]): { series: SeriesKey[]; calls: SeriesKey[] } {
+  const [series, calls]: SeriesKey[][] = [[], []];
+  for (const key of keys) (isCallKey(key) ? calls : series).push(key);
+  return { series, calls };
+}
+
 /** A series that there is no room for. */
 export interface RefusedSeries {
   readonly key: SeriesKey;
@@ -32,28 +36,28 @@ export interface RefusedSeries {
 
 /** Enforces the series limit in a partition. It decides before samples are logged, so a replay never refuses one. */
 export class Admission {
-  /**
-   * The series that have been admitted but do not exist yet, each with the time of its admission. `reservedByMetric`
-   * counts them for each metric.
-   */
-  private readonly reserved = new Map<SeriesKey, number>();
-  private readonly reservedByMetric = new Counts();
+  /** The series of calls have a limit of their own. */
+  readonly calls: CallAdmission;
+  private readonly reserved: Reservations;
 
   constructor(
     private readonly table: SeriesTable,
-    private readonly clock: Clock,
+    clock: Clock,
     private readonly rules: () => readonly Rule[],
-  ) {}
+  ) {
+    this.calls = new CallAdmission(table, clock);
+    this.reserved = new Reservations(clock);
+  }
 
   /** The number of series, including those that have been admitted but do not exist yet. */
   get occupied(): number {
-    this.releaseExpired();
+    this.reserved.releaseExpired();
     return this.table.size + this.reserved.size;
   }
 
   /** @returns the keys for which there is no room within the limit. */
   admit(keys: readonly SeriesKey[], limit: number): SeriesKey[] {
-    this.releaseExpired();
+    this.reserved.releaseExpired();
     return keys.filter((key) => !this.take(key, limit));
   }
 
@@ -80,7 +84,8 @@ export class Admission {
 
   /** Ends the reservation of these series, because they now exist or are not wanted after all. */
   release(keys: readonly SeriesKey[]): void {
-    for (let i = 0; i < keys.length && this.reserved.size > 0; i++) this.releaseOne(keys[i]);
+    this.reserved.release(keys);
+    this.calls.release(keys);
   }
 
   /**
@@ -112,27 +117,14 @@ export class Admission {
   }
 
   private sizeOf(metric: string): number {
-    return this.table.metrics.sizeOf(metric) + this.reservedByMetric.of(metric);
+    return this.table.metrics.sizeOf(metric) + this.reserved.sizeOf(metric);
   }
 
   /** @returns whether the series exists, or has now been given room within this limit. */
   private take(key: SeriesKey, limit: number): boolean {
     if (this.has(key)) return true;
     if (this.table.size + this.reserved.size >= limit) return false;
-    this.reserved.set(key, this.clock.monotonic());
-    this.reservedByMetric.add(metricOf(key));
+    this.reserved.add(key);
     return true;
-  }
-
-  private releaseExpired(): void {
-    const nowMs = this.clock.monotonic();
-    for (const [key, reservedAt] of this.reserved) {
-      if (nowMs - reservedAt < RESERVATION_MS) break;
-      this.releaseOne(key);
-    }
-  }
-
-  private releaseOne(key: SeriesKey): void {
-    if (this.reserved.delete(key)) this.reservedByMetric.add(metricOf(key), -1);
   }
 }

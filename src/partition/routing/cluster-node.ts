@@ -32,10 +32,13 @@ export class ClusterNode {
 
   constructor(shared: Omit<SharedParts, 'historyBytes'>, openPartition: OpenPartition, host: RouterHost) {
     const { streams } = shared;
-    const quota = new SeriesQuota(streams, () => host.maxSeries());
+    const quotas = {
+      series: new SeriesQuota(streams, 'series', () => host.maxSeries()),
+      calls: new SeriesQuota(streams, 'calls', () => host.maxCallSeries()),
+    };
     this.streams = streams;
-    this.rebalancer = new Rebalancer(shared, openPartition, () => host.facts(), quota);
-    this.producer = new Producer(streams, () => host.limits().maxPendingBytes, this.rebalancer.members, quota);
+    this.rebalancer = new Rebalancer(shared, openPartition, () => host.facts(), quotas);
+    this.producer = new Producer(streams, () => host.limits().maxPendingBytes, this.rebalancer.members, quotas);
   }
 
   /** @throws Unavailable if no partition answers. */

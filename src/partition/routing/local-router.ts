@@ -3,7 +3,7 @@ import type { SeriesKey } from '../../codec/series-key.js';
 import type { SeriesIndex } from '../../monitor/series/series-index.js';
 import { Unavailable } from '../../store/errors.js';
 import { SqliteStorage } from '../../store/sqlite/sqlite-storage.js';
-import type { RefusedSeries } from '../room/admission.js';
+import { type RefusedSeries, separateCalls } from '../room/admission.js';
 import type {
   Addressees,
   Answers,
@@ -47,7 +47,11 @@ export class LocalRouter implements Router {
 
   admit(keys: readonly SeriesKey[]): RefusedSeries[] {
     const [{ admission }, maxSeries] = [this.partition.handler, this.host.maxSeries()];
-    return admission.admitBeyondLimit(admission.admit(keys, maxSeries), maxSeries);
+    const { series, calls } = separateCalls(keys);
+    return [
+      ...admission.admitBeyondLimit(admission.admit(series, maxSeries), maxSeries),
+      ...admission.calls.admit(calls, this.host.maxCallSeries()).map((key) => ({ key })),
+    ];
   }
 
   append({ batch, arrivedAt, receipt }: Submission): Promise<string | undefined> {

@@ -5,8 +5,9 @@ import { SECOND } from '../../codec/units.js';
 import { Janitor } from '../../store/jetstream/janitor.js';
 import { JetStreamStorage, type SharedParts } from '../../store/jetstream/jetstream-storage.js';
 import type { Lease } from '../../store/jetstream/lease.js';
-import type { SeriesQuota } from '../../store/jetstream/quota.js';
-import { type Admission, limitWithReserve, type RefusedSeries } from '../room/admission.js';
+import type { Quotas, SeriesQuota } from '../../store/jetstream/quota.js';
+import { type Admission, limitWithReserve, type RefusedSeries, separateCalls } from '../room/admission.js';
+import { CallClaim } from './call-claim.js';
 import { answerCalls } from './calls.js';
 import type { OpenPartition, PartitionHandler, PartitionRequest } from './router.js';
 
@@ -18,6 +19,8 @@ export type OwnerCall = PartitionRequest | { admit: readonly SeriesKey[] } | { l
 /** Runs a partition, and answers the other nodes' calls to it, for as long as this node holds its lease. */
 export class OwnedPartition {
   readonly storage: JetStreamStorage;
+  private readonly quota: SeriesQuota;
+  private readonly callClaim: CallClaim;
   private readonly inTurn = pLimit(1);
   private handler: PartitionHandler | undefined;
   private calls: Subscription | undefined;
@@ -30,8 +33,10 @@ export class OwnedPartition {
     private readonly shared: SharedParts,
     private readonly partition: number,
     lease: Lease,
-    private readonly quota: SeriesQuota,
+    quotas: Quotas,
   ) {
+    this.quota = quotas.series;
+    this.callClaim = new CallClaim(quotas.calls, partition);
     this.storage = new JetStreamStorage(shared, partition, lease);
   }
 
@@ -62,13 +67,15 @@ export class OwnedPartition {
     void this.storage.verifyCheckpoint();
   }
 
-  /** Adjusts the partition's claim to the number of series that it has. If that fails, the next call tries again. */
+  /** Adjusts the partition's claims to the numbers of series that it has. If that fails, the next call tries again. */
   private async settleClaim(): Promise<void> {
-    const { handler, storage, quota } = this;
+    const { handler, storage, quota, callClaim } = this;
     if (!handler || !storage.hub || !storage.held || this.inTurn.activeCount > 0) return;
     const { admission } = handler;
     if (quota.isOff(this.claim, admission.occupied))
       await this.inTurn(() => this.claimFor(admission, 0)).catch(() => undefined);
+    if (callClaim.isOff(admission.calls))
+      await this.inTurn(() => callClaim.settle(admission.calls)).catch(() => undefined);
   }
 
   /** Saves a checkpoint if this node still holds the lease, and closes the partition. The caller releases the lease. */
@@ -90,6 +97,16 @@ export class OwnedPartition {
   }
 
   private async admit(admission: Admission, keys: readonly SeriesKey[]): Promise<RefusedSeries[]> {
+    const { series, calls } = separateCalls(keys);
+    const refused = await this.admitSeries(admission, series);
+    // Calls must not make a request fail, so they are refused if room cannot be claimed for them.
+    const refusedCalls = await this.callClaim
+      .admit(admission.calls, calls)
+      .catch(() => admission.calls.admit(calls, 0));
+    return [...refused, ...refusedCalls.map((key) => ({ key }))];
+  }
+
+  private async admitSeries(admission: Admission, keys: readonly SeriesKey[]): Promise<RefusedSeries[]> {
     const { quota } = this;
     const lacking = admission.admit(keys, Math.min(this.claim, quota.maxSeries()));
     if (lacking.length === 0) return [];

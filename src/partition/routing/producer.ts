@@ -1,16 +1,17 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { type Batch, splitBatch, withKeys } from '../../codec/batch.js';
+import { isCallKey } from '../../codec/call-key.js';
 import { metricOf, type SeriesKey } from '../../codec/series-key.js';
-import { formatDuration, MINUTE } from '../../codec/units.js';
+import { formatDuration, MINUTE, SECOND } from '../../codec/units.js';
 import { SeriesIndex } from '../../monitor/series/series-index.js';
 import { Overloaded, Unavailable } from '../../store/errors.js';
 import { LimitHit } from '../../store/jetstream/nats/limits.js';
 import { messagesOf } from '../../store/jetstream/messages.js';
 import { partitionOf } from '../../store/jetstream/options.js';
-import type { SeriesQuota } from '../../store/jetstream/quota.js';
+import type { Quotas } from '../../store/jetstream/quota.js';
 import { retry } from '../../store/jetstream/nats/retry.js';
 import type { ClusterStreams } from '../../store/jetstream/streams.js';
-import type { RefusedSeries } from '../room/admission.js';
+import { type RefusedSeries, separateCalls } from '../room/admission.js';
 import { call } from './calls.js';
 import type { Membership } from './membership.js';
 import type { OwnerCall } from './owned-partition.js';
@@ -24,6 +25,8 @@ const RETRY_PUBLISH_MS = 2000;
  * While partition owners cannot be asked to admit series, the cluster may grow to this multiple of its series limit.
  */
 const MOST_UNASKED = 1.2;
+/** Up to this many refused calls are remembered for this long, so that their requests need not wait for an owner. */
+const REFUSED_CALLS = { most: 50_000, forMs: 10 * SECOND };
 
 /**
  * Appends samples to the logs of their partitions. This works whichever node owns a partition, and even if none does.
@@ -31,7 +34,9 @@ const MOST_UNASKED = 1.2;
 export class Producer {
   private admitted = new SeriesIndex();
   /** The series that were accepted while the owner of their partition could not be asked. */
-  private readonly unasked = new Set<SeriesKey>();
+  private readonly unasked = { series: new Set<SeriesKey>(), calls: new Set<SeriesKey>() };
+  private readonly refusedCalls = new Set<SeriesKey>();
+  private forgetRefusalsAt = 0;
   private forgetAt = 0;
   private pendingBytes = 0;
 
@@ -39,27 +44,37 @@ export class Producer {
     private readonly streams: ClusterStreams,
     private readonly maxPendingBytes: () => number,
     private readonly members: Membership,
-    private readonly quota: SeriesQuota,
+    private readonly quotas: Quotas,
   ) {}
 
   /** The series that are known to exist. The index is emptied at intervals, because series expire or are deleted. */
   get index(): SeriesIndex {
     if (performance.now() > this.forgetAt) {
       this.admitted = new SeriesIndex();
-      if (this.members.all().flatMap(({ partitions }) => partitions).length >= this.streams.hub) this.unasked.clear();
+      if (this.members.all().flatMap(({ partitions }) => partitions).length >= this.streams.hub)
+        for (const keys of Object.values(this.unasked)) keys.clear();
       this.forgetAt = performance.now() + 10 * MINUTE;
     }
     return this.admitted;
   }
 
   /** @returns the series for which there is no room. */
-  admit(keys: readonly SeriesKey[]): Promise<RefusedSeries[]> {
+  async admit(keys: readonly SeriesKey[]): Promise<RefusedSeries[]> {
+    const { refusedCalls } = this;
+    if (performance.now() > this.forgetRefusalsAt) {
+      refusedCalls.clear();
+      this.forgetRefusalsAt = performance.now() + REFUSED_CALLS.forMs;
+    }
+    const refusedBefore = keys.filter((key) => refusedCalls.has(key)).map((key) => ({ key }));
     const unknown = new Map<number, SeriesKey[]>();
     for (const key of keys) {
+      if (refusedCalls.has(key)) continue;
       const partition = this.partitionOf(key);
       if (!unknown.get(partition)?.push(key)) unknown.set(partition, [key]);
     }
-    return Promise.all([...unknown].map(([partition, its]) => this.askOwner(partition, its))).then((all) => all.flat());
+    const refused = (await Promise.all([...unknown].map(([partition, its]) => this.askOwner(partition, its)))).flat();
+    for (const { key } of refused) if (refusedCalls.size < REFUSED_CALLS.most && isCallKey(key)) refusedCalls.add(key);
+    return [...refusedBefore, ...refused];
   }
 
   /**
@@ -77,7 +92,8 @@ export class Producer {
       // The series are remembered only after they have been published, because an owner reserves the place of an
       // admitted series only for a short while.
       for (const key of withRefs.keys)
-        if (!this.unasked.has(key) && this.admitted.find(key) < 0) this.admitted.add(key);
+        if (!this.unasked.series.has(key) && !this.unasked.calls.has(key) && this.admitted.find(key) < 0)
+          this.admitted.add(key);
     };
     if (!receipt) return store(randomUUID());
 
@@ -104,20 +120,24 @@ export class Producer {
     }
     try {
       const refused = (await call(connection, partition, request)) as RefusedSeries[];
-      if (this.unasked.size > 0) for (const key of keys) this.unasked.delete(key);
+      for (const unasked of Object.values(this.unasked))
+        if (unasked.size > 0) for (const key of keys) unasked.delete(key);
       return refused;
     } catch (error) {
-      if (error instanceof Unavailable && (await this.hasRoomFor(keys))) return [];
-      throw error;
+      const { series, calls } = separateCalls(keys);
+      if (!(error instanceof Unavailable && (await this.hasRoomFor('series', series)))) throw error;
+      return (await this.hasRoomFor('calls', calls).catch(() => false)) ? [] : calls.map((key) => ({ key }));
     }
   }
 
   /**
    * Decides on series while their owner cannot be asked. Only the owner can tell a new series from a known one, so no
-   * single series is rejected: either all are accepted, or the whole request fails and has to be repeated.
+   * single series is rejected: either all are accepted, or the whole request fails and has to be repeated. If it is
+   * the calls that have no room, the request goes on without them.
    */
-  private async hasRoomFor(keys: readonly SeriesKey[]): Promise<boolean> {
-    const { quota, unasked } = this;
+  private async hasRoomFor(kind: keyof Quotas, keys: readonly SeriesKey[]): Promise<boolean> {
+    if (keys.length === 0) return true;
+    const [quota, unasked] = [this.quotas[kind], this.unasked[kind]];
     await quota.refresh();
     const room = (MOST_UNASKED * quota.maxSeries() - quota.claimed) / this.members.all().length;
     const fresh = keys.filter((key) => !unasked.has(key));

@@ -6,7 +6,7 @@ import { Unavailable, UnusableStore } from '../../store/errors.js';
 import { FORMAT } from '../../store/jetstream/charter.js';
 import type { SharedParts } from '../../store/jetstream/jetstream-storage.js';
 import { Lease } from '../../store/jetstream/lease.js';
-import type { SeriesQuota } from '../../store/jetstream/quota.js';
+import type { Quotas } from '../../store/jetstream/quota.js';
 import { fairShare, type NodeAnnouncement, Membership } from './membership.js';
 import { OwnedPartition } from './owned-partition.js';
 import { namePartitions, type PartitionFault, Readiness } from './readiness.js';
@@ -49,7 +49,7 @@ export class Rebalancer {
     shared: Omit<SharedParts, 'historyBytes'>,
     private readonly openPartition: OpenPartition,
     private readonly facts: () => NodeFacts,
-    private readonly quota: SeriesQuota,
+    private readonly quotas: Quotas,
   ) {
     const { streams } = shared;
     this.shared = { ...shared, historyBytes: () => sum(this.members.all().map(({ copiedBytes }) => copiedBytes)) };
@@ -197,7 +197,7 @@ export class Rebalancer {
       noteFailure(error as Error);
       return;
     }
-    slot.owned = new OwnedPartition(this.shared, partition, lease, this.quota);
+    slot.owned = new OwnedPartition(this.shared, partition, lease, this.quotas);
     this.members.announce();
     try {
       await slot.owned.begin(this.openPartition);

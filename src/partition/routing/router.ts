@@ -50,6 +50,7 @@ export interface RouterHost extends StoreHost {
   facts(): NodeFacts;
   settings(): Settings;
   maxSeries(): number;
+  maxCallSeries(): number;
   ownStatus(): Omit<NodeStatus, 'problem'>;
 }
 

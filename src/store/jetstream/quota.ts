@@ -3,13 +3,15 @@ import { Unavailable } from '../errors.js';
 import type { Bucket } from './nats/bucket.js';
 import type { ClusterStreams } from './streams.js';
 
-const KEY = 'series';
 const MAX_CONFLICTS = 50;
 /** Together the partitions claim this share of the limit ahead of need, so that most new series cost no round trip. */
 const SPARE = 0.1;
 
 /** How many series each partition may have. */
 type Claims = Readonly<Partial<Record<number, number>>>;
+
+/** The series of requests and those of calls each have a limit. */
+export type Quotas = Readonly<Record<'series' | 'calls', SeriesQuota>>;
 
 /** Holds all partitions to one limit of series. Each claims its part by compare-and-set on one key. */
 export class SeriesQuota {
@@ -19,6 +21,7 @@ export class SeriesQuota {
 
   constructor(
     private readonly streams: ClusterStreams,
+    private readonly key: 'series' | 'calls',
     readonly maxSeries: () => number,
   ) {
     this.bucket = streams.control as Bucket<Claims>;
@@ -38,8 +41,14 @@ export class SeriesQuota {
     return series > claim || claim > series + this.spare;
   }
 
+  /** How many series a partition could have, given the claims of the others as last seen. */
+  roomFor(partition: number): number {
+    // No partition holds more than its spare unused, so nothing is refused while the cluster is under the limit.
+    return this.othersThan(partition).reduce((left, its) => left - Math.max(0, its - this.spare), this.maxSeries());
+  }
+
   async refresh(): Promise<void> {
-    this.known = (await this.bucket.get(KEY)) ?? this.known;
+    this.known = (await this.bucket.get(this.key)) ?? this.known;
   }
 
   /**
@@ -48,12 +57,7 @@ export class SeriesQuota {
    * @returns how many it may have.
    */
   claim(partition: number, series: number, wanted: number): Promise<number> {
-    const { spare } = this;
-    return this.change(partition, (others) => {
-      // No partition holds more than its spare unused, so nothing is refused while the cluster is under the limit.
-      const room = others.reduce((left, its) => left - Math.max(0, its - spare), this.maxSeries());
-      return Math.max(series, Math.min(wanted + spare, room));
-    });
+    return this.change(partition, () => Math.max(series, Math.min(wanted + this.spare, this.roomFor(partition))));
   }
 
   /** As `claim`, but with no spare, and so that all claims together stay within `total`. */
@@ -64,17 +68,20 @@ export class SeriesQuota {
     });
   }
 
+  private othersThan(partition: number): number[] {
+    return Object.entries(this.known.value).flatMap(([its, claim = 0]) => (Number(its) === partition ? [] : claim));
+  }
+
   /** @param decide gets the claims of the other partitions, and returns that of this one. */
   private change(partition: number, decide: (others: number[]) => number): Promise<number> {
     return this.inTurn(async () => {
       for (let conflicts = 0; conflicts < MAX_CONFLICTS; conflicts++) {
         await this.refresh();
         const { known } = this;
-        const others = Object.entries(known.value).filter(([its]) => Number(its) !== partition);
-        const claim = decide(others.map(([, its = 0]) => its));
+        const claim = decide(this.othersThan(partition));
         if (claim === known.value[partition]) return claim;
         const value = { ...known.value, [partition]: claim };
-        const revision = await this.bucket.swap(KEY, known.revision, value);
+        const revision = await this.bucket.swap(this.key, known.revision, value);
         if (revision === undefined) continue;
         this.known = { value, revision };
         return claim;

@@ -1,0 +1,46 @@
+import { metricOf, type SeriesKey } from '../../codec/series-key.js';
+import type { SeriesTable } from '../../monitor/series/series-table.js';
+import type { Clock } from '../../notify/clock.js';
+import { Reservations } from './reservations.js';
+
+/** Enforces `limits.maxCallSeries` in a partition. The series of calls count against no other limit. */
+export class CallAdmission {
+  private readonly reserved: Reservations;
+
+  constructor(
+    private readonly table: SeriesTable,
+    clock: Clock,
+  ) {
+    this.reserved = new Reservations(clock);
+  }
+
+  /** The number of series of calls, including those that have been admitted but do not exist yet. */
+  get occupied(): number {
+    this.reserved.releaseExpired();
+    return this.table.callCount + this.reserved.size;
+  }
+
+  /**
+   * A metric gets a new series only while more places are free than it has. So a metric whose calls grow without end
+   * gets half of the room, and a second one a quarter.
+   * @param room the limit, less what the other partitions of a cluster have claimed.
+   * @param most how many series the partition may have now, if that is less than `room`.
+   * @returns the keys for which there is no room.
+   */
+  admit(keys: readonly SeriesKey[], room: number, most = room): SeriesKey[] {
+    const { table, reserved } = this;
+    reserved.releaseExpired();
+    return keys.filter((key) => {
+      if (table.index.find(key) >= 0 || reserved.has(key)) return false;
+      const [metric, occupied] = [metricOf(key), table.callCount + reserved.size];
+      if (occupied >= most || table.calls.sizeOf(metric) + reserved.sizeOf(metric) >= room - occupied) return true;
+      reserved.add(key);
+      return false;
+    });
+  }
+
+  /** Ends the reservation of these series, because they now exist or are not wanted after all. */
+  release(keys: readonly SeriesKey[]): void {
+    this.reserved.release(keys);
+  }
+}
