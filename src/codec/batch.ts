@@ -54,6 +54,10 @@ export class BatchBuilder {
     return this.values[row];
   }
 
+  weightAt(row: number): number {
+    return this.weights[row];
+  }
+
   /** @returns what stands for this key in `add`, until the batch is taken. */
   addKey(key: SeriesKey): number {
     let place = this.places.get(key);

@@ -24,6 +24,10 @@ export const verdictSchema = z.object({
   accepted: z.number(),
   rejected: z.number(),
   errors: z.array(z.object({ index: z.number(), field: z.string(), message: z.string() })).describe('The first 20.'),
+  warnings: z
+    .array(z.object({ index: z.number(), field: z.string(), message: z.string() }))
+    .optional()
+    .describe('The first 20 fields that were left out of samples, which were accepted without them.'),
   ignored: z.number().optional().describe('StatsD lines that hold no response time.'),
 });
 

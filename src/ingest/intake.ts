@@ -1,5 +1,5 @@
 import { type Batch, BatchBuilder, withExamples } from '../codec/batch.js';
-import { type Call, callKey, USUAL_INSTANCE_LABELS } from '../codec/call-key.js';
+import { type Call, callKey, OWN_TIME, USUAL_INSTANCE_LABELS } from '../codec/call-key.js';
 import { cleanPath, cleanTraceId } from '../codec/example-text.js';
 import { metricOf, type SeriesKey, type Subject } from '../codec/series-key.js';
 import { formatTime, MINUTE } from '../codec/units.js';
@@ -7,6 +7,7 @@ import type { SeriesIndex } from '../monitor/series/series-index.js';
 import { OLD_AFTER_MS } from '../monitor/timeline.js';
 import { ExamplePicker } from './example-picker.js';
 import { Fault, type RejectionReason } from './fault.js';
+import { RequestKind } from './request-kind.js';
 import { SeriesFinder } from './series-finder.js';
 
 export const MAX_VALUE_MS = 1e15;
@@ -18,6 +19,8 @@ export interface Verdict {
   accepted: number;
   rejected: number;
   errors: { index: number; field: string; message: string }[];
+  /** Fields that were left out of samples, which were accepted without them. */
+  warnings?: Verdict['errors'];
   /** Lines that are well formed and hold no response time, such as StatsD counters. */
   ignored?: number;
 }
@@ -44,7 +47,8 @@ export class Intake {
   instanceLabels: (metric: string) => readonly string[] = () => USUAL_INSTANCE_LABELS;
   keepsExamples = true;
   private picker: ExamplePicker | undefined;
-  /** The row of the sample that `add` was last given, or -1 if that was not accepted or has its example. */
+  private kinds: Map<number, RequestKind> | undefined;
+  /** The row of the sample that `add` was last given, or -1 if that was not accepted. */
   private lastRow = -1;
   private readonly oldBefore: number;
   private metricsOfOldSeries: Map<number, string> | undefined;
@@ -87,12 +91,12 @@ export class Intake {
   wantsExample(): boolean {
     const { builder, lastRow: row } = this;
     if (row < 0 || !this.keepsExamples) return false;
-    this.picker ??= new ExamplePicker((series) => this.finder.keyOf(series), this.instanceLabels);
-    return this.picker.wants(builder.seriesAt(row), builder.timeAt(row), builder.valueAt(row));
+    this.picker ??= new ExamplePicker();
+    return this.picker.wants(this.kindAt(row), builder.timeAt(row), builder.valueAt(row));
   }
 
   /**
-   * Offers the sample that `add` was last given as an example. The texts are cleaned here, so pass them as they came.
+   * Offers the sample that `add` was last given as an example, once. The texts are cleaned here, so pass them as they came.
    * It does nothing if the sample is not wanted, or has neither text.
    */
   addExample(traceId: string | undefined, path: string | undefined): void {
@@ -100,8 +104,7 @@ export class Intake {
     const { builder, lastRow: row } = this;
     const example = { row, traceId: cleanTraceId(traceId ?? ''), path: cleanPath(path ?? '') };
     if (example.traceId === '' && example.path === '') return;
-    this.picker?.add(builder.seriesAt(row), builder.timeAt(row), builder.valueAt(row), example);
-    this.lastRow = -1;
+    this.picker?.add(this.kindAt(row), builder.timeAt(row), builder.valueAt(row), example);
   }
 
   /** Finds the series of a call that a request with this metric and these labels makes, for `addCall`. */
@@ -116,6 +119,39 @@ export class Intake {
    */
   addCall(series: number, timeMs: number, valueMs: number, weight = 1): void {
     this.builder.add(series, timeMs, valueMs + 0, weight);
+  }
+
+  /**
+   * Adds the calls of the sample that `add` was last given, and the rest of its value as its own time. Calls that add up
+   * to more than the request have overlapped, and are scaled down to fit.
+   */
+  addCalls(names: readonly string[], waitsMs: readonly number[]): void {
+    const { builder, finder, lastRow: row } = this;
+    if (row < 0) return;
+    const [kind, timeMs, valueMs, weight] = [
+      this.kindAt(row),
+      builder.timeAt(row),
+      builder.valueAt(row),
+      builder.weightAt(row),
+    ];
+    let totalMs = 0;
+    for (let i = 0; i < waitsMs.length; i++) totalMs += waitsMs[i];
+    for (let i = 0; i < names.length; i++) {
+      const waitMs = totalMs > valueMs ? toNanosecond(valueMs * (waitsMs[i] / totalMs)) : waitsMs[i];
+      this.addCall(finder.byKey(kind.callKey(names[i])), timeMs, waitMs, weight);
+    }
+    this.addCall(finder.byKey(kind.callKey(OWN_TIME)), timeMs, toNanosecond(Math.max(0, valueMs - totalMs)), weight);
+  }
+
+  /**
+   * Tells the sender that a field was left out of a sample.
+   * @param offset -1 for the sample that was added last, and 0 for the next.
+   */
+  warn({ field, message }: Fault, offset: -1 | 0 = -1): void {
+    const { verdict } = this;
+    const warnings = (verdict.warnings ??= []);
+    const index = verdict.accepted + verdict.rejected + offset;
+    if (warnings.length < MAX_ERRORS) warnings.push({ index, field, message });
   }
 
   /** @param place goes before the message, as in `line 3`. */
@@ -137,15 +173,24 @@ export class Intake {
   clear(): void {
     this.takeBatch();
     this.verdict.accepted = 0;
+    if (this.verdict.warnings) delete this.verdict.warnings;
   }
 
   takeBatch(): Batch {
     this.finder.forgetNew();
     this.metricsOfOldSeries = undefined;
     const { picker } = this;
-    this.picker = undefined;
+    this.picker = this.kinds = undefined;
     this.lastRow = -1;
     return picker ? withExamples(this.builder.take(), picker.chosen()) : this.builder.take();
+  }
+
+  private kindAt(row: number): RequestKind {
+    const series = this.builder.seriesAt(row);
+    const kinds = (this.kinds ??= new Map<number, RequestKind>());
+    let kind = kinds.get(series);
+    if (!kind) kinds.set(series, (kind = RequestKind.of(this.finder.keyOf(series), this.instanceLabels)));
+    return kind;
   }
 
   private noteOld(series: number, timeMs: number): void {
@@ -158,6 +203,11 @@ export class Intake {
     const newest = (this.oldMetrics ??= new Map<string, number>());
     newest.set(metric, Math.max(timeMs, newest.get(metric) ?? 0));
   }
+}
+
+/** Drops the noise of floating-point arithmetic, which would make a value take twice the room in history. */
+function toNanosecond(valueMs: number): number {
+  return Math.round(valueMs * 1e6) / 1e6;
 }
 
 function valueFault(valueMs: number): Fault {

@@ -1,7 +1,7 @@
 import { hashOf } from '../codec/word-table.js';
 
 /** A spelling begins with its format, since the same bytes could mean something else in another. */
-export const [STATSD_LINE, JSON_TEXT, PARSED_NAMES] = [1, 2, 3];
+export const [STATSD_LINE, JSON_TEXT, PARSED_NAMES, JSON_FIELDS] = [1, 2, 3, 4];
 
 /** A decoder reads this many samples before it looks up their series, so that the lookups' cache misses overlap. */
 export const READ_AHEAD = 128;

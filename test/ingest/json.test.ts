@@ -107,3 +107,55 @@ test('the hand-written checks take exactly what the zod schema takes', () => {
   );
   expect(taken).toBeGreaterThan(500);
 });
+
+describe('calls, traceId and path', () => {
+  const timesOf = (sample: object) => {
+    const { keys, values } = decode({ metric: 'a', ...sample });
+    return Object.fromEntries(keys.map((key, row) => [key, values[row]]));
+  };
+
+  test('calls are in the unit of their sample, and the rest is the own time, which fails with the request', () => {
+    const labels = { route: '/pay', host: 'web-1', status: 503 };
+    expect(timesOf({ value: 0.42, unit: 's', labels, calls: { db: 0.37, stock: '0.031' } })).toEqual({
+      '["a","host","web-1","route","/pay","status","503"]': 420,
+      '["a","__call","db","route","/pay"]': 370,
+      '["a","__call","stock","route","/pay"]': 31,
+      '["a","__call","(own)","route","/pay","status","error"]': 19,
+    });
+  });
+
+  test.each([
+    [100, { db: 150, stock: 50 }, [100, 75, 25, 0]],
+    [0, { db: 0 }, [0, 0, 0]],
+    [100, {}, [100, 100]],
+  ])('a request of %d with the calls %j counts no time twice', (value, calls, expected) => {
+    expect(Object.values(timesOf({ value, calls }))).toEqual(expected);
+  });
+
+  test('a trace id and a path make an example', () => {
+    const { examples, warnings } = decode({ metric: 'a', value: 1, traceId: '4bf9', path: '/pay/17?card=1' });
+    expect([examples, warnings]).toEqual([[{ row: 0, traceId: '4bf9', path: '/pay/17' }], undefined]);
+  });
+
+  test.each<[object, RegExp]>([
+    [{ calls: 3 }, /must be an object/],
+    [{ calls: { db: 1, stock: -1 } }, /"stock" must be a time from 0/],
+    [{ calls: { db: null } }, /"db" must be a time/],
+    [{ calls: { ' ': 1 } }, /1 to 256/],
+    [{ calls: { ['x'.repeat(257)]: 1 } }, /1 to 256/],
+    [{ calls: { '(own)': 1 } }, /is kept for/],
+    [{ calls: { ...Array(33).fill(1) } }, /at most 32 are allowed, not 33/],
+    [{ traceId: 17 }, /must be a string/],
+    [{ traceId: 'x'.repeat(129) }, /at most 128/],
+    [{ path: ['a'] }, /must be a string/],
+    [{ path: '/', value: undefined, values: [5] }, /goes with "value"/],
+  ])('a sample with %j is accepted without it, as it was in earlier versions, with a warning', (fields, message) => {
+    const { examples, ...result } = decode([
+      { metric: 'a', value: 1 },
+      { metric: 'a', value: 5, ...fields },
+    ]);
+    const warnings = [{ index: 1, field: Object.keys(fields)[0], message: expect.stringMatching(message) }];
+    expect(result).toMatchObject({ accepted: 2, rejected: 0, errors: [], values: [1, 5], warnings });
+    expect(examples).toBeUndefined();
+  });
+});

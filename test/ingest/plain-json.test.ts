@@ -28,6 +28,15 @@ test.each([
   `{"metric":"a","value":1,"timestamp":${T0 / 1000 - 0.5}}`,
   `[{"metric":"a","labels":{},"values":[1,2],"timestamps":[${T0 - 1},${T0}]}]`,
   JSON.stringify(Array.from({ length: 300 }, (_, i) => ({ metric: `m${i % 7}`, values: Array(i + 1).fill(i) }))),
+  '{"metric":"a","labels":{"value":5},"value":1}',
+  '{"metric":"a","timestamp":5,"value":1}',
+  '{"metric":"a","value":420,"labels":{"route":"/pay"},"calls":{"db":370,"8080":"31"},"traceId":"4bf9","path":"/pay/17"}',
+  '{"path":"\\/caf\\u00e9/é}","timestamp":"2026-01-05T10:00:00Z","value":1,"metric":"a","calls":null,"traceId":7}\n',
+  '[{"metric":"a","value":1,"path":"/"},{"metric":"a","values":[1,2],"timestamps":[5,6],"calls":{"db":1}}]',
+  JSON.stringify([{ metric: 'a', value: 0.5, unit: 's', calls: { db: 0.25 }, path: '/' }], null, 2),
+  JSON.stringify(
+    Array.from({ length: 900 }, (_, i) => ({ metric: 'a', value: i, path: i > 300 ? `/${i}` : undefined })),
+  ),
 ])('takes sample text %#', (text) => expect([takes(text), takes(text)]).toEqual([true, true]));
 
 test.each([
@@ -37,15 +46,18 @@ test.each([
   '{"metric":"a","value":-1}',
   '{"metric":"a","value":1e999}',
   '{"metric":"a","value":5,"value":1}',
-  '{"metric":"a","labels":{"value":5},"value":1}',
   '{"metric":"a","values":[1,2,"3"]}',
-  '{"metric":"a","timestamp":5,"value":1}',
   '{"metric":"a","value":1,"timestamp":5,"timestamp":6}',
   '{"metric":"a","values":[1,2],"timestamps":[5]}',
   `{"metric":"a","value":1,"timestamp":${T0 + 600_001}}`,
   '{"metric":"a","value":1}{"metric":"a","value":1}',
   '[{"metric":"a","value":1},]',
   '[{"metric":"a","value":1}',
+  '{"metric":"a","value":1,"path":"\\x"}',
+  '{"metric":"a","value":1,"path":"\t"}',
+  '{"metric":"a","value":1,"calls":{"db":1,}}',
+  '{"metric":"a","value":1,"path":"/","path":"/b"}',
+  '[{"metric":"a","value":1,"calls":5},{"metric":"a","value":-1}]',
 ])('leaves %s to the full decoder', (text) => expect(takes(text)).toBe(false));
 
 test('agrees with the full decoder on any samples, and on any damage to them', () => {
@@ -61,13 +73,15 @@ test('agrees with the full decoder on any samples, and on any damage to them', (
     fc.tuple(fc.constant('unit'), fc.constantFrom('s', 'us', null)),
     fc.tuple(fc.constant('timestamp'), time),
     fc.tuple(fc.constant('timestamps'), fc.array(time, { maxLength: 2 })),
+    fc.tuple(fc.constantFrom('traceId', 'path'), fc.oneof(word, fc.constantFrom(null, 1, '/a?b', 'x'.repeat(129)))),
+    fc.tuple(fc.constant('calls'), fc.oneof(fc.dictionary(word, fc.oneof(number, word), { maxKeys: 3 }), word)),
   );
   const numbers = fc.oneof(
     fc.tuple(fc.constant('value'), number),
     fc.tuple(fc.constant('values'), fc.array(number, { maxLength: 3 })),
   );
   const sample = fc
-    .tuple(fc.tuple(fc.constant('metric'), word), numbers, fc.array(field, { maxLength: 2 }))
+    .tuple(fc.tuple(fc.constant('metric'), word), numbers, fc.array(field, { maxLength: 3 }))
     .chain(([metric, values, rest]) =>
       fc.shuffledSubarray<any>([metric, values, ...rest], { minLength: 2 + rest.length }),
     )

@@ -14,7 +14,7 @@ export function decodeWith(decode: Decode, index = new SeriesIndex()) {
   const intake = new Intake(T0, index);
   runToEnd(decode(intake));
   const taken = intake.takeBatch();
-  const { keys, series, times, values, weights } = withKeys(taken, index);
+  const { keys, series, times, values, weights, examples } = withKeys(taken, index);
   for (const key of taken.keys) index.add(key);
   return {
     ...intake.verdict,
@@ -22,6 +22,7 @@ export function decodeWith(decode: Decode, index = new SeriesIndex()) {
     times: [...times],
     values: [...values],
     weights: [...weights],
+    ...(examples && { examples }),
   };
 }
 

@@ -27,7 +27,7 @@ function statusOf({ accepted, rejected }: Verdict): 200 | 207 | 400 {
 
 /** The usual reply is written by hand, since `JSON.stringify` would cost more than decoding one sample. */
 function serialize(verdict: Verdict): string {
-  const isPlain = verdict.rejected === 0 && verdict.ignored === undefined;
+  const isPlain = verdict.rejected === 0 && verdict.ignored === undefined && !verdict.warnings;
   return isPlain ? `{"accepted":${verdict.accepted},"rejected":0,"errors":[]}` : JSON.stringify(verdict);
 }
 

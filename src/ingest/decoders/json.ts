@@ -3,6 +3,7 @@ import { toMilliseconds, type Unit } from '../../codec/units.js';
 import { Fault, quote, UnreadableInput } from '../fault.js';
 import type { Intake } from '../intake.js';
 import { toNumber, toTimestamp } from '../../codec/scalars.js';
+import { addDetails, warnOfDetails } from './details.js';
 import { parseSample, parseSamples } from './json-text.js';
 
 const SAMPLES_PER_STEP = 256;
@@ -65,10 +66,12 @@ function decodeSample(sample: unknown, intake: Intake): Generator<void> | undefi
   if (series instanceof Fault) {
     intake.reject(series, Array.isArray(values) ? Math.max(1, values.length) : 1);
   } else if (Array.isArray(values)) {
+    warnOfDetails(intake, sample);
     return addValues(intake, series, values, unit, sample);
   } else {
     const fault = add(intake, series, sample.value, unit, timestamp);
     if (fault) intake.reject(fault);
+    else addDetails(intake, sample, unit);
   }
   return undefined;
 }

@@ -4,16 +4,17 @@ import { withLength } from '../../codec/slabs.js';
 import { toMilliseconds, type Unit } from '../../codec/units.js';
 import { Fault } from '../fault.js';
 import type { Intake } from '../intake.js';
+import { decodeDetailedJson } from './detailed-json.js';
+import { readNumber } from './json-tokens.js';
 import { checkShape } from './json.js';
 import { nameSeries } from '../naming.js';
 import { fromEpoch } from '../../codec/scalars.js';
 import { Scanner } from './scanner.js';
 import { JSON_TEXT, READ_AHEAD, Spellings } from '../spellings.js';
 
-const [NEWLINE, RETURN, SPACE, COLON, COMMA, DOT, ZERO, QUOTE, LETTER_S] = Buffer.from('\n\r :,.0"s');
+const [NEWLINE, RETURN, SPACE, COLON, COMMA, QUOTE, LETTER_S] = Buffer.from('\n\r :,"s');
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}');
 const [VALUE, TIMESTAMP, TIMESTAMPS] = ['"value', '"timestamp":', '"timestamps":'].map((text) => Buffer.from(text));
-const LONG_NUMBER = /^(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?(?=[,}\]])/i;
 /** A spelling's detail is the index of its unit. */
 const UNITS: readonly Unit[] = ['ms', 's', 'us', 'ns'];
 /** A sample's form is a sum of these. */
@@ -42,7 +43,8 @@ let numberCount = 0;
 /**
  * The fast way through JSON and NDJSON, for bodies whose samples are all good and on one line each, and have either no
  * timestamps or epoch numbers right after the values. It only guesses where a sample's numbers are. JSON.parse confirms
- * the guess when it first meets the text around them.
+ * the guess when it first meets the text around them. From the first sample of another form on, such as one with a
+ * trace id, it leaves the body to `decodeDetailedJson`.
  * @returns false, with the intake left empty, if the body needs `decodeJson` or `decodeNdjson`.
  */
 export function* decodePlainJson(bytes: Buffer, intake: Intake, mayBeArray: boolean): Generator<void, boolean> {
@@ -50,10 +52,14 @@ export function* decodePlainJson(bytes: Buffer, intake: Intake, mayBeArray: bool
   const isArray = mayBeArray && scanner.skip(OPEN_ARRAY);
   for (;;) {
     const outcome = readAhead(scanner, isArray);
-    const isTaken = outcome !== 'unusual' && takeSamples(bytes, intake);
+    const taken = outcome === 'unusual' ? 0 : takeSamples(bytes, intake);
     if (numbers.length > 16 * NUMBERS_AHEAD) numbers = new Float64Array(2 * NUMBERS_AHEAD);
-    if (!isTaken) intake.clear();
-    if (!isTaken || outcome === 'done') return isTaken;
+    if (outcome === 'unusual' || taken < spellings.count) {
+      const isTaken = taken >= 0 && (yield* decodeDetailedJson(bytes, samples[taken].start, isArray, intake));
+      if (!isTaken) intake.clear();
+      return isTaken;
+    }
+    if (outcome === 'done') return true;
     yield;
   }
 }
@@ -130,20 +136,6 @@ function readNumbers(scanner: Scanner, many: boolean): number {
   return numberCount - first;
 }
 
-/** -1 for anything but a number of at least 0 that ends at a comma or a bracket. */
-function readNumber(scanner: Scanner): number {
-  const { bytes, offset: start } = scanner;
-  const value = scanner.decimal();
-  const end = scanner.offset;
-  const isWhole = bytes[end] === COMMA || bytes[end] === CLOSE_OBJECT || bytes[end] === CLOSE_ARRAY;
-  const hasLeadingZero = bytes[start] === ZERO && end > start + 1 && bytes[start + 1] !== DOT;
-  if (value >= 0 && isWhole && !hasLeadingZero && bytes[end - 1] !== DOT) return value;
-
-  const spelled = LONG_NUMBER.exec(bytes.toString('latin1', start, start + 32))?.[0];
-  scanner.offset = start + (spelled?.length ?? 0);
-  return spelled === undefined ? -1 : Number(spelled);
-}
-
 /** A sample seems to end at a brace that is followed by the next sample, or by the end of the array or line. */
 function skipToEnd(scanner: Scanner): boolean {
   const { bytes } = scanner;
@@ -162,14 +154,15 @@ function skipComma(scanner: Scanner): boolean {
   return true;
 }
 
-function takeSamples(bytes: Buffer, intake: Intake): boolean {
+/** @returns how many samples were taken before one that is not plain, or -1 if the intake refused one. */
+function takeSamples(bytes: Buffer, intake: Intake): number {
   const { finder, arrivedAt } = intake;
   finder.prefetch(spellings);
   for (let spelling = 0; spelling < spellings.count; spelling++) {
     const sample = samples[spelling];
     if (!finder.recall(spellings, spelling)) {
       const meaning = confirm(bytes, sample);
-      if (!meaning) return false;
+      if (!meaning) return spelling;
       finder.learn(meaning.key, spellings, spelling, UNITS.indexOf(meaning.unit));
       finder.recall(spellings, spelling);
     }
@@ -178,10 +171,10 @@ function takeSamples(bytes: Buffer, intake: Intake): boolean {
     const unit = UNITS[finder.detail | 0];
     for (let i = first; i < first + count; i++) {
       const timeMs = form & IS_TIMED ? fromEpoch(numbers[i + count]) : arrivedAt;
-      if (intake.add(series, timeMs, toMilliseconds(numbers[i], unit))) return false;
+      if (intake.add(series, timeMs, toMilliseconds(numbers[i], unit))) return -1;
     }
   }
-  return true;
+  return spellings.count;
 }
 
 /** If two different numbers in the place of the sample's own both come out in the right fields, then so does any. */

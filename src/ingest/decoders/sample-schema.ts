@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { MAX_TRACE_ID_LENGTH } from '../../codec/example-text.js';
+import { MAX_CALLS } from './details.js';
 import { UNITS } from '../../codec/units.js';
 import { MAX_LABEL_VALUE_LENGTH, MAX_LABELS, MAX_NAME_LENGTH } from '../naming.js';
 import { toNumber, toTimestamp } from '../../codec/scalars.js';
@@ -25,6 +27,17 @@ const common = {
   timestamp: timestamp.nullish(),
 };
 
+/** A bad one of these is ignored with a warning, so the schema is stricter about them than the decoder. */
+const details = {
+  calls: z
+    .record(z.string().min(1).max(MAX_NAME_LENGTH), value)
+    .refine((calls) => Object.keys(calls).length <= MAX_CALLS)
+    .nullish()
+    .describe(`The time that the request waited for each of up to ${MAX_CALLS} dependencies, in the sample's unit.`),
+  traceId: z.string().max(MAX_TRACE_ID_LENGTH).nullish().describe('Kept if the request becomes an example.'),
+  path: z.string().nullish().describe('Kept, without its query string, if the request becomes an example.'),
+};
+
 const absent = z.null().optional();
 
 /** What /docs offers to send. Left to itself it would fill in every field, also those that exclude each other. */
@@ -32,7 +45,7 @@ const example = { metric: 'checkout', value: 42.5, labels: { route: '/pay' } };
 
 /** The contract of a JSON sample. `json.ts` checks the same by hand, for speed; a property test holds them equal. */
 export const sampleSchema = z.union([
-  z.object({ ...common, value, values: absent, timestamps: absent }).meta({ example }),
+  z.object({ ...common, ...details, value, values: absent, timestamps: absent }).meta({ example }),
   z
     .object({ ...common, value: absent, values: z.array(value), timestamps: z.array(timestamp.nullable()).nullish() })
     .refine(({ values, timestamps }) => !timestamps || timestamps.length === values.length),

@@ -1,6 +1,6 @@
 import type { Spellings } from '../spellings.js';
 
-const [NEWLINE, DOT, ZERO] = Buffer.from('\n.0');
+const [NEWLINE, DOT, ZERO, SPACE, QUOTE, BACKSLASH] = Buffer.from('\n.0 "\\');
 const POWERS_OF_TEN = Array.from({ length: 16 }, (_, n) => 10 ** n);
 
 /**
@@ -54,6 +54,35 @@ export class Scanner {
     this.offset = at;
     // Both numbers are exact, so their quotient is the double that Number() would give.
     return dotAt < 0 ? digits : digits / POWERS_OF_TEN[at - dotAt - 1];
+  }
+
+  /** Adds to the spelling the bytes from `start` to the offset, and their count. False if it is full. */
+  copyFrom(start: number): boolean {
+    const { bytes, view, spellings, offset } = this;
+    const { words } = spellings;
+    let { end } = spellings;
+    if (end + 2 + ((offset - start) >> 2) > spellings.limit) return false;
+    words[end++] = offset - start;
+    let at = start;
+    for (; at + 4 <= offset; at += 4) words[end++] = view.getInt32(at, true);
+    for (words[end] = 0; at < offset; at++) words[end] = (words[end] << 8) | bytes[at];
+    spellings.end = end + 1;
+    return true;
+  }
+
+  /** Steps to the next quote, backslash or control character, or to the end. */
+  skipPlainText(): void {
+    const { bytes, view } = this;
+    let at = this.offset;
+    for (; at + 4 <= bytes.length; at += 4) {
+      const word = view.getInt32(at, true);
+      const found = zeroBytes(word ^ 0x22222222) | zeroBytes(word ^ 0x5c5c5c5c) | zeroBytes(word & 0xe0e0e0e0);
+      if (found === 0) continue;
+      this.offset = at + ((24 - Math.clz32(found & -found)) >> 3);
+      return;
+    }
+    while (at < bytes.length && bytes[at] >= SPACE && bytes[at] !== QUOTE && bytes[at] !== BACKSLASH) at++;
+    this.offset = at;
   }
 
   /** Adds to the spelling the bytes before `stop` or the end of the line, and their count. False if it is full. */

@@ -14,8 +14,10 @@ const SAMPLES = [
   { metric: 'a', labels: { 'http.route': '/pay' }, value: 12.345678901234567, timestamp: T0 / 1000 - 0.5 },
   { metric: 'b', values: [1, 2.5, 1e21 / 1e9], timestamps: [T0 - 1, T0, T0 * 1000] },
   { metric: 'b', unit: 'us', values: [1500, '2.5'], timestamp: '2020-02-29T10:00:00.123+01:00' },
+  { metric: 'a', value: 420, calls: { 'db/orders': 370, stock: 31.5 }, traceId: '4bf92f35', path: '/pay/"é"?q=1' },
+  { path: '/', calls: { db: 2, queue: 1 }, value: 2, unit: 's', labels: { status: 500 }, traceId: null, metric: 'b' },
 ];
-const groups = [...SAMPLES.map((sample) => [sample]), SAMPLES.slice(0, 4), SAMPLES];
+const groups = [...SAMPLES.map((sample) => [sample]), SAMPLES.slice(0, 4), [SAMPLES[0], ...SAMPLES.slice(5)], SAMPLES];
 const documents = [...SAMPLES, ...groups].map((document) => JSON.stringify(document));
 const lines = groups.map((group) => group.map((sample) => `${JSON.stringify(sample)}\n`).join(''));
 

@@ -1,0 +1,221 @@
+import { MAX_TRACE_ID_LENGTH } from '../../codec/example-text.js';
+import type { JsonObject } from '../../codec/is-object.js';
+import { fromEpoch, toTimestamp } from '../../codec/scalars.js';
+import { toMilliseconds, type Unit, UNITS } from '../../codec/units.js';
+import { Fault } from '../fault.js';
+import type { Intake } from '../intake.js';
+import { nameSeries } from '../naming.js';
+import { JSON_FIELDS, Spellings } from '../spellings.js';
+import { addDetails, warnOfDetails } from './details.js';
+import { readNumber, skipSpace } from './json-tokens.js';
+import { checkShape } from './json.js';
+import { Scanner } from './scanner.js';
+
+const [NEWLINE, SPACE, COLON, COMMA, QUOTE, BACKSLASH] = Buffer.from('\n :,"\\');
+const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}');
+const ESCAPE = /^\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/;
+
+/** The fields that are known, each with its place in `KEYS`. The first three name the series and the unit. */
+const [METRIC, LABELS, UNIT, VALUE, TRACE_ID, PATH, CALLS, TIMESTAMP, VALUES, TIMESTAMPS] = Array(10).keys();
+const KEYS = 'metric labels unit value traceId path calls timestamp values timestamps'
+  .split(' ')
+  .map((name) => Buffer.from(`"${name}"`));
+
+const VALUES_PER_STEP = 512;
+/** A sample is taken in one step here. A larger one is left to the decoder that can pause. */
+const [MAX_VALUES, MAX_FIELD_BYTES] = [2 ** 16, 2 ** 16];
+
+const spellings = new Spellings(1);
+
+/**
+ * The fast way through samples that differ in more than their values, as those with `calls`, `traceId` or `path` do. It
+ * reads a sample field by field, in any order. The fields that name the series are parsed only when they are first met,
+ * and a trace id and a path become strings only if the request may be kept as an example.
+ * @param start where a sample begins. In an array, the opening bracket is before that.
+ * @returns false if the body needs `decodeJson` or `decodeNdjson`. The caller must then clear the intake.
+ */
+export function* decodeDetailedJson(
+  bytes: Buffer,
+  start: number,
+  isArray: boolean,
+  intake: Intake,
+): Generator<void, boolean> {
+  const reader = new SampleReader(bytes, isArray, intake);
+  reader.scanner.offset = start;
+  for (;;) {
+    const outcome = reader.takeSome();
+    if (outcome !== 'more') return outcome === 'done';
+    yield;
+  }
+}
+
+class SampleReader {
+  readonly scanner: Scanner;
+  /** A bit for each field that the sample has, and where the value of each begins and ends. */
+  private fields = 0;
+  private readonly starts = KEYS.map(() => 0);
+  private readonly ends = KEYS.map(() => 0);
+  private value = 0;
+  private timeMs = 0;
+  private values: number[] = [];
+  private timestamps: number[] = [];
+
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly isArray: boolean,
+    private readonly intake: Intake,
+  ) {
+    this.scanner = new Scanner(bytes, spellings);
+  }
+
+  takeSome(): 'more' | 'done' | 'unusual' {
+    const { scanner, bytes, isArray } = this;
+    const { verdict } = this.intake;
+    try {
+      for (const end = verdict.accepted + VALUES_PER_STEP; verdict.accepted < end;) {
+        if (!this.readSample() || !this.findSeries() || !this.addSample()) return 'unusual';
+        if (isArray && this.skip(COMMA)) continue;
+        if (isArray && !this.skip(CLOSE_ARRAY)) return 'unusual';
+        const hasLineEnd = this.skip(NEWLINE);
+        if (scanner.offset === bytes.length) return 'done';
+        if (isArray || !hasLineEnd) return 'unusual';
+      }
+    } catch (error) {
+      if (error instanceof SyntaxError) return 'unusual';
+      throw error;
+    }
+    return 'more';
+  }
+
+  private readSample(): boolean {
+    const { scanner, isArray } = this;
+    this.fields = spellings.count = 0;
+    this.timeMs = this.intake.arrivedAt;
+    spellings.begin(JSON_FIELDS);
+    if (!this.skip(OPEN_OBJECT)) return false;
+    do {
+      skipSpace(scanner, isArray);
+      let field = 0;
+      while (field < KEYS.length && !scanner.hasAt(scanner.offset, KEYS[field])) field++;
+      if (field === KEYS.length || this.has(field)) return false;
+      scanner.offset += KEYS[field].length;
+      if (!this.skip(COLON)) return false;
+      skipSpace(scanner, isArray);
+      this.fields |= 1 << field;
+      this.starts[field] = scanner.offset;
+      if (!this.readField(field)) return false;
+    } while (this.skip(COMMA));
+    spellings.finish();
+    return this.skip(CLOSE_OBJECT);
+  }
+
+  private readField(field: number): boolean {
+    const { scanner, bytes } = this;
+    const start = scanner.offset;
+    if (field === VALUE) return (this.value = readNumber(scanner)) >= 0;
+    if (field === VALUES) return this.readNumbers((this.values = []));
+    if (field === TIMESTAMPS) return this.readNumbers((this.timestamps = []));
+    if (field === TIMESTAMP && bytes[start] !== QUOTE) {
+      const epoch = readNumber(scanner);
+      this.timeMs = fromEpoch(epoch);
+      return epoch >= 0;
+    }
+    if (!this.skipValue() || scanner.offset - start > MAX_FIELD_BYTES) return false;
+    this.ends[field] = scanner.offset;
+    if (field === TIMESTAMP) return (this.timeMs = toTimestamp(this.parse(field))) >= 0;
+    return field > UNIT || (spellings.addWord(field) && scanner.copyFrom(start));
+  }
+
+  private readNumbers(numbers: number[]): boolean {
+    if (!this.skip(OPEN_ARRAY)) return false;
+    do {
+      skipSpace(this.scanner, this.isArray);
+      const number = readNumber(this.scanner);
+      if (number < 0 || numbers.push(number) > MAX_VALUES) return false;
+    } while (this.skip(COMMA));
+    return this.skip(CLOSE_ARRAY);
+  }
+
+  /** A string is checked here. Of anything else the end is only guessed, and `parse` confirms the guess. */
+  private skipValue(): boolean {
+    const { scanner, bytes } = this;
+    if (scanner.skip(QUOTE)) return this.skipRestOfString();
+    const isObject = scanner.skip(OPEN_OBJECT);
+    while (scanner.offset < bytes.length) {
+      const byte = bytes[scanner.offset];
+      if (!isObject && (byte === COMMA || byte === CLOSE_OBJECT || byte <= SPACE)) return true;
+      scanner.offset++;
+      if (byte === CLOSE_OBJECT) return true;
+      if (byte === QUOTE ? !this.skipRestOfString() : byte === NEWLINE && !this.isArray) return false;
+    }
+    return false;
+  }
+
+  private skipRestOfString(): boolean {
+    const { scanner, bytes } = this;
+    for (;;) {
+      scanner.skipPlainText();
+      if (scanner.skip(QUOTE)) return true;
+      const { offset } = scanner;
+      if (bytes[offset] !== BACKSLASH || !ESCAPE.test(bytes.toString('latin1', offset, offset + 6))) return false;
+      scanner.offset += 2;
+    }
+  }
+
+  /** Leaves the series and the index of the unit in the intake's finder. */
+  private findSeries(): boolean {
+    const { finder } = this.intake;
+    if (finder.recall(spellings, 0)) return true;
+    const names: JsonObject = { metric: this.parse(METRIC), labels: this.parse(LABELS), unit: this.parse(UNIT) };
+    if (checkShape(names)) return false;
+    const key = nameSeries(names.metric as string, Object.entries(names.labels ?? {}));
+    if (key instanceof Fault) return false;
+    finder.learn(key, spellings, 0, UNITS.indexOf((names.unit ?? 'ms') as Unit));
+    return finder.recall(spellings, 0);
+  }
+
+  private addSample(): boolean {
+    const { intake, values, timestamps } = this;
+    const { series, detail } = intake.finder;
+    const unit = UNITS[detail | 0];
+    const isTimed = this.has(TIMESTAMPS);
+    if (this.has(VALUE)) {
+      if (this.has(VALUES) || isTimed || intake.add(series, this.timeMs, toMilliseconds(this.value, unit)))
+        return false;
+      const hasTexts = this.has(TRACE_ID) || this.has(PATH);
+      const isWanted = hasTexts && (!this.hasGoodTexts() || intake.wantsExample());
+      const traceId = isWanted ? this.parse(TRACE_ID) : undefined;
+      addDetails(intake, { calls: this.parse(CALLS), traceId, path: isWanted ? this.parse(PATH) : undefined }, unit);
+      return true;
+    }
+    if (!this.has(VALUES) || (isTimed && timestamps.length !== values.length)) return false;
+    warnOfDetails(intake, { calls: this.parse(CALLS), traceId: this.parse(TRACE_ID), path: this.parse(PATH) });
+    return values.every(
+      (value, i) => !intake.add(series, isTimed ? fromEpoch(timestamps[i]) : this.timeMs, toMilliseconds(value, unit)),
+    );
+  }
+
+  /** Whether the trace id and the path are sure to draw no warning, so that they need not be parsed to find out. */
+  private hasGoodTexts(): boolean {
+    const { bytes, starts, ends } = this;
+    if (this.has(PATH) && bytes[starts[PATH]] !== QUOTE) return false;
+    if (!this.has(TRACE_ID)) return true;
+    return bytes[starts[TRACE_ID]] === QUOTE && ends[TRACE_ID] - starts[TRACE_ID] <= MAX_TRACE_ID_LENGTH + 2;
+  }
+
+  private has(field: number): boolean {
+    return (this.fields & (1 << field)) !== 0;
+  }
+
+  /** @throws SyntaxError */
+  private parse(field: number): unknown {
+    return this.has(field) ? JSON.parse(this.bytes.toString('utf8', this.starts[field], this.ends[field])) : undefined;
+  }
+
+  /** Steps over white space, and over this byte if it is next. */
+  private skip(byte: number): boolean {
+    if (this.scanner.skip(byte)) return true;
+    skipSpace(this.scanner, this.isArray);
+    return this.scanner.skip(byte);
+  }
+}
