@@ -38,7 +38,15 @@ const mayImport = {
  */
 const monitorLayers = ['averages', 'percentiles', 'series', 'alerts', 'probes', 'where', 'rules'];
 /** The files of src/monitor that tie its folders together. Only the rules may use one of them, the list of kinds. */
-const monitorTop = ['monitor.ts', 'sample-path.ts', 'checkpoint.ts', 'backtest.ts', 'views.ts', 'finding.ts'];
+const monitorTop = [
+  'incidents',
+  'monitor.ts',
+  'sample-path.ts',
+  'checkpoint.ts',
+  'backtest.ts',
+  'views.ts',
+  'finding.ts',
+];
 
 export default defineConfig(
   { ignores: ['dist', 'coverage'] },

@@ -3,6 +3,7 @@ import { DEFAULT_FILES } from '../config/load.js';
 import type { FileOptions } from '../ingest/files/options.js';
 import { Backtest } from '../monitor/backtest.js';
 import { instanceLabelsOf } from '../monitor/settings.js';
+import { incidentView } from '../monitor/incidents/view.js';
 import { TRUSTING_TIME_RULES } from '../monitor/timeline.js';
 import { seriesView } from '../monitor/views.js';
 import { Observer } from './analysis/observer.js';
@@ -56,13 +57,15 @@ export async function analyze(path: string, options: AnalyzeOptions): Promise<vo
       );
   }
 
-  const analysis: Analysis = { series, result, rows: observer.lastRows, timed: input.rows.timed, hasRules };
+  const incidents = [...run.incidents.records.values()].map(incidentView);
+  const analysis: Analysis = { series, result, incidents, rows: observer.lastRows, timed: input.rows.timed, hasRules };
   if (options.plot) writeFileSync(options.plot, plotReport(analysis));
   const { alerts, episodes } = result;
   const json = {
     series: series.map(({ view, suggestion }) => ({ ...view, suggestion })),
     alerts,
     episodes,
+    incidents,
     skipped: input.rows.skipped,
   };
   console.log(options.json ? JSON.stringify(json, null, 2) : textReport(analysis));

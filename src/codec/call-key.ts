@@ -1,7 +1,15 @@
 // A call is the time that a request waits for one dependency. Its samples form a series of the caller's metric, which is
 // told from the others by a label that no sender can give, since ingest renames labels that begin with two underscores.
 
-import { labelOf, type Labels, seriesKey, type SeriesKey, type Subject, subjectOf } from './series-key.js';
+import {
+  describeCulprit,
+  labelOf,
+  type Labels,
+  seriesKey,
+  type SeriesKey,
+  type Subject,
+  subjectOf,
+} from './series-key.js';
 
 const [NAME_LABEL, LINK_LABEL] = ['__call', '__link'];
 
@@ -51,4 +59,22 @@ export function askedLabels(labels: Labels): Labels {
   return Object.fromEntries(
     Object.entries(labels).filter(([name]) => ![NAME_LABEL, LINK_LABEL, 'status'].includes(name)),
   );
+}
+
+/** Returns the labels of a call's series as people see them, with the dependency as the label `call`. */
+export function shownLabels(labels: Labels): Labels {
+  return { ...askedLabels(labels), call: labelOf(labels, NAME_LABEL) };
+}
+
+/** Says where a call's time passes, in words that follow "the time", such as "in postgresql/orders". */
+export function placeOfCall({ name, isLink }: Call): string {
+  if (name === OWN_TIME) return 'in the service itself';
+  return isLink ? `on the way to ${name}` : `in ${name}`;
+}
+
+/** Names the requests or the instance with these labels, as in "POST /pay" or "host=web-3". */
+export function nameOfRequest({ method, route, ...others }: Partial<Labels>): string {
+  const words = route === undefined ? [] : [method, route];
+  const rest = describeCulprit({ labels: { ...(route === undefined && method && { method }), ...others } as Labels });
+  return [...words, words.length > 0 && rest ? `(${rest})` : rest].filter(Boolean).join(' ') || 'a request';
 }

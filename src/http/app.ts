@@ -17,6 +17,7 @@ import { documentRoutes } from './openapi.js';
 import { invalidRequest, Problem, replyWithProblem } from './problem.js';
 import { refuseUnknownParameters } from './query.js';
 import { alertRoutes } from './routes/alerts.js';
+import { incidentRoutes } from './routes/incidents.js';
 import { backtestRoutes } from './routes/backtest.js';
 import { clusterRoutes } from './routes/cluster.js';
 import { historyRoutes } from './routes/history.js';
@@ -61,6 +62,7 @@ export async function buildApp(backend: Backend): Promise<FastifyInstance> {
     metricRoutes,
     probeRoutes,
     alertRoutes,
+    incidentRoutes,
     ruleRoutes,
     backtestRoutes,
     silenceRoutes,

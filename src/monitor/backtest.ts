@@ -3,6 +3,7 @@ import { isCallKey } from '../codec/call-key.js';
 import type { Subject } from '../codec/series-key.js';
 import { runToEnd } from '../codec/steps.js';
 import { byNewest, type Transition } from './alerts/alert.js';
+import { IncidentBook } from './incidents/incident-book.js';
 import { Monitor } from './monitor.js';
 import type { SampleObserver } from './sample-path.js';
 import type { MonitorSettings } from './settings.js';
@@ -29,7 +30,10 @@ export class Backtest {
   readonly monitor: Monitor;
   /** The result is complete only after `finish` or `finishInSteps` has run. */
   readonly result: BacktestResult = joinResults([]);
+  readonly incidents: IncidentBook;
   private isConfigured = false;
+  /** The latest time that the monitor has reached. Its own time goes back for a sample that is out of order. */
+  private nowMs = 0;
 
   /**
    * @param awaitsMetrics whether a rule that fires after a fixed time without samples also does so for a metric that
@@ -43,7 +47,14 @@ export class Backtest {
     private readonly fromMs = 0,
   ) {
     this.monitor = new Monitor();
-    this.monitor.binder.awaits = () => awaitsMetrics;
+    const { monitor } = this;
+    monitor.binder.awaits = () => awaitsMetrics;
+    this.incidents = new IncidentBook('', monitor.timeline, {
+      all: () => monitor.activeAlerts(),
+      locate: (alert) => monitor.locator.locate(alert),
+      blameOf: ({ rule }) => monitor.findRule(rule)?.traits.blames,
+      isSilenced: () => false,
+    });
   }
 
   /** How many samples have been fed in, not counting calls, or samples that only warm up the monitor. */
@@ -91,14 +102,30 @@ export class Backtest {
   }
 
   private *run(steps: Iterable<void>): Generator<void> {
-    yield* steps;
-    const { alerts } = this.monitor;
-    // Nobody is notified, so the transitions are dropped.
-    alerts.takeTransitions();
+    const { alerts, locator } = this.monitor;
+    for (const step of steps) {
+      // An alert that has just fired joins an incident only once its culprits have been searched for.
+      if (locator.dueAt > 0) this.followIncidents();
+      yield step;
+    }
+    this.followIncidents();
     for (const [index, episode] of alerts.takeEndedEpisodes().entries()) {
       if (index % 256 === 255) yield;
       this.count(episode, episode.endsAt ?? episode.startsAt);
     }
+  }
+
+  private followIncidents(): void {
+    const { monitor, incidents } = this;
+    if (monitor.callReports.length > 0)
+      for (const report of monitor.callReports.splice(0)) incidents.noteCall(report, this.nowMs);
+    for (const transition of monitor.alerts.takeTransitions()) {
+      this.nowMs = Math.max(this.nowMs, transition.endsAt ?? transition.joinedAt ?? transition.startsAt);
+      incidents.take(transition, this.nowMs);
+      incidents.update(this.nowMs);
+    }
+    this.nowMs = Math.max(this.nowMs, monitor.timeline.nowMs);
+    if (this.nowMs >= incidents.dueAt) incidents.update(this.nowMs);
   }
 
   private count(alert: Transition, endMs: number): void {

@@ -3,6 +3,7 @@ import type { SeriesKey } from '../codec/series-key.js';
 import { DAY } from '../codec/units.js';
 import { ActiveAlerts } from './alerts/active-alerts.js';
 import { type Alert, byNewest } from './alerts/alert.js';
+import type { CallReport } from './alerts/call-report.js';
 import { kindOfAlert } from './kinds.js';
 import type { Attempt } from './probes/attempt.js';
 import { ProbeBoard } from './probes/probe-board.js';
@@ -48,6 +49,7 @@ export class Monitor {
   readonly table = new SeriesTable(this.timeline);
   readonly catalogue = new Catalogue(this.table);
   readonly findRule = (name: string): LoadedRule | undefined => this.layouts.rulebook.find(name);
+  readonly callReports: CallReport[] = [];
   readonly openTicks: OpenTicks = new Map();
   readonly locator: Locator = new Locator(this.table, this.findRule);
   readonly alerts: ActiveAlerts = new ActiveAlerts(this.timeline, {
@@ -124,6 +126,7 @@ export class Monitor {
     const dueAt = (): number => (locator.dueAt <= timeline.nowMs ? -1 : this.sharesAlerts ? this.dueAt : Infinity);
     for (const timeMs of this.samples.applyAtTimestamps(batch, dueAt, observe)) {
       yield* locator.refresh(timeline.nowMs);
+      yield;
       yield* this.passTimeUntil(timeMs);
     }
     yield* this.finishEntry(timeline.nowMs);
@@ -138,6 +141,7 @@ export class Monitor {
     while (this.sharesAlerts && this.dueAt < timeMs) {
       this.timeline.nowMs = this.dueAt + 1;
       yield* this.tick();
+      yield;
     }
   }
 

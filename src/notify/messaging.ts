@@ -1,5 +1,8 @@
 import { isLiteral } from '../codec/selector.js';
 import type { Transition } from '../monitor/alerts/alert.js';
+import type { CallReport } from '../monitor/alerts/call-report.js';
+import { IncidentBook, type IncidentBookState, type IncidentContext } from '../monitor/incidents/incident-book.js';
+import type { Incident } from '../monitor/incidents/incident.js';
 import type { Monitor } from '../monitor/monitor.js';
 import { ChannelWatch, type ChannelWatchState } from './notices/channel-watch.js';
 import { globMatchesOf } from './cluster/glob-matches.js';
@@ -11,7 +14,7 @@ import { type Delivery, type DeliveryStatus, Outbox, type WaitingDelivery } from
 import { type Shortage, type ShortageState, ShortageWatch } from './notices/shortage-watch.js';
 import { type UpgradeState, UpgradeWatch } from './notices/upgrade-watch.js';
 
-/** The state of `Messaging` in a checkpoint. The outbox is not part of it, because that is saved record by record. */
+/** The state of `Messaging` in a checkpoint. Deliveries and incidents are not part of it, but saved record by record. */
 export interface MessagingState {
   readonly dispatcher: DispatcherState;
   readonly channelWatch?: ChannelWatchState;
@@ -19,6 +22,7 @@ export interface MessagingState {
   readonly upgrade?: UpgradeState;
   readonly relay?: RelayState;
   readonly hub?: HubState;
+  readonly incidentBook?: IncidentBookState;
   /** Whether an entry of the current format has been applied. */
   readonly hasCurrentEntries?: boolean;
 }
@@ -48,6 +52,8 @@ export interface Dispatched {
 export class Messaging {
   readonly dispatcher: Dispatcher;
   readonly outbox: Outbox;
+  /** In a cluster, only the hub's has incidents. */
+  readonly incidents: IncidentBook;
   /** Stays empty unless this partition is the hub. */
   readonly hub: Hub;
   /** Set in a cluster's partitions other than the hub, once they have applied settings of format 2. */
@@ -66,6 +72,7 @@ export class Messaging {
     private readonly monitor: Monitor,
     state: Partial<MessagingState>,
     deliveries?: Iterable<readonly [number, Delivery]>,
+    incidents?: Iterable<readonly [number, Incident]>,
   ) {
     const { timeline } = monitor;
     const own: AlertSource = { all: () => monitor.activeAlerts(), locate: (alert) => monitor.locator.locate(alert) };
@@ -88,11 +95,24 @@ export class Messaging {
       locate: (alert) => (alert.condition === 'delivery' ? watch.latest(alert) : hub.locate(own.locate(alert))),
     };
     this.dispatcher = new Dispatcher(identity.origin, timeline, source, state.dispatcher);
+    const context: IncidentContext = {
+      ...source,
+      blameOf: ({ rule }) => monitor.findRule(rule)?.traits.blames,
+      isSilenced: (alert) => this.dispatcher.silences.covers(alert),
+    };
+    this.incidents = new IncidentBook(identity.origin, timeline, context, state.incidentBook, incidents);
   }
 
   /** The wall time from which `dispatch` has something to do. */
   get dueAt(): number {
-    const parts = [this.dispatcher, this.channelWatch, this.shortageWatch, this.upgradeWatch, this.relay];
+    const parts = [
+      this.dispatcher,
+      this.incidents,
+      this.channelWatch,
+      this.shortageWatch,
+      this.upgradeWatch,
+      this.relay,
+    ];
     return this.monitor.timeline.toWall(Math.min(...parts.map((part) => part?.dueAt ?? Infinity)));
   }
 
@@ -104,14 +124,25 @@ export class Messaging {
   }
 
   take(transition: Transition): void {
-    if (!this.relay?.take(transition)) this.dispatcher.enqueue(transition);
+    if (this.relay?.take(transition)) return;
+    this.dispatcher.enqueue(transition);
+    if (!this.relay) this.incidents.take(transition, this.monitor.timeline.nowMs);
+  }
+
+  noteCall(call: CallReport): void {
+    if (this.relay) this.relay.pending.push({ call });
+    else this.incidents.noteCall(call, this.monitor.timeline.nowMs);
   }
 
   receive(reports: Reports, wallMs: number): void {
     const unheard = this.hub.receive(reports, wallMs, () => this.resolvedIds());
     const { silences } = this.dispatcher;
     for (const report of unheard) {
-      if ('news' in report) this.dispatcher.enqueue(report.news);
+      if ('call' in report) this.incidents.noteCall(report.call, this.toLog(wallMs));
+      if ('news' in report) {
+        this.dispatcher.enqueue(report.news);
+        this.incidents.take(report.news, this.toLog(wallMs));
+      }
       if ('silence' in report && !silences.past.some(({ id }) => id === report.silence.id))
         silences.add(report.silence);
     }
@@ -130,6 +161,7 @@ export class Messaging {
       if (!this.oldOutcomes) this.relay.renumber();
     }
     this.dispatcher.configure(settings);
+    if (!this.relay) this.incidents.adoptStrays(this.monitor.timeline.nowMs);
   }
 
   record(id: string, progress: DeliveryStatus, wallMs: number): void {
@@ -186,6 +218,7 @@ export class Messaging {
     for (const notice of this.channelWatch.advance(nowMs, (name) => dispatcher.hasChannel(name))) this.announce(notice);
     for (const notice of this.shortageWatch.advance(nowMs)) this.announce(notice);
     for (const notice of this.upgradeWatch.advance(nowMs)) this.announce(notice);
+    this.incidents.update(nowMs);
     const outcomes = dispatcher.dispatch(nowMs).map((notification) => this.outbox.add(notification));
     const evicted = outcomes.flatMap((outcome) => outcome.evicted);
     for (const delivery of evicted) this.watch(delivery, nowMs);
@@ -202,6 +235,7 @@ export class Messaging {
       upgrade: this.upgradeWatch.state,
       relay: relay?.snapshot(),
       hub: hub.snapshot(),
+      incidentBook: this.incidents.snapshot(),
       hasCurrentEntries: !this.oldOutcomes,
     };
   }

@@ -84,6 +84,8 @@ function countSubjects({ machine, nowMs, notifies }: RunningPartition, command: 
     case 'unsilence':
       return messaging.dispatcher.silences.active.filter(({ id, endsAt }) => id === command.id && endsAt > nowMs)
         .length;
+    case 'acknowledge':
+      return messaging.incidents.find(command.id) ? 1 : 0;
     case 'shortage':
       return notifies ? 1 : 0;
     case 'remove':

@@ -3,6 +3,7 @@ import { RecordSet } from '../codec/record-set.js';
 import type { SeriesKey } from '../codec/series-key.js';
 import type { Head } from '../history/head.js';
 import type { Transition } from '../monitor/alerts/alert.js';
+import type { Incident } from '../monitor/incidents/incident.js';
 import type { Monitor } from '../monitor/monitor.js';
 import type { Attempt } from '../monitor/probes/attempt.js';
 import type { ExpiredSeries } from '../monitor/series/catalogue.js';
@@ -27,6 +28,7 @@ export interface Settings {
 export type AdminCommand =
   | { type: 'remove' | 'reset'; id: string }
   | { type: 'unsilence'; id: string }
+  | { type: 'acknowledge'; id: string }
   | { type: 'silence'; silence: Silence }
   | { type: 'shortage'; shortage: Shortage | null };
 
@@ -54,6 +56,7 @@ export interface Effects extends Dispatched {
 export interface SavedParts extends Partial<MessagingState> {
   readonly deliveries?: Iterable<readonly [number, Delivery]>;
   readonly episodes?: Iterable<readonly [number, Transition]>;
+  readonly incidents?: Iterable<readonly [number, Incident]>;
   readonly expired?: Iterable<readonly [number, ExpiredSeries]>;
 }
 
@@ -75,7 +78,7 @@ export class Machine {
     readonly head: Head,
     saved: SavedParts,
   ) {
-    this.messaging = new Messaging(identity, monitor, saved, saved.deliveries);
+    this.messaging = new Messaging(identity, monitor, saved, saved.deliveries, saved.incidents);
     this.episodes = new RecordSet(saved.episodes);
     monitor.catalogue.restore(saved.expired ?? []);
   }
@@ -92,7 +95,7 @@ export class Machine {
   *apply(entry: Entry): Generator<void, Effects | undefined> {
     const { monitor, messaging } = this;
     const { timeline, table } = monitor;
-    const { size } = table;
+    const [{ size }, reports] = [table, messaging.relay?.pending.length];
     const endsOldEntries = entry.format === undefined && messaging.endOldEntries(entry.at);
     if (entry.format !== undefined && 'batch' in entry) messaging.noteOldSamples(entry.at);
     const timeRules = entry.format === 1 ? TRUSTING_TIME_RULES : TIME_RULES;
@@ -106,7 +109,8 @@ export class Machine {
     }
     this.collectTransitions();
     const { transitionCount } = this;
-    const isQuiet = transitionCount === 0 && !endsOldEntries && (table.size === size || !messaging.relay);
+    const hasNewsForHub = messaging.relay && (table.size !== size || messaging.relay.pending.length !== reports);
+    const isQuiet = transitionCount === 0 && !endsOldEntries && !hasNewsForHub;
     if ('batch' in entry && isQuiet) return undefined;
     this.transitionCount = 0;
     const dispatched = messaging.dispatch(timeRules.goesBack ? entry.at : timeline.wallMs);
@@ -129,6 +133,9 @@ export class Machine {
       case 'unsilence':
         messaging.dispatcher.endSilence(command.id, timeRules.goesBack ? at : monitor.timeline.wallMs);
         break;
+      case 'acknowledge':
+        messaging.incidents.acknowledge(command.id, at);
+        break;
       case 'shortage':
         messaging.noteShortage(command.shortage, at);
         break;
@@ -150,6 +157,8 @@ export class Machine {
   }
 
   private collectTransitions(): void {
+    const { callReports } = this.monitor;
+    if (callReports.length > 0) for (const report of callReports.splice(0)) this.messaging.noteCall(report);
     for (const transition of this.monitor.alerts.takeTransitions()) {
       if (this.transitionCount++ < MAX_REPORTED_TRANSITIONS) this.transitions.push(transition);
       this.messaging.take(transition);

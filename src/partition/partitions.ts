@@ -69,13 +69,16 @@ export class Partitions {
   }
 
   /**
-   * Runs a command, and returns whether any partition had the series or silence that it names. It throws if a partition
+   * Runs a command, and returns whether any partition had the series, silence or incident that it names. It throws if a partition
    * that may have it does not answer.
    */
   async command(command: AdminCommand): Promise<boolean> {
     // A series belongs to one partition, but every partition keeps a copy of each silence.
     const needsAll = command.type === 'silence' || command.type === 'unsilence';
-    const { answers, missing } = await this.router.send({ command }, { withHub: needsAll });
+    const { answers, missing } = await this.router.send(
+      { command },
+      { withHub: needsAll || command.type === 'acknowledge' },
+    );
     const isDone = answers.some((count) => count !== 0);
     if (missing.length > 0 && (needsAll || !isDone)) throw unanswered(missing);
     return isDone;

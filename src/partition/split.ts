@@ -124,6 +124,8 @@ export class Split implements Seed {
         return [...this.machine.monitor.catalogue.expired.entries()].filter(
           ([, { serial }]) => this.places.get(serial) === partition,
         );
+      case 'incidents':
+        return partition === this.hub ? [...messaging.incidents.records.entries()] : [];
       case 'deliveries':
         return partition === this.hub ? [...messaging.outbox.records.entries()] : [];
       case 'state': {

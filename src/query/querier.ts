@@ -4,7 +4,14 @@ import { type Answer, type Input, KIND_OF, type Query, type QueryName } from './
 import type { ReadQueue } from './read-queue.js';
 
 /** The hub of a cluster has no series, so only these wait for it. */
-const ABOUT_ALERTS: readonly QueryName[] = ['listAlerts', 'listNotifications', 'listSilences', 'countCovered'];
+const ABOUT_ALERTS: readonly QueryName[] = [
+  'listAlerts',
+  'listIncidents',
+  'getIncident',
+  'listNotifications',
+  'listSilences',
+  'countCovered',
+];
 
 /** Runs a query on all partitions, wherever they are. */
 export class Querier {

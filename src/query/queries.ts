@@ -3,6 +3,7 @@ import { backtest } from './backtest.js';
 import { getCalls } from './calls.js';
 import { compareStretch } from './comparison.js';
 import { getBreakdown, getMetricHistory } from './metrics.js';
+import { getIncident, listIncidents } from './incidents.js';
 import { getHistory } from './history.js';
 import type { PartitionView, ReadablePartition } from '../partition/environment.js';
 import { Pace } from '../partition/pace.js';
@@ -26,6 +27,8 @@ const queries = {
   getCalls,
   compareStretch,
   listAlerts,
+  listIncidents,
+  getIncident,
   countMatches,
   listLearning,
   listObjectives,
@@ -56,6 +59,8 @@ export const KIND_OF: Record<QueryName, ReadKind | null> = {
   listMetrics: 'list',
   listServices: 'list',
   listAlerts: 'list',
+  listIncidents: 'list',
+  getIncident: null,
   listLearning: 'list',
   listObjectives: 'list',
   listNotifications: 'list',

@@ -178,7 +178,13 @@ export class Bench {
     const loader = state && MonitorLoader.of(head, state.monitor);
     for (const part of this.rowParts) loader.addPart(part);
     const monitor: Monitor = loader?.finish() ?? new Monitor(head);
-    const saved = { ...state, deliveries: read('deliveries'), episodes: read('alerts'), expired: read('expired') };
+    const saved = {
+      ...state,
+      deliveries: read('deliveries'),
+      episodes: read('alerts'),
+      expired: read('expired'),
+      incidents: read('incidents'),
+    };
     const machine = new Machine({ ...this.identity, sees: this.sees }, monitor, head, saved);
     // The effects of an entry list only its first transitions.
     const take = monitor.alerts.takeTransitions.bind(monitor.alerts);

@@ -2,6 +2,7 @@ import { plural } from '../../codec/plural.js';
 import { describeSubject } from '../../codec/series-key.js';
 import { formatDuration, formatTime, formatValue, ROUND_STEPS } from '../../codec/units.js';
 import type { BacktestResult } from '../../monitor/backtest.js';
+import type { IncidentView } from '../../monitor/incidents/view.js';
 import type { SeriesView } from '../../monitor/views.js';
 import { oneLine } from '../../notify/wording.js';
 import { type Chart, drawCharts } from '../output/chart.js';
@@ -20,6 +21,7 @@ export interface Analysis {
   readonly series: { view: SeriesView; suggestion: Suggestion | null; points: Profile['points'] }[];
   readonly rows: readonly ShownRow[];
   readonly result: BacktestResult;
+  readonly incidents: readonly IncidentView[];
   readonly timed: boolean;
   readonly hasRules: boolean;
 }
@@ -96,6 +98,18 @@ function alerts({ result, timed, hasRules }: Analysis): string {
   return `${plural(result.episodes, 'alert')} would have fired, for ${lengthOf(result.firingMs, timed)} in all\n${alertTable(result, timed)}`;
 }
 
+/** A file without times has no moment at which a trouble began, so its alerts are not told as incidents. */
+function incidents({ incidents: all, timed }: Analysis): string {
+  if (all.length === 0 || !timed) return '';
+  const told = all.slice(0, MAX_ALERTS_SHOWN).map(({ startsAt, endsAt, title, explanation }) => {
+    const length = endsAt === null ? 'still open' : `for ${formatDuration(Date.parse(endsAt) - Date.parse(startsAt))}`;
+    const lines = [`${title}.`, ...explanation].map((line) => `  ${oneLine(line)}`);
+    return [`${when(Date.parse(startsAt), timed)}, ${length}`, ...lines].join('\n');
+  });
+  const more = all.length > told.length ? [`and ${all.length - told.length} more; --json lists all`] : [];
+  return [`They make ${plural(all.length, 'incident')}`, ...told, ...more].join('\n');
+}
+
 function advice({ series: [{ view, suggestion }, ...others] }: Analysis): string {
   if (!suggestion) return 'There are too few samples to suggest a threshold for this window.';
   const subject = others.length > 0 ? ` for ${describeSubject(view)}` : '';
@@ -105,7 +119,10 @@ function advice({ series: [{ view, suggestion }, ...others] }: Analysis): string
 }
 
 export function textReport(analysis: Analysis): string {
-  return [lastRows, summary, alerts, advice].map((section) => section(analysis)).join('\n\n');
+  return [lastRows, summary, alerts, incidents, advice]
+    .map((section) => section(analysis))
+    .filter(Boolean)
+    .join('\n\n');
 }
 
 export function plotReport({ series, result, timed }: Analysis): string {

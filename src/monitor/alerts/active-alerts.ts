@@ -1,3 +1,4 @@
+import { shownLabels } from '../../codec/call-key.js';
 import { areSameLabels } from '../../codec/series-key.js';
 import { stableId } from '../../codec/stable-id.js';
 import type { Reason } from '../reasons.js';
@@ -118,7 +119,7 @@ export class ActiveAlerts {
       fingerprint,
       rule: rule.name,
       metric: series.metric,
-      labels: series.labels,
+      labels: series.role === 'call' ? shownLabels(series.labels) : series.labels,
       seriesId: series.id,
       severity: rule.severity,
       description: rule.description,

@@ -19,6 +19,8 @@ export interface AlertKind<Evidence extends object = object> {
    * Says what is wrong or, for an alert that has recovered, that it is over. It names no metric and has no full stop.
    */
   describe(alert: Alert & Evidence): string;
+  /** Heads an incident, after the metric's name, as in "is slow: /pay takes 410 ms". The default is a colon and `describe`. */
+  headline?(alert: Alert & Evidence): string;
   /** For an alert that ended without recovering: words to use in place of the usual ones for its `reason`. */
   describeEnding?(alert: Alert & Evidence): string | undefined;
   /** The words that go before the time in `beganAt`. The default is "Slow since about". */

@@ -2,6 +2,7 @@ import { Fields } from '../../codec/fields.js';
 import type { RowPlan } from '../../codec/row-plan.js';
 import type { ActiveAlerts, AlertInstance, BreachStart } from '../alerts/active-alerts.js';
 import type { Finding } from '../alerts/alert.js';
+import type { CallReport } from '../alerts/call-report.js';
 import type { AverageSet } from '../averages/average-set.js';
 import type { ProbeBoard } from '../probes/probe-board.js';
 import type { Reason } from '../reasons.js';
@@ -26,6 +27,8 @@ export type OpenTicks = Map<number, (number | undefined)[]>;
 /** What a rule needs of the monitor. */
 export interface RuleContext {
   readonly alerts: ActiveAlerts;
+  /** The reports on calls that nobody has taken yet. */
+  readonly callReports: CallReport[];
   readonly deadlines: Deadlines;
   readonly findRule: (name: string) => LoadedRule | undefined;
   readonly openTicks: OpenTicks;

@@ -116,7 +116,7 @@ export class Layouts {
         kindOfRule(rule),
         { rule, averages, plan, parts, part: spec.part, context: this.context },
       ];
-      return spec.role === 'call' ? kind.bindCall?.(binding) : kind.bind(binding);
+      return spec.role === 'call' ? kind.bindCall?.(binding, spec.isFailure === true) : kind.bind(binding);
     });
     this.current.set(nameOf(spec), (this.byNumber[number] = layout));
     return layout;

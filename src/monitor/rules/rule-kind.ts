@@ -55,7 +55,7 @@ export interface RuleKind<
    */
   bind(binding: Binding<Spec>): BoundRule | undefined;
   /** Like `bind`, for the series of a service's calls. Only a kind that has this matches those. */
-  bindCall?(binding: Binding<Spec>): BoundRule;
+  bindCall?(binding: Binding<Spec>, hasFailed: boolean): BoundRule;
 }
 
 /** Returns its argument. Its only purpose is to let the compiler infer the descriptor's types. */

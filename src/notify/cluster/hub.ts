@@ -71,7 +71,7 @@ export class Hub {
 
   /**
    * @param listResolved returns the ids of alerts that are known to have resolved. It is called only after an upgrade.
-   * @returns the silences and the transitions that the hub has not received before, with the endings that it makes
+   * @returns the silences, calls and transitions that the hub has not received before, with the endings that it makes
    * itself.
    */
   receive(
@@ -87,7 +87,7 @@ export class Hub {
     let resolved: Set<string> | undefined;
     const hasResolved = (id: string): boolean => (resolved ??= listResolved()).has(id);
     return unheard.flatMap((report): Report[] => {
-      if ('silence' in report) return [report];
+      if ('silence' in report || 'call' in report) return [report];
       if ('news' in report) return this.take(report.news, wallMs, first < FIRST_OF_FORMAT_3);
       if ('replayed' in report)
         return this.isNews(report.replayed, hasResolved) ? this.take(report.replayed, wallMs) : [];

@@ -1,5 +1,6 @@
 import { MINUTE, SECOND } from '../../codec/units.js';
 import type { Transition } from '../../monitor/alerts/alert.js';
+import type { CallReport } from '../../monitor/alerts/call-report.js';
 import type { AlertSource } from '../dispatch/dispatcher.js';
 import type { Silence } from '../silences/silence.js';
 import type { GlobMatches } from './glob-matches.js';
@@ -26,6 +27,7 @@ export type Report =
   | { readonly news: Transition }
   /** The current values of an alert that is still firing. */
   | { readonly update: Transition }
+  | { readonly call: CallReport }
   | { readonly globs: GlobMatches }
   /** A silence that was created before the cluster had a hub. */
   | { readonly silence: Silence }

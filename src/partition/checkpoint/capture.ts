@@ -30,6 +30,7 @@ export function captureCheckpoint(
   const stateJson = JSON.stringify(state);
   const [episodes, deliveries] = [machine.episodes.takeChanges(), machine.messaging.outbox.records.takeChanges()];
   const expired = monitor.catalogue.expired.takeChanges();
+  const incidents = machine.messaging.incidents.records.takeChanges();
   head.seal();
   const outline = {
     position,
@@ -55,6 +56,7 @@ export function captureCheckpoint(
       series: recordBatchOf([]),
       alerts: yield* toRecords(episodes),
       deliveries: yield* toRecords(deliveries),
+      incidents: yield* toRecords(incidents),
       expired: yield* toRecords(expired),
     };
     return { ...outline, documents };

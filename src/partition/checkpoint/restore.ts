@@ -66,6 +66,7 @@ export async function restoreMachine(
       new Machine({ origin, sees, hasHub: hub !== undefined }, monitor, head, {
         ...(state?.format === 2 ? inLogTime(state, deliveries) : { ...state, deliveries }),
         episodes: parse(stored.documents('alerts')),
+        incidents: parse(stored.documents('incidents')),
         expired: parse(stored.documents('expired')),
       }),
   );

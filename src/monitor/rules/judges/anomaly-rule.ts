@@ -20,6 +20,8 @@ export interface AnomalyEvidence {
   readonly normal: number;
   /** The share of samples beyond the threshold. It is present when the slowdown is limited to the slowest requests. */
   readonly tailShare?: number;
+  /** Set if the figures are those of a call: the dependency's name, or `OWN_TIME`. */
+  readonly call?: string;
 }
 
 /** The length of a tick, for a rule that judges the parts of a service. */

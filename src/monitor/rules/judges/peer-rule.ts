@@ -71,6 +71,10 @@ export class PeerTotals extends QuietRule {
     approach(state, at + VARIANCE, meanSquare, count / Math.min(state[at + TOTAL_COUNT], VARIANCE_SAMPLES + count));
   }
 
+  judge(): void {
+    // Only the instances are judged.
+  }
+
   read(row: Series): { firstAt: number; count: number; sum: number; variance: number } {
     const { state } = row;
     const at = this.stateAt(row);

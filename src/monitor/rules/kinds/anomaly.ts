@@ -1,8 +1,10 @@
 import { z } from 'zod';
+import { nameOfRequest, placeOfCall } from '../../../codec/call-key.js';
 import { section, sensitivity } from '../../../codec/config-fields.js';
 import { formatLatency, formatShare } from '../../../codec/units.js';
 import type { Alert } from '../../alerts/alert.js';
 import { ANOMALY_TICK_MS, type AnomalyEvidence, AnomalyRule, type AnomalySpec } from '../judges/anomaly-rule.js';
+import { CallRule, FailedCallRule } from '../judges/call-rules.js';
 import { PeerRule, PeerTotals } from '../judges/peer-rule.js';
 import { defineKind } from '../rule-kind.js';
 import { LevelCollector } from '../services/level-collector.js';
@@ -13,7 +15,8 @@ import { sensitivityControl } from '../trial-form.js';
 /**
  * Fires when a series has, for long enough, been slower than is usual at this hour of the day. The slowdown may be in
  * all of its requests, or only in the slowest ones (the tail). With `alertBy`, the series of several instances are
- * judged together for each kind of request, and each instance is compared with its peers.
+ * judged together for each kind of request, and each instance is compared with its peers, and the calls of each kind of
+ * request are judged too.
  */
 export const anomaly = defineKind({
   type: 'anomaly',
@@ -49,21 +52,38 @@ export const anomaly = defineKind({
     if (binding.part === 'peers') return new PeerTotals(binding);
     return binding.part === 'instance' ? new PeerRule(binding) : new AnomalyRule(binding);
   },
+  bindCall: (binding, hasFailed) => (hasFailed ? new FailedCallRule(binding) : new CallRule(binding)),
 
   unit: 'ms',
   evidence: {
     normal: z.number(),
     tailShare: z.number().describe('The share of samples over the threshold, for an anomaly in the tail alone.'),
+    call: z.string().describe('The dependency, or "(own)", if the figures are the time that a request spends there.'),
   },
   describe,
+  headline,
 });
 
+function headline(alert: Alert & AnomalyEvidence): string {
+  const { signal, current, normal, tailShare, call, part = {} } = alert;
+  if (tailShare !== undefined || call !== undefined)
+    return `is slow: ${describe(alert).replace(/^unusually slow:? /, '')}`;
+  const levels = `${formatLatency(current)}, ${signal === 'peers' ? 'where its peers take' : 'normally'} ${formatLatency(normal)}`;
+  return `is slow: ${nameOfRequest(part)} takes ${levels}`;
+}
+
 function describe(alert: Alert & AnomalyEvidence): string {
-  const { state, signal, current, normal, peak, threshold, tailShare, part, recoveredAt } = alert;
+  const { state, signal, current, normal, peak, threshold, tailShare, call, part, recoveredAt } = alert;
   const on = onPart(alert);
   const levels = `${formatLatency(current)} now, ${signal === 'peers' ? 'where its peers take' : 'normally'} ${formatLatency(normal)}`;
   // The alert of a route or a host can end because its requests stopped. It then has no present response time to show.
   if (state === 'resolved' && part && recoveredAt === undefined) return `recovered, and no more requests come${on}`;
+  if (call !== undefined) {
+    const time = `the time ${placeOfCall({ name: call, isLink: signal === 'link' })} is ${levels}`;
+    return state === 'resolved'
+      ? `recovered${on}, ${time} (worst ${formatLatency(peak)})`
+      : `unusually slow${on}: ${time}`;
+  }
   if (state === 'resolved') return `recovered${on}, ${levels} (worst ${formatLatency(peak)})`;
   if (tailShare !== undefined) {
     return `some requests${on} are unusually slow: ${formatShare(tailShare, 1)} take over ${formatLatency(threshold)}, where ${formatLatency(normal)} is normal`;

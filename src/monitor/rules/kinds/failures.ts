@@ -53,11 +53,13 @@ export const failures = defineKind({
   unit: 'ratio',
   evidence: { normal: z.number() },
   beganWords: 'Failing since about',
-  describe(alert: Alert & FailuresEvidence) {
-    const { state, current, normal, peak } = alert;
-    if (state === 'resolved')
-      return `recovered, after up to ${formatShare(peak, 2)} of requests${onPart(alert)} failed`;
-    return `${formatShare(current, 2)} of requests${onPart(alert)} fail, normally ${normal < 0.0005 ? 'next to none' : formatShare(normal, 1)}`;
-  },
+  describe,
+  headline: (alert) => `is failing: ${describe(alert)}`,
   describeBlamed: () => 'the failed requests are',
 });
+
+function describe(alert: Alert & FailuresEvidence): string {
+  const { state, current, normal, peak } = alert;
+  if (state === 'resolved') return `recovered, after up to ${formatShare(peak, 2)} of requests${onPart(alert)} failed`;
+  return `${formatShare(current, 2)} of requests${onPart(alert)} fail, normally ${normal < 0.0005 ? 'next to none' : formatShare(normal, 1)}`;
+}

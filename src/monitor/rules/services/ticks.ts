@@ -26,10 +26,6 @@ const MAX_SERIES_IN_TICK = 131_072;
 
 /** A rule for a row that only keeps sums, and never has an alert. */
 export abstract class QuietRule extends BoundRule {
-  judge(): void {
-    // There is nothing to judge.
-  }
-
   dueAt(): number {
     return Infinity;
   }
@@ -77,6 +73,10 @@ export abstract class Collector extends QuietRule implements TickCollector {
 
   /** Returns whether the series has nothing to hand over, although it has had samples in the tick. */
   protected isEmpty?(series: Series): boolean;
+
+  judge(): void {
+    // The counter takes the samples.
+  }
 
   placeTickFields(plan: RowPlan): void {
     this.tickOffset = plan.place(`tick of ${this.rule.name}`, COLLECTOR_FIELDS);

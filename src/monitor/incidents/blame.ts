@@ -1,0 +1,149 @@
+// Finds the cause of a trouble among the suspects, the calls that are plainly slow or failing. From a service in trouble
+// it follows the suspect calls downward, gives the time that each has added to a service or a dependency, and takes the
+// largest sum.
+
+import { OWN_TIME } from '../../codec/call-key.js';
+import type { Labels } from '../../codec/series-key.js';
+import type { CallReport } from '../alerts/call-report.js';
+import type { BlamedCall, SlowRequest } from './incident.js';
+
+/** The largest sum has to be this share of all sums to count as the cause. */
+const PLAIN_SHARE = 0.4;
+
+/** Where a search begins: a service that has an alert, and what that alert is about. */
+export interface Symptom {
+  readonly metric: string;
+  /** Only calls with these labels are followed. A label that calls do not have, such as `host`, is passed over. */
+  readonly labels: Labels;
+  /** If set, only the call of this name is followed. */
+  readonly call?: string;
+  readonly isFailing: boolean;
+}
+
+export interface Blame {
+  readonly metric: string;
+  readonly call: string | null;
+  readonly blamed: BlamedCall;
+}
+
+interface Candidate {
+  weight: number;
+  /** The suspect that has given it the most. */
+  heaviest: CallReport;
+  readonly service: string | undefined;
+}
+
+/** The suspects as a graph of services and the dependencies that they wait for. */
+export class SuspectGraph {
+  private readonly byMetric = new Map<string, CallReport[]>();
+  /** For each service, the services with which it has a suspect link, and `OWN_TIME` if its own time is suspect. */
+  private readonly suspectSides = new Map<string, Set<string>>();
+
+  /** @param hasAlert says whether a service has an alert, which shows that it is in trouble though it has no suspect. */
+  constructor(
+    suspects: readonly CallReport[],
+    private readonly hasAlert: (metric: string) => boolean,
+  ) {
+    const note = (metric: string, side: string): unknown =>
+      this.suspectSides.set(metric, (this.suspectSides.get(metric) ?? new Set<string>()).add(side));
+    for (const suspect of suspects) {
+      const { metric, name, isLink, hasFailed } = suspect;
+      if (!this.byMetric.get(metric)?.push(suspect)) this.byMetric.set(metric, [suspect]);
+      if (!hasFailed && (isLink || name === OWN_TIME)) note(metric, name);
+      if (!hasFailed && isLink) note(name, metric);
+    }
+  }
+
+  /** @returns undefined if the calls show no plain cause. */
+  blame(symptoms: readonly Symptom[]): Blame | undefined {
+    const isFailing = symptoms.every((symptom) => symptom.isFailing);
+    const weightOf = ({ currentMs, normalMs, perSecond }: CallReport): number =>
+      perSecond * (isFailing ? 1 : Math.max(0, currentMs - normalMs));
+    const reached = this.reach(symptoms, isFailing);
+    const candidates = new Map<string, Candidate>();
+    let total = 0;
+    for (const suspect of reached) {
+      const service = this.serviceToBlame(suspect, isFailing);
+      if (service === null) continue;
+      const key = service ?? `call ${suspect.name}`;
+      const candidate = candidates.get(key) ?? { weight: 0, heaviest: suspect, service };
+      candidates.set(key, candidate);
+      candidate.weight += weightOf(suspect);
+      if (weightOf(suspect) > weightOf(candidate.heaviest)) candidate.heaviest = suspect;
+      total += weightOf(suspect);
+    }
+    const first = [...candidates.values()].sort((a, b) => b.weight - a.weight).at(0);
+    if (!first || first.weight === 0 || first.weight < PLAIN_SHARE * total) return undefined;
+    const { metric: caller, name, isLink, hasFailed, currentMs, normalMs } = first.heaviest;
+    return {
+      metric: first.service ?? caller,
+      call: first.service === undefined ? name : null,
+      blamed: { caller, name, isLink, hasFailed, currentMs, normalMs },
+    };
+  }
+
+  /** Whether the suspect calls lead from a service down to this cause. */
+  leadsTo(metric: string, cause: Pick<Blame, 'metric' | 'call'>): boolean {
+    return [...this.reach([{ metric, labels: {}, isFailing: false }], false)].some(
+      ({ name, metric: caller, isLink }) =>
+        cause.call === null ? name === cause.metric || (isLink && caller === cause.metric) : name === cause.call,
+    );
+  }
+
+  /** Returns the time of a whole request of a service, as its usual time and what its slow calls add to that. */
+  requestTime(metric: string, labels: Labels): SlowRequest | undefined {
+    const calls = this.of(metric).filter((its) => !its.isLink && !its.hasFailed && isWithin(its.labels, labels));
+    if (calls.length === 0) return undefined;
+    const [{ requestMs: normalMs }] = calls;
+    const addedMs = calls.reduce((sum, call) => sum + call.share * Math.max(0, call.currentMs - call.normalMs), 0);
+    return { labels, currentMs: normalMs + addedMs, normalMs };
+  }
+
+  private of(metric: string): readonly CallReport[] {
+    return this.byMetric.get(metric) ?? [];
+  }
+
+  /** Returns the suspects that these symptoms show, and all suspects of the services that those lead to. */
+  private reach(symptoms: readonly Symptom[], onlyFailed: boolean): Set<CallReport> {
+    const isShownBy = (suspect: CallReport, { labels, call = suspect.name }: Symptom): boolean =>
+      call === suspect.name && isWithin(suspect.labels, labels);
+    const counts = ({ hasFailed }: CallReport): boolean => hasFailed || !onlyFailed;
+    const reached = new Set(
+      symptoms.flatMap((symptom) => this.of(symptom.metric).filter((its) => counts(its) && isShownBy(its, symptom))),
+    );
+    const entered = new Set<string>();
+    // A Set's iterator also visits what is added during the loop.
+    for (const { name } of reached) {
+      if (entered.has(name)) continue;
+      entered.add(name);
+      for (const below of this.of(name)) if (counts(below)) reached.add(below);
+    }
+    return reached;
+  }
+
+  /**
+   * Returns the service that a suspect counts against. That is undefined for a dependency that is a cause of its own, and
+   * null for a call that only passes on what other suspects show.
+   */
+  private serviceToBlame(suspect: CallReport, isFailing: boolean): string | undefined | null {
+    const { metric, name, isLink, isService, hasFailed } = suspect;
+    const failsBelow = (service: string): boolean =>
+      this.of(service).some((its) => its.hasFailed && its.name !== OWN_TIME);
+    if (name === OWN_TIME) return hasFailed && (!isFailing || failsBelow(metric)) ? null : metric;
+    // A service whose network or processor is slow has many slow links, where each of its peers has only the one.
+    if (isLink) return hasFailed ? null : this.degreeOf(metric) > this.degreeOf(name) ? metric : name;
+    const below = this.of(name).filter((its) => its.hasFailed || !isFailing);
+    const hasSlowLink = !isFailing && this.of(metric).some((its) => its.isLink && its.name === name);
+    if (below.length > 0 || hasSlowLink) return null;
+    return isService || this.hasAlert(name) ? name : undefined;
+  }
+
+  private degreeOf(metric: string): number {
+    return this.suspectSides.get(metric)?.size ?? 0;
+  }
+}
+
+/** Whether a call's labels agree with these, as far as the call has them. */
+function isWithin(ofCall: Labels, wanted: Labels): boolean {
+  return Object.entries(wanted).every(([name, value]) => !Object.hasOwn(ofCall, name) || ofCall[name] === value);
+}

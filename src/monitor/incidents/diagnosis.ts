@@ -1,0 +1,66 @@
+// Works out what some alerts have in common: their cause, and the alert that shows it best.
+
+import type { Labels } from '../../codec/series-key.js';
+import type { Alert } from '../alerts/alert.js';
+import { kindOfAlert } from '../kinds.js';
+import type { RuleTraits } from '../settings.js';
+import type { SuspectGraph, Symptom } from './blame.js';
+import { type Incident, urgencyOf } from './incident.js';
+
+export type Diagnosis = Pick<Incident, 'cause' | 'blamed' | 'lead' | 'request'>;
+
+/** Says whether an alert is about slow requests or about bad ones. One that is about neither has no cause among calls. */
+export type BlameOf = (alert: Alert) => RuleTraits['blames'];
+
+/** @param alerts at least one, in the order in which they fired. */
+export function diagnose(
+  alerts: readonly Alert[],
+  graph: SuspectGraph,
+  blameOf: BlameOf,
+  isNewFault = false,
+): Diagnosis {
+  const symptoms = alerts.flatMap((alert): Symptom[] => {
+    const blames = blameOf(alert);
+    const { metric, labels, part } = alert;
+    // Under an alert that was firing already, only the part that has just joined shows the new fault.
+    const narrowed = isNewFault ? { labels: { ...labels, ...part }, call: callOfAlert(alert) } : { labels };
+    return blames ? [{ metric, ...narrowed, isFailing: blames === 'bad samples' }] : [];
+  });
+  const blame = symptoms.length > 0 ? graph.blame(symptoms) : undefined;
+  const atFault = alerts.filter(({ metric }) => metric === blame?.metric);
+  const lead = mostUrgent(atFault.length > 0 ? atFault : alerts);
+  const metric = blame?.metric ?? lead.metric;
+  const alike = alerts.filter((alert) => alert.metric === metric && alert.rule === lead.rule);
+  return {
+    cause: { metric, labels: commonLabels(alike.map(culpritOf)), call: blame?.call ?? null },
+    blamed: blame?.blamed,
+    lead,
+    request:
+      callOfAlert(lead) === undefined ? undefined : graph.requestTime(lead.metric, { ...lead.labels, ...lead.part }),
+  };
+}
+
+/** Returns the earliest and the latest wall time at which an alert's trouble may have begun. */
+export function onsetOf(alert: Alert): [fromMs: number, toMs: number] {
+  const onset = kindOfAlert(alert).onset?.(alert);
+  const beganAt = alert.beganAt ?? alert.joinedAt ?? alert.startsAt;
+  return [beganAt, beganAt + (onset?.noticedAfterMs ?? 0)];
+}
+
+export function callOfAlert(alert: Alert): string | undefined {
+  return 'call' in alert && typeof alert.call === 'string' ? alert.call : undefined;
+}
+
+function culpritOf({ labels, where = [] }: Alert): Labels {
+  return { ...labels, ...where.at(0)?.labels };
+}
+
+function mostUrgent(alerts: readonly Alert[]): Alert {
+  return alerts.reduce((first, alert) => (urgencyOf(alert.severity) > urgencyOf(first.severity) ? alert : first));
+}
+
+function commonLabels([first = {}, ...others]: readonly Labels[]): Labels {
+  return Object.fromEntries(
+    Object.entries(first).filter(([name, value]) => others.every((its) => its[name] === value)),
+  );
+}

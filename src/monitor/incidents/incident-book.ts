@@ -1,0 +1,243 @@
+import { RecordSet } from '../../codec/record-set.js';
+import { MINUTE, SECOND } from '../../codec/units.js';
+import type { Alert, Transition } from '../alerts/alert.js';
+import type { CallReport } from '../alerts/call-report.js';
+import { isNotice } from '../alerts/notices.js';
+import type { Timeline } from '../timeline.js';
+import { SuspectGraph } from './blame.js';
+import { type BlameOf, diagnose } from './diagnosis.js';
+import { type Incident, urgencyOf } from './incident.js';
+import { OpenIncident, type OpenIncidentState } from './open-incident.js';
+import { type Suspect, Suspects } from './suspects.js';
+
+export const MAX_INCIDENTS = 10_000;
+/** With this many incidents open, any further alert joins the newest. */
+const MAX_OPEN = 500;
+/** The open incidents take the latest figures of their alerts this often, and less often if there are very many alerts. */
+const REVIEW = { leastMs: 10 * SECOND, msPerAlert: 10 };
+/** Transitions wait for the end of their log entry, when their culprits are known, unless there are this many. */
+const MAX_WAITING = 1000;
+/** A call that turns suspect this long after an incident has opened is not its cause. */
+const LATE_SUSPECT_MS = MINUTE;
+
+export interface IncidentBookState {
+  readonly open: readonly OpenIncidentState[];
+  readonly suspects: readonly Suspect[];
+  /** The log time of the next review, or 0. */
+  readonly reviewAt: number;
+}
+
+/** What the book needs to know of the alerts. */
+export interface IncidentContext {
+  /** Returns the alerts that are pending or firing, in a deterministic order. */
+  all(): readonly Alert[];
+  /** Returns the transition with the latest findings on which labels cause the alert. */
+  locate(alert: Transition): Transition;
+  blameOf: BlameOf;
+  isSilenced(alert: Alert): boolean;
+  /** Is shown each transition, in order, with the ids of the incidents that it belongs to. There may be none. */
+  notePlaced?(transition: Transition, incidentIds: readonly string[]): void;
+}
+
+/**
+ * Sorts alerts into incidents, and keeps those. An alert joins an open incident if it has the same cause, or if its
+ * trouble began together with that of the incident. It is deterministic, so a replay makes the same incidents under the
+ * same ids. It is given log times.
+ */
+export class IncidentBook {
+  /** The incidents, oldest first. The record of an open one is replaced at each `update` that changes it. */
+  readonly records: RecordSet<Incident>;
+  private readonly serials = new Map<string, number>();
+  private readonly open = new Map<string, OpenIncident>();
+  /** The open incidents of each firing alert. A shared alert is in several if it has had a new fault. */
+  private readonly byAlert = new Map<string, OpenIncident[]>();
+  private readonly suspects: Suspects;
+  private readonly touched = new Set<OpenIncident>();
+  private readonly waiting: Transition[] = [];
+  private reviewAt: number;
+
+  /** @param origin goes into every id that this book makes. */
+  constructor(
+    private readonly origin: string,
+    private readonly timeline: Pick<Timeline, 'toWall'>,
+    private readonly context: IncidentContext,
+    state: IncidentBookState = { open: [], suspects: [], reviewAt: 0 },
+    records?: Iterable<readonly [number, Incident]>,
+  ) {
+    this.records = new RecordSet(records);
+    this.suspects = new Suspects(state.suspects);
+    this.reviewAt = state.reviewAt;
+    for (const [serial, { id }] of this.records.entries()) this.serials.set(id, serial);
+    for (const saved of state.open) {
+      const incident = this.records.get(saved.serial);
+      if (!incident) continue;
+      const open = new OpenIncident(incident, saved);
+      this.open.set(incident.id, open);
+      for (const id of saved.firing) this.byAlert.set(id, [...(this.byAlert.get(id) ?? []), open]);
+    }
+  }
+
+  /** The log time from which `update` has something to do, even with no new transition. */
+  get dueAt(): number {
+    return this.reviewAt || Infinity;
+  }
+
+  find(id: string): Incident | undefined {
+    return this.open.get(id)?.incident ?? this.records.get(this.serials.get(id) ?? 0);
+  }
+
+  /** Returns the ids of the open incidents that a firing alert belongs to, oldest first. */
+  idsOf(alertId: string): string[] {
+    return this.byAlert.get(alertId)?.map(({ incident }) => incident.id) ?? [];
+  }
+
+  noteCall(report: CallReport, nowMs: number): void {
+    this.suspects.note(report, nowMs);
+  }
+
+  take(transition: Transition, nowMs: number): void {
+    if (this.waiting.push(transition) >= MAX_WAITING) this.placeWaiting(nowMs);
+  }
+
+  /** Puts the firing alerts that are in no incident into one. Those are the alerts that an earlier version raised. */
+  adoptStrays(nowMs: number): void {
+    this.placeWaiting(nowMs);
+    const strays = this.context.all().filter((alert) => isMember(alert) && !this.byAlert.has(alert.id));
+    const graph = this.graphOf(this.suspects.all(nowMs));
+    for (const alert of strays.toReversed()) if (alert.state === 'firing') this.place({ ...alert }, graph);
+  }
+
+  acknowledge(id: string, wallMs: number): void {
+    const open = this.open.get(id);
+    open?.acknowledge(wallMs);
+    if (open) this.touched.add(open);
+  }
+
+  /** Call at the end of each log entry that had transitions, and when time passes. @returns the incidents that changed. */
+  update(nowMs: number): Incident[] {
+    this.placeWaiting(nowMs);
+    if (nowMs >= this.dueAt) this.review(nowMs);
+    if (this.touched.size === 0) return [];
+    const [wallMs, suspects] = [this.timeline.toWall(nowMs), this.suspects.all(nowMs)];
+    const changed = [...this.touched].flatMap((open) => this.finish(open, suspects, wallMs) ?? []);
+    this.touched.clear();
+    this.reviewAt = this.open.size === 0 ? 0 : this.reviewAt || nowMs + REVIEW.leastMs;
+    return changed;
+  }
+
+  snapshot(): IncidentBookState {
+    const open = [...this.open.values()].map((incident) => incident.snapshot());
+    return { open, suspects: this.suspects.snapshot(), reviewAt: this.reviewAt };
+  }
+
+  private placeWaiting(nowMs: number): void {
+    if (this.waiting.length === 0) return;
+    const transitions = this.waiting.splice(0).map((transition) => this.context.locate(transition));
+    const graph = this.graphOf(this.suspects.all(nowMs), transitions);
+    for (const transition of transitions) {
+      let incidents: OpenIncident[] = [];
+      if (transition.state === 'resolved') incidents = this.release(transition, transition.endsAt ?? 0, () => true);
+      else if (isMember(transition)) incidents = [this.place(transition, graph)];
+      this.context.notePlaced?.(
+        transition,
+        incidents.map(({ incident }) => incident.id),
+      );
+    }
+  }
+
+  private place(alert: Alert, graph: SuspectGraph): OpenIncident {
+    const { id, joinedAt } = alert;
+    const known = this.byAlert.get(id)?.at(-1);
+    if (known && joinedAt === undefined) return known;
+    const diagnosis = diagnose([alert], graph, this.context.blameOf, joinedAt !== undefined);
+    const all = [...this.open.values()];
+    const withCause = all.findLast((open) => open.firing.size > 0 && open.sharesCause(alert, diagnosis));
+    const open =
+      withCause ??
+      all.findLast((other) => other.beganWith(alert)) ??
+      (all.length >= MAX_OPEN
+        ? all[all.length - 1]
+        : this.begin(OpenIncident.recordFor(this.origin, alert, diagnosis)));
+    if (joinedAt !== undefined)
+      this.release(alert, joinedAt, (earlier) => earlier !== open && earlier.isRecovering(id));
+    const isAffected = diagnosis.blamed !== undefined && (open === withCause || open.firing.size === 0);
+    open.add(alert, isAffected && alert.metric !== open.incident.cause.metric);
+    this.byAlert.set(id, [...(this.byAlert.get(id) ?? []).filter((other) => other !== open), open]);
+    this.touched.add(open);
+    return open;
+  }
+
+  /** Takes an alert out of some of its incidents. @returns those incidents. */
+  private release(alert: Alert, atMs: number, isLeft: (open: OpenIncident) => boolean): OpenIncident[] {
+    const all = this.byAlert.get(alert.id) ?? [];
+    const left = all.filter(isLeft);
+    for (const open of left) {
+      open.remove(alert, atMs);
+      this.touched.add(open);
+    }
+    if (left.length === all.length) this.byAlert.delete(alert.id);
+    else
+      this.byAlert.set(
+        alert.id,
+        all.filter((open) => !left.includes(open)),
+      );
+    return left;
+  }
+
+  private begin(incident: Incident): OpenIncident {
+    const serial = this.records.add(incident);
+    const open = new OpenIncident(incident, { serial, firing: [], followed: [] });
+    this.serials.set(incident.id, serial);
+    this.open.set(incident.id, open);
+    for (const [oldest, { id }] of this.records.entries()) {
+      if (this.records.size <= MAX_INCIDENTS) break;
+      if (this.open.has(id)) continue;
+      this.records.delete(oldest);
+      this.serials.delete(id);
+    }
+    return open;
+  }
+
+  private review(nowMs: number): void {
+    const alerts = this.context.all();
+    for (const alert of alerts) {
+      const incidents = this.byAlert.get(alert.id) ?? [];
+      // The figures of a shared alert are those of its worst fault, so its earlier incidents take only its recovery.
+      for (const open of incidents) if (open === incidents.at(-1) || alert.recoveringSince) open.update(alert);
+    }
+    for (const open of this.open.values()) this.touched.add(open);
+    this.reviewAt = nowMs + Math.max(REVIEW.leastMs, REVIEW.msPerAlert * alerts.length);
+  }
+
+  /** Brings an incident up to date and stores it. @returns it, if it has changed. */
+  private finish(open: OpenIncident, suspects: readonly Suspect[], wallMs: number): Incident | undefined {
+    const { troubled } = open;
+    const { id, startsAt, pages, lead } = open.incident;
+    const isFirst = pages.length === 0;
+    // A new fault under an alert was diagnosed by its own part, which the alert's later figures no longer tell apart.
+    const isShared = troubled.some((alert) => (this.byAlert.get(alert.id)?.length ?? 0) > 1);
+    if (troubled.length > 0 && !isShared) {
+      const graph = this.graphOf(suspects.filter(({ beganAt }) => beganAt <= startsAt + LATE_SUSPECT_MS));
+      open.rediagnose(diagnose(troubled, graph, this.context.blameOf), graph, wallMs);
+    }
+    const wakers = troubled.length > 0 || open.firing.size > 0 ? troubled : [lead];
+    if (isFirst && wakers.some((alert) => !this.context.isSilenced(alert))) open.page(wallMs);
+    open.settle(wallMs);
+    if (open.incident.state === 'resolved') this.open.delete(id);
+    if (this.records.get(open.serial) === open.incident) return undefined;
+    this.records.set(open.serial, open.incident);
+    return open.incident;
+  }
+
+  private graphOf(suspects: readonly Suspect[], fresh: readonly Transition[] = []): SuspectGraph {
+    const hasAlert = (metric: string): boolean =>
+      fresh.some((alert) => alert.metric === metric && isMember(alert)) ||
+      [...this.open.values()].some((open) => open.troubled.some((alert) => alert.metric === metric));
+    return new SuspectGraph(suspects, hasAlert);
+  }
+}
+
+/** An alert that wakes nobody is in no incident, and nor is one about Lagwatch itself. */
+function isMember(alert: Alert): boolean {
+  return !alert.historic && urgencyOf(alert.severity) > 0 && !isNotice(alert);
+}

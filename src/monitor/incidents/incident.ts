@@ -1,0 +1,68 @@
+import type { Labels } from '../../codec/series-key.js';
+import type { Alert } from '../alerts/alert.js';
+
+/** What is to blame for an incident. A wrong cause is worse than none, so `call` is null unless the evidence is plain. */
+export interface Cause {
+  /** The service at fault. */
+  readonly metric: string;
+  /** The part of it that is at fault. There are none if all of it is, or if that is not known. */
+  readonly labels: Labels;
+  /** The dependency of that service in which the trouble lies, if that is not a watched service itself. */
+  readonly call: string | null;
+}
+
+/** The call that accounts for most of an incident, with the mean time that a request spends in it. */
+export interface BlamedCall {
+  /** The service that makes the call, and the dependency or `OWN_TIME`. */
+  readonly caller: string;
+  readonly name: string;
+  readonly isLink: boolean;
+  readonly hasFailed: boolean;
+  readonly currentMs: number;
+  readonly normalMs: number;
+}
+
+/** The time of a whole request, worked out from its calls. */
+export interface SlowRequest {
+  readonly labels: Labels;
+  readonly currentMs: number;
+  readonly normalMs: number;
+}
+
+/** The alerts that have one cause. Times are wall times. A change makes a new object, and never alters an old one. */
+export interface Incident {
+  readonly id: string;
+  /** An incident is recovering while all its alerts only wait to be sure that the trouble is over. */
+  readonly state: 'open' | 'recovering' | 'resolved';
+  /** The highest severity of its alerts. */
+  readonly severity: string;
+  /** When the trouble began, and when its first alert fired. */
+  readonly beganAt: number;
+  readonly startsAt: number;
+  /** When the trouble stopped, if that is known, and when the last alert ended. */
+  readonly recoveredAt: number | null;
+  readonly endsAt: number | null;
+  readonly acknowledgedAt: number | null;
+  /** The services that it has touched, with the one at fault first. */
+  readonly metrics: readonly string[];
+  /** Those of `metrics` whose calls show that they are in trouble because of the cause. */
+  readonly affected: readonly string[];
+  /** The ids of its alerts, up to a limit. */
+  readonly alerts: readonly string[];
+  readonly cause: Cause;
+  readonly blamed?: BlamedCall;
+  /** The alert whose figures head the incident, as it last was before it began to recover. */
+  readonly lead: Alert;
+  /** Set if the figures of `lead` are those of a call. */
+  readonly request?: SlowRequest;
+  /** Each time that someone was woken, with the cause as it was known then. */
+  readonly pages: readonly { readonly at: number; readonly cause: Cause }[];
+  readonly timeline: readonly { readonly time: number; readonly text: string }[];
+}
+
+const SEVERITIES = ['info', 'warning', 'critical'];
+
+/** Returns a number that is higher for a more urgent severity. One that is not known counts as critical. */
+export function urgencyOf(severity: string): number {
+  return SEVERITIES.includes(severity) ? SEVERITIES.indexOf(severity) : SEVERITIES.length - 1;
+}

@@ -1,0 +1,205 @@
+import { describeSubject } from '../../codec/series-key.js';
+import { stableId } from '../../codec/stable-id.js';
+import { MINUTE, SECOND } from '../../codec/units.js';
+import type { Alert } from '../alerts/alert.js';
+import { summaryOf } from '../finding.js';
+import type { SuspectGraph } from './blame.js';
+import { type Diagnosis, onsetOf } from './diagnosis.js';
+import { type Cause, type Incident, urgencyOf } from './incident.js';
+import { describeCause } from './wording.js';
+
+/** Troubles that begin this close to each other are taken to have one cause. */
+const TOGETHER_MS = 75 * SECOND;
+/** An incident's cause is worked out again for this long after it opens, while the evidence is still coming in. */
+const SETTLING_MS = 10 * MINUTE;
+/** An incident follows the figures of its first `followed` alerts, and lists no more than these other numbers say. */
+const MOST = { followed: 50, alerts: 1000, metrics: 200, timeline: 100 };
+
+export interface OpenIncidentState {
+  /** The number of its record. */
+  readonly serial: number;
+  /** The ids of its alerts that still fire. */
+  readonly firing: readonly string[];
+  /** Its first alerts as they last were, in the order in which they fired. */
+  readonly followed: readonly Alert[];
+}
+
+/** An incident that has not been resolved, with what is needed to follow its alerts. Times are wall times. */
+export class OpenIncident {
+  readonly serial: number;
+  readonly firing: Set<string>;
+  private readonly followed: Map<string, Alert>;
+
+  constructor(
+    public incident: Incident,
+    { serial, firing, followed }: OpenIncidentState,
+  ) {
+    this.serial = serial;
+    this.firing = new Set(firing);
+    this.followed = new Map(followed.map((alert) => [alert.id, alert]));
+  }
+
+  /** Returns an incident that has no alerts yet, for the alert that is about to join it. */
+  static recordFor(origin: string, alert: Alert, diagnosis: Diagnosis): Incident {
+    const startsAt = alert.joinedAt ?? alert.startsAt;
+    const beganAt = Math.min(onsetOf(alert)[0], startsAt);
+    return {
+      id: stableId(origin, alert.id, startsAt),
+      state: 'open',
+      severity: alert.severity,
+      beganAt,
+      startsAt,
+      recoveredAt: null,
+      endsAt: null,
+      acknowledgedAt: null,
+      metrics: [diagnosis.cause.metric],
+      affected: [],
+      alerts: [],
+      ...diagnosis,
+      pages: [],
+      timeline: beganAt < startsAt ? [{ time: beganAt, text: 'The trouble began.' }] : [],
+    };
+  }
+
+  /** Its followed alerts that fire and are not recovering. */
+  get troubled(): Alert[] {
+    return [...this.followed.values()].filter((alert) => this.firing.has(alert.id) && !alert.recoveringSince);
+  }
+
+  beganWith(alert: Alert): boolean {
+    const [fromMs, toMs] = onsetOf(alert);
+    const { beganAt } = this.incident;
+    const first = this.followed.values().next().value;
+    const latestMs = first ? Math.max(beganAt, onsetOf(first)[1]) : beganAt;
+    return fromMs <= latestMs + TOGETHER_MS && toMs >= beganAt - TOGETHER_MS;
+  }
+
+  /** Whether an alert has this incident's cause. One whose trouble began after this one's stopped never has. */
+  sharesCause(alert: Alert, { cause: its, blamed }: Diagnosis): boolean {
+    const { cause, recoveredAt } = this.incident;
+    if (recoveredAt !== null && onsetOf(alert)[0] > recoveredAt) return false;
+    if (its.call !== null && its.call === cause.call) return true;
+    if (its.metric !== cause.metric) return false;
+    // The calls have led from another service to this one.
+    if (alert.metric !== its.metric) return true;
+    if (blamed && this.incident.blamed) return its.call === cause.call && isSamePlace(its, cause, true);
+    // A rule that reports a new fault under its alert has seen that the part was well after the first fault began.
+    return alert.joinedAt === undefined && isSamePlace(its, cause, false);
+  }
+
+  /** @param isAffected whether its calls show that the alert's service is in trouble because of the cause. */
+  add(alert: Alert, isAffected: boolean): void {
+    const { id, metric, rule } = alert;
+    const { incident } = this;
+    if (this.followed.size < MOST.followed) this.followed.set(id, alert);
+    if (this.firing.has(id)) return;
+    this.firing.add(id);
+    if (incident.alerts.length >= MOST.alerts && urgencyOf(alert.severity) <= urgencyOf(incident.severity)) return;
+    this.change({
+      severity: urgencyOf(alert.severity) > urgencyOf(incident.severity) ? alert.severity : incident.severity,
+      alerts: including(incident.alerts, id, MOST.alerts),
+      metrics: including(incident.metrics, metric, MOST.metrics),
+      affected: isAffected ? including(incident.affected, metric, MOST.metrics) : incident.affected,
+    });
+    if (this.followed.has(id))
+      this.note(alert.joinedAt ?? alert.startsAt, `${rule} fired for ${describeSubject(alert)}: ${summaryOf(alert)}.`);
+  }
+
+  /** Takes the latest figures of one of its alerts. */
+  update(alert: Alert): void {
+    if (this.followed.has(alert.id)) this.followed.set(alert.id, { ...alert });
+  }
+
+  /** Lets an alert go, because it has resolved, or because it was recovering when it got a new fault. */
+  remove(alert: Alert, atMs: number): void {
+    if (!this.firing.delete(alert.id)) return;
+    const known = this.followed.get(alert.id);
+    const recoveredAt = alert.state === 'resolved' ? alert.recoveredAt : known?.recoveringSince;
+    if (known) this.followed.set(alert.id, { ...known, recoveringSince: recoveredAt ?? atMs, endsAt: atMs });
+    if (this.firing.size === 0) this.change({ endsAt: Math.max(atMs, this.incident.startsAt) });
+  }
+
+  isRecovering(alertId: string): boolean {
+    return this.followed.get(alertId)?.recoveringSince !== undefined;
+  }
+
+  /** Takes a fresh diagnosis of its troubled alerts. After the first minutes, only its figures are taken. */
+  rediagnose(fresh: Diagnosis, graph: SuspectGraph, wallMs: number): void {
+    const { cause, blamed, startsAt, metrics, affected } = this.incident;
+    const isSame = fresh.cause.metric === cause.metric && fresh.cause.call === cause.call;
+    // Evidence fades when a trouble stops, and that must not take a known cause away.
+    if ((blamed && !fresh.blamed) || (!isSame && wallMs - startsAt > SETTLING_MS)) return;
+    const keepsPlace =
+      isSame &&
+      (wallMs - startsAt > SETTLING_MS || Object.keys(fresh.cause.labels).length === 0) &&
+      !fresh.lead.allAlike;
+    const next = { ...fresh, cause: keepsPlace ? cause : fresh.cause };
+    const isAffected = (metric: string): boolean =>
+      affected.includes(metric) || (fresh.blamed !== undefined && graph.leadsTo(metric, fresh.cause));
+    const others = metrics.filter(
+      (metric) => metric !== next.cause.metric && (metric !== cause.metric || this.hasAlertOn(metric)),
+    );
+    this.change({ ...next, metrics: [next.cause.metric, ...others], affected: others.filter(isAffected) });
+    if (describeCause(next.cause) !== describeCause(cause) && this.incident.pages.length > 0)
+      this.note(wallMs, `The cause now seems to be ${describeCause(next.cause)}.`);
+  }
+
+  page(wallMs: number): void {
+    const { pages, cause } = this.incident;
+    this.change({ pages: [...pages, { at: wallMs, cause }] });
+    this.note(wallMs, `People were paged, with ${describeCause(cause)} as the cause.`);
+  }
+
+  acknowledge(wallMs: number): void {
+    if (this.incident.acknowledgedAt !== null) return;
+    this.change({ acknowledgedAt: wallMs });
+    this.note(wallMs, 'The incident was acknowledged.');
+  }
+
+  /** Brings the incident's state in line with its alerts. */
+  settle(wallMs: number): void {
+    const { state, endsAt } = this.incident;
+    const alerts = [...this.followed.values()];
+    const isCalm = alerts.every(({ recoveringSince }) => recoveringSince !== undefined);
+    const recoveredAt = isCalm ? Math.max(...alerts.map(({ recoveringSince = 0 }) => recoveringSince)) : null;
+    if (this.firing.size === 0) {
+      this.change({ state: 'resolved', recoveredAt });
+      this.note(endsAt ?? wallMs, 'All its alerts have ended.', true);
+    } else if (isCalm && [...this.firing].every((id) => this.followed.has(id))) {
+      if (state === 'open') this.note(wallMs, 'The trouble seems to be over.');
+      if (state === 'open') this.change({ state: 'recovering', recoveredAt, endsAt: null });
+    } else if (state !== 'open' || endsAt !== null) {
+      if (state === 'recovering') this.note(wallMs, 'The trouble is back.');
+      this.change({ state: 'open', recoveredAt: null, endsAt: null });
+    }
+  }
+
+  snapshot(): OpenIncidentState {
+    return { serial: this.serial, firing: [...this.firing], followed: [...this.followed.values()] };
+  }
+
+  private hasAlertOn(metric: string): boolean {
+    return [...this.followed.values()].some((alert) => alert.metric === metric);
+  }
+
+  private change(changes: Partial<Incident>): void {
+    this.incident = { ...this.incident, ...changes };
+  }
+
+  private note(time: number, text: string, isLast = false): void {
+    const { timeline } = this.incident;
+    if (isLast || timeline.length < MOST.timeline - 1) this.change({ timeline: [...timeline, { time, text }] });
+  }
+}
+
+function including(items: readonly string[], item: string, most: number): readonly string[] {
+  return items.length >= most || items.includes(item) ? items : [...items, item];
+}
+
+/** @param mayBeUnknown whether a cause with no labels agrees with any other. */
+function isSamePlace(a: Cause, b: Cause, mayBeUnknown: boolean): boolean {
+  const [ofA, ofB] = [Object.entries(a.labels), Object.entries(b.labels)];
+  if (ofA.length === 0 || ofB.length === 0) return mayBeUnknown || ofA.length === ofB.length;
+  const [fewer, more] = ofA.length <= ofB.length ? [ofA, b.labels] : [ofB, a.labels];
+  return fewer.every(([name, value]) => more[name] === value);
+}

@@ -1,0 +1,40 @@
+import { seriesKey } from '../../codec/series-key.js';
+import { MINUTE, SECOND } from '../../codec/units.js';
+import type { CallReport } from '../alerts/call-report.js';
+
+/** A suspect is dropped if it has not been reported again for `ms`, or for `gaps` gaps between its calls if that is longer. */
+const FORGOTTEN = { ms: MINUTE, gaps: 4, mostMs: 10 * MINUTE };
+const MAX_SUSPECTS = 5000;
+
+/** A report, with the log time at which it is dropped. */
+export type Suspect = CallReport & { readonly untilMs: number };
+
+/** The calls of all services that are plainly slow or failing now. */
+export class Suspects {
+  private readonly byKey: Map<string, Suspect>;
+
+  constructor(saved: readonly Suspect[] = []) {
+    this.byKey = new Map(saved.map((suspect) => [keyOf(suspect), suspect]));
+  }
+
+  note(report: CallReport, nowMs: number): void {
+    const key = keyOf(report);
+    if (report.isOver) return void this.byKey.delete(key);
+    if (!this.byKey.has(key) && this.byKey.size >= MAX_SUSPECTS && this.all(nowMs).length >= MAX_SUSPECTS) return;
+    const keptMs = Math.min(FORGOTTEN.mostMs, Math.max(FORGOTTEN.ms, (FORGOTTEN.gaps * SECOND) / report.perSecond));
+    this.byKey.set(key, { ...report, untilMs: nowMs + keptMs });
+  }
+
+  all(nowMs: number): Suspect[] {
+    for (const [key, { untilMs }] of this.byKey) if (untilMs < nowMs) this.byKey.delete(key);
+    return this.snapshot();
+  }
+
+  snapshot(): Suspect[] {
+    return [...this.byKey.values()];
+  }
+}
+
+function keyOf(report: CallReport): string {
+  return JSON.stringify([seriesKey(report), report.name, report.isLink, report.hasFailed]);
+}

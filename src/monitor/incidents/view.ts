@@ -1,0 +1,45 @@
+import { formatTime } from '../../codec/units.js';
+import type { Cause, Incident } from './incident.js';
+import { explain, titleOf } from './wording.js';
+
+type CauseView = Cause & { readonly deploy: null };
+
+/** The public shape of an incident, in REST, in webhooks and on the command line. */
+export interface IncidentView extends Pick<Incident, 'id' | 'state' | 'severity' | 'metrics' | 'alerts'> {
+  title: string;
+  /** The sentences that follow the title in a message. */
+  explanation: string[];
+  beganAt: string;
+  startsAt: string;
+  recoveredAt: string | null;
+  endsAt: string | null;
+  acknowledgedAt: string | null;
+  cause: CauseView;
+  pages: { at: string; cause: CauseView }[];
+  timeline: { time: string; text: string }[];
+}
+
+export function incidentView(incident: Incident): IncidentView {
+  const { id, state, severity, metrics, alerts, beganAt, startsAt, recoveredAt, endsAt, acknowledgedAt } = incident;
+  const timeOrNull = (ms: number | null): string | null => (ms === null ? null : formatTime(ms));
+  const causeView = (cause: Cause): CauseView => ({ ...cause, deploy: null });
+  return {
+    id,
+    state,
+    title: titleOf(incident),
+    explanation: explain(incident),
+    severity,
+    beganAt: formatTime(beganAt),
+    startsAt: formatTime(startsAt),
+    recoveredAt: timeOrNull(recoveredAt),
+    endsAt: timeOrNull(endsAt),
+    acknowledgedAt: timeOrNull(acknowledgedAt),
+    metrics,
+    alerts,
+    cause: causeView(incident.cause),
+    pages: incident.pages.map(({ at, cause }) => ({ at: formatTime(at), cause: causeView(cause) })),
+    timeline: incident.timeline
+      .toSorted((a, b) => a.time - b.time)
+      .map(({ time, text }) => ({ time: formatTime(time), text })),
+  };
+}

@@ -1,0 +1,167 @@
+import { Fields } from '../../../codec/fields.js';
+import { HOUR, MINUTE, SECOND } from '../../../codec/units.js';
+import { approach, clamp } from './arithmetic.js';
+
+const TICK_MS = 5 * SECOND;
+/** The usual times are counted in bins, four for each doubling, which reach to over four minutes. */
+const BINS = 72;
+/**
+ * A sample's surprise is the negated logarithm of the share of usual samples that are above half its time, once
+ * `marginMs` is taken off. So a small or a slight rise is no surprise, however steady the call usually is.
+ */
+const SURPRISE = { marginMs: 10, factor: 2, leastShare: 0.005, allowed: 1.5 };
+/**
+ * Each tick adds its mean surprise, less the allowed, for at most `ofTick` samples. From `suspect` on nothing is learned.
+ * The slowness is plain from `plain` on, and until the evidence has fallen below `over`.
+ */
+const EVIDENCE = { ofTick: 2, halfLifeMs: 2 * MINUTE, suspect: 3, over: 7.5, plain: 15, most: 22.5 };
+const WARM_UP = { ms: 10 * MINUTE, samples: 20 };
+/** What has been learned counts half after this long, provided that it rests on this many samples. */
+const FADING = { ms: 3 * HOUR, samples: 1000 };
+/** The recent figures are means over about this long. */
+const RECENT_MS = 30 * SECOND;
+
+export const SURPRISE_FIELDS = new Fields();
+/** The open tick: when the last one closed, and the number, the time and the surprise of its samples. */
+const CLOSED_AT = SURPRISE_FIELDS.add('closedAt');
+const COUNT = SURPRISE_FIELDS.add('count');
+const SUM = SURPRISE_FIELDS.add('sumMs');
+const SURPRISES = SURPRISE_FIELDS.add('surprise');
+const SUM_OF_EVIDENCE = SURPRISE_FIELDS.add('evidence');
+const IS_PLAIN = SURPRISE_FIELDS.add('isPlain');
+/** When the evidence last rose to `EVIDENCE.suspect`. */
+const BEGAN_AT = SURPRISE_FIELDS.add('beganAt');
+/** The recent samples, their time, and the span that they cover. All three fade alike. */
+const RECENT_COUNT = SURPRISE_FIELDS.add('recentCount');
+const RECENT_SUM = SURPRISE_FIELDS.add('recentSumMs');
+const RECENT_SPAN = SURPRISE_FIELDS.add('recentSpanMs');
+const FIRST_AT = SURPRISE_FIELDS.add('firstAt');
+const FADED_AT = SURPRISE_FIELDS.add('fadedAt');
+/** The usual samples: their number, their time, the span in which they came, and how many lie in each bin. */
+const USUAL_COUNT = SURPRISE_FIELDS.add('usualCount');
+const USUAL_SUM = SURPRISE_FIELDS.add('usualSumMs');
+const USUAL_SPAN = SURPRISE_FIELDS.add('usualSpanMs');
+const HISTOGRAM = SURPRISE_FIELDS.add('histogram', { length: BINS });
+
+/** A tick that has just closed. `gain` is what it has added to the evidence, and is negative for a calm one. */
+export interface SurpriseTick {
+  readonly count: number;
+  readonly spanMs: number;
+  readonly gain: number;
+}
+
+const binOf = (ms: number): number => Math.min(BINS - 1, Math.floor(4 * Math.log2(Math.max(0, ms) + 1)));
+
+/**
+ * Learns the distribution of a call's time, and sums the evidence that its latest samples do not come from it. It assumes
+ * no shape, and needs few samples. An object is a short-lived view of the fields that begin at `state[at]`.
+ */
+export class SurpriseModel {
+  constructor(
+    private readonly state: Float64Array,
+    private readonly at: number,
+  ) {}
+
+  get isSuspect(): boolean {
+    return this.state[this.at + SUM_OF_EVIDENCE] >= EVIDENCE.suspect;
+  }
+
+  get isPlain(): boolean {
+    return this.state[this.at + IS_PLAIN] === 1;
+  }
+
+  /** Whether the slowness is plain now, and is not merely waiting to be over. */
+  get isAtHeight(): boolean {
+    return this.state[this.at + SUM_OF_EVIDENCE] >= EVIDENCE.plain;
+  }
+
+  get beganAt(): number {
+    return this.state[this.at + BEGAN_AT];
+  }
+
+  get recentMs(): number {
+    return this.state[this.at + RECENT_SUM] / (this.state[this.at + RECENT_COUNT] || 1);
+  }
+
+  get recentPerSecond(): number {
+    return (SECOND * this.state[this.at + RECENT_COUNT]) / Math.max(TICK_MS, this.state[this.at + RECENT_SPAN]);
+  }
+
+  get usualMs(): number {
+    return this.state[this.at + USUAL_SUM] / (this.state[this.at + USUAL_COUNT] || 1);
+  }
+
+  get usualPerSecond(): number {
+    return (SECOND * this.state[this.at + USUAL_COUNT]) / Math.max(TICK_MS, this.state[this.at + USUAL_SPAN]);
+  }
+
+  isWarm(clockMs: number): boolean {
+    const { state, at } = this;
+    return clockMs - state[at + FIRST_AT] >= WARM_UP.ms && state[at + USUAL_COUNT] >= WARM_UP.samples;
+  }
+
+  /** Adds a sample. @returns the tick, if the sample has closed it. On a sparse call, each sample is a tick of its own. */
+  add(valueMs: number, clockMs: number, sensitivity: number): SurpriseTick | undefined {
+    const { state, at } = this;
+    state[at + FIRST_AT] ||= clockMs;
+    state[at + COUNT]++;
+    state[at + SUM] += valueMs;
+    if (this.isWarm(clockMs)) state[at + SURPRISES] += this.surpriseOf(valueMs, sensitivity);
+    if (!this.isSuspect) {
+      state[at + HISTOGRAM + binOf(valueMs)]++;
+      state[at + USUAL_COUNT]++;
+      state[at + USUAL_SUM] += valueMs;
+    }
+    return clockMs - state[at + CLOSED_AT] >= TICK_MS ? this.closeTick(clockMs) : undefined;
+  }
+
+  /** Drops the evidence, and keeps what was learned. */
+  forgetTrouble(): void {
+    this.state[this.at + SUM_OF_EVIDENCE] = this.state[this.at + IS_PLAIN] = 0;
+  }
+
+  /** Forgets everything, so that the present times are learned as the usual ones. */
+  beginAnew(): void {
+    SURPRISE_FIELDS.reset(this.state, this.at);
+  }
+
+  private surpriseOf(valueMs: number, sensitivity: number): number {
+    const { state, at } = this;
+    let above = 0.5;
+    const from = binOf((valueMs - SURPRISE.marginMs) / SURPRISE.factor ** (1 / sensitivity));
+    if (from === 0) return 0;
+    for (let bin = from; bin < BINS; bin++) above += state[at + HISTOGRAM + bin];
+    return -Math.log(clamp(above / state[at + USUAL_COUNT], SURPRISE.leastShare, 1));
+  }
+
+  private closeTick(clockMs: number): SurpriseTick {
+    const { state, at } = this;
+    const count = state[at + COUNT];
+    const spanMs = state[at + CLOSED_AT] === 0 ? TICK_MS : clockMs - state[at + CLOSED_AT];
+    const gain = Math.min(count, EVIDENCE.ofTick) * (state[at + SURPRISES] / count - SURPRISE.allowed);
+    const wasSuspect = this.isSuspect;
+    const kept = state[at + SUM_OF_EVIDENCE] * 2 ** (-spanMs / EVIDENCE.halfLifeMs);
+    const evidence = (state[at + SUM_OF_EVIDENCE] = clamp(kept + gain, 0, EVIDENCE.most));
+    state[at + IS_PLAIN] = Number(evidence >= (this.isPlain ? EVIDENCE.over : EVIDENCE.plain));
+    const hasBegun = this.isSuspect && !wasSuspect;
+    if (hasBegun) state[at + BEGAN_AT] = clockMs - (count > 1 ? TICK_MS : 0);
+    if (!wasSuspect) state[at + USUAL_SPAN] += spanMs;
+    // The recent figures of a trouble must not be diluted by the calm before it.
+    const faded = hasBegun ? 1 : 1 - Math.exp(-spanMs / RECENT_MS);
+    for (const field of [RECENT_COUNT, RECENT_SUM, RECENT_SPAN]) approach(state, at + field, 0, faded);
+    state[at + RECENT_COUNT] += count;
+    state[at + RECENT_SUM] += state[at + SUM];
+    state[at + RECENT_SPAN] += spanMs;
+    state[at + COUNT] = state[at + SUM] = state[at + SURPRISES] = 0;
+    state[at + CLOSED_AT] = clockMs;
+    this.fade(clockMs);
+    return { count, spanMs, gain };
+  }
+
+  private fade(clockMs: number): void {
+    const { state, at } = this;
+    if (clockMs - (state[at + FADED_AT] ||= clockMs) < FADING.ms || state[at + USUAL_COUNT] < FADING.samples) return;
+    for (let field = USUAL_COUNT; field < HISTOGRAM + BINS; field++) state[at + field] /= 2;
+    state[at + FADED_AT] = clockMs;
+  }
+}

@@ -1,0 +1,37 @@
+import { matchesGlob } from '../codec/selector.js';
+import type { Incident } from '../monitor/incidents/incident.js';
+import { type IncidentView, incidentView } from '../monitor/incidents/view.js';
+import type { PartitionView } from '../partition/environment.js';
+import { type PagePart, pagePart, type PageRequest } from './page.js';
+
+export interface IncidentRequest extends PageRequest {
+  /** `open` takes in the incidents that are recovering. */
+  readonly state?: Incident['state'];
+  readonly metric?: string;
+  readonly from?: number;
+  readonly to?: number;
+}
+
+export function listIncidents(
+  { machine, pace }: PartitionView,
+  request: IncidentRequest,
+): Promise<PagePart<IncidentView>> {
+  const { state, metric, from = 0, to = Infinity } = request;
+  const isWanted = (incident: Incident): boolean =>
+    (state === 'open' ? incident.state !== 'resolved' : (state ?? incident.state) === incident.state) &&
+    (metric === undefined || incident.metrics.some((its) => matchesGlob(metric, its))) &&
+    incident.beganAt <= to &&
+    (incident.endsAt ?? Infinity) >= from;
+  return pagePart(
+    pace,
+    [...machine.messaging.incidents.records.values()],
+    request,
+    (incident) => (isWanted(incident) ? [-incident.startsAt, incident.id] : undefined),
+    incidentView,
+  );
+}
+
+export function getIncident({ machine }: PartitionView, id: string): IncidentView | null {
+  const incident = machine.messaging.incidents.find(id);
+  return incident ? incidentView(incident) : null;
+}
