@@ -7,7 +7,7 @@ import ts from 'typescript-eslint';
 const mayImport = {
   filters: [],
   codec: [],
-  client: ['ingest/http-labels.ts', 'ingest/routes.ts'],
+  client: ['codec/example-text.ts', 'codec/traceparent.ts', 'ingest/http-labels.ts', 'ingest/routes.ts'],
   ui: [
     'filters',
     'http/schemas.ts',

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { type Labels, SampleBuffer } from './buffer.js';
+import { type Labels, type RequestDetails, SampleBuffer } from './buffer.js';
 import { tokenOf } from './secret-file.js';
 import { Sender } from './sender.js';
 import { whenSettled } from './thenable.js';
@@ -36,7 +36,7 @@ export interface ClientStats {
 /** Reports response times to Lagwatch. No method throws an error of its own, and none keeps the process alive. */
 export interface Client {
   readonly stats: ClientStats;
-  record(metric: string, milliseconds: number, labels?: Labels): void;
+  record(metric: string, milliseconds: number, labels?: Labels, details?: RequestDetails): void;
   /**
    * Runs the work and records how long it took, to the end of the promise or thenable that it may return. Work that
    * throws or rejects gets the label `status="error"`.
@@ -70,7 +70,7 @@ class BatchingClient implements Client {
     return { ...this.counts };
   }
 
-  record(metric: string, milliseconds: number, labels?: Labels): void {
+  record(metric: string, milliseconds: number, labels?: Labels, details?: RequestDetails): void {
     const { maxBufferedSamples = 100_000, flushIntervalMs = 100 } = this.options;
     if (this.closed || this.counts.buffered >= maxBufferedSamples) {
       this.counts.dropped++;
@@ -79,7 +79,7 @@ class BatchingClient implements Client {
     try {
       if (!(Number.isFinite(milliseconds) && milliseconds >= 0))
         throw new Error('a response time must be a number of at least 0');
-      this.buffer.add(metric, labels, milliseconds, Date.now());
+      this.buffer.add(metric, labels, milliseconds, Date.now(), details);
     } catch (error) {
       this.counts.dropped++;
       this.complain(`a sample was dropped: ${(error as Error).message}`);

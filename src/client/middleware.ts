@@ -1,6 +1,8 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { Routes, UNMATCHED } from '../ingest/routes.js';
 import { type Client, type ClientOptions, createClient, identityOf } from './client.js';
+import { collectWaits } from './details/call-timer.js';
+import { Detailer, type DetailOptions } from './details/detailer.js';
 import { endsInCatchAll, type ExpressRequest, ExpressRoutes, follow, isCatchAll } from './express-route.js';
 import { RequestTimer } from './request-timer.js';
 
@@ -13,7 +15,7 @@ interface AnyRequest {
   readonly headers: IncomingHttpHeaders;
 }
 
-export interface HttpOptions extends ClientOptions {
+export interface HttpOptions extends ClientOptions, DetailOptions {
   /** Usually the name of the service. Default: `http`. */
   readonly metric?: string;
   /** A client to share. Without one, a client is made from the other options. */
@@ -52,7 +54,7 @@ class Meter {
     if (!(stuckAfterMs > 0)) throw new RangeError('stuckAfterMs must be a number of milliseconds above 0');
     this.client = options.client ?? createClient(options);
     this.metric = metric;
-    this.timer = new RequestTimer(this.client, metric, stuckAfterMs);
+    this.timer = new RequestTimer(this.client, metric, stuckAfterMs, undefined, new Detailer(options));
   }
 
   skips(request: AnyRequest): boolean {
@@ -122,8 +124,9 @@ export function middleware(options: HttpOptions = {}): Middleware {
     };
   };
   const handle = (request: IncomingMessage, response: ServerResponse, next?: () => void): void => {
-    if (!meter.skips(request)) meter.time(request, request, response, namer(request));
-    next?.();
+    if (meter.skips(request)) return next?.();
+    meter.time(request, request, response, namer(request));
+    collectWaits(request, next);
   };
   return Object.assign(handle, { client: meter.client });
 }
@@ -151,8 +154,9 @@ export function fastifyPlugin(instance: object, options: HttpOptions, done: () =
       if (route !== undefined && !isCatchAll(route)) return route;
       return routeByPath(routes, method, url, status, route ?? UNMATCHED);
     };
-    if (!meter.skips(request)) meter.time(request, request.raw, reply.raw, routeOf);
-    next();
+    if (meter.skips(request)) return next();
+    meter.time(request, request.raw, reply.raw, routeOf);
+    collectWaits(request.raw, next);
   });
   app.addHook('onClose', () => (options.client ? meter.client.flush() : meter.client.close()));
   done();

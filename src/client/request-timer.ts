@@ -1,6 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { httpLabels, staysOpen, TIMEOUT_AFTER_MS } from '../ingest/http-labels.js';
 import { type Client, elapsedMs } from './client.js';
+import { stopCollecting } from './details/call-timer.js';
+import { Detailer, type ObservedRequest } from './details/detailer.js';
 import { type Ending, watchEnding } from './response-ending.js';
 
 /** A caller who gives up within this share of `stuckAfterMs` was impatient, and says nothing about the server. */
@@ -18,8 +20,7 @@ const systemTimers: Timers = {
   after: (delayMs, call) => setTimeout(call, delayMs).unref(),
 };
 
-interface Timed {
-  readonly startedAt: number;
+interface Timed extends ObservedRequest {
   readonly method: string | undefined;
   readonly response: ServerResponse;
   readonly routeOf: (status: number | undefined) => string;
@@ -45,10 +46,14 @@ export class RequestTimer {
     private readonly metric: string,
     private readonly stuckAfterMs: number,
     private readonly timers = systemTimers,
+    private readonly detailer = new Detailer(),
   ) {}
 
-  time(request: IncomingMessage, response: ServerResponse, routeOf: Timed['routeOf']): void {
+  time(request: IncomingMessage & { originalUrl?: string }, response: ServerResponse, routeOf: Timed['routeOf']): void {
     const timed: Timed = {
+      request,
+      url: request.originalUrl ?? request.url,
+      serverTiming: undefined,
       startedAt: this.timers.now(),
       method: request.method,
       response,
@@ -67,7 +72,9 @@ export class RequestTimer {
       const result = writeHead.apply(response, args);
       this.unanswered.delete(timed);
       timed.sentStatus ??= response.statusCode;
-      const type = contentTypeIn(args[args.length - 1]) ?? response.getHeader('content-type');
+      const given = args[args.length - 1];
+      timed.serverTiming = headerIn(given, 'server-timing') ?? response.getHeader('server-timing');
+      const type = headerIn(given, 'content-type') ?? response.getHeader('content-type');
       if (staysOpen(response.statusCode, type)) this.finish(timed, response.statusCode);
       return result;
     };
@@ -87,6 +94,7 @@ export class RequestTimer {
   private finish(timed: Timed, status: number | Failure | undefined, endedAt = this.timers.now()): void {
     if (!timed.isRecorded) this.record(timed, status, endedAt);
     timed.isRecorded = true;
+    stopCollecting(timed.request);
   }
 
   private finishAnswered(timed: Timed, ending: Ending): void {
@@ -120,12 +128,13 @@ export class RequestTimer {
     else this.timers.after(SWEEP_SHARE * this.stuckAfterMs, () => this.awaitHandler(timed, leftAt));
   }
 
-  private record({ startedAt, method, routeOf }: Timed, status: number | Failure | undefined, endedAt: number): void {
+  private record(timed: Timed, status: number | Failure | undefined, endedAt: number): void {
+    const { startedAt, method, routeOf } = timed;
     const code = typeof status === 'number' ? status : undefined;
     const durationMs = elapsedMs(startedAt, endedAt);
     const labels = httpLabels(routeOf(code), method, code, durationMs);
     if (typeof status === 'string') labels.status = status;
-    this.client.record(this.metric, durationMs, labels);
+    this.client.record(this.metric, durationMs, labels, this.detailer.detailsOf(timed, labels, durationMs));
   }
 
   private watch(timed: Timed): void {
@@ -158,10 +167,15 @@ export class RequestTimer {
 }
 
 /** Headers that are given to `writeHead` do not show in `getHeader`. They are an object, or a list of names and values. */
-function contentTypeIn(headers: unknown): unknown {
+function headerIn(headers: unknown, wanted: string): unknown {
   if (typeof headers !== 'object' || headers === null) return undefined;
-  const isType = (name: unknown): boolean => typeof name === 'string' && name.toLowerCase() === 'content-type';
-  if (Array.isArray(headers)) return (headers.flat() as unknown[]).find((_, i, all) => isType(all[i - 1]));
-  for (const name in headers) if (name.length === 12 && isType(name)) return (headers as Record<string, unknown>)[name];
+  const isWanted = (name: unknown): boolean =>
+    typeof name === 'string' && name.length === wanted.length && name.toLowerCase() === wanted;
+  if (Array.isArray(headers)) {
+    const list: unknown[] = Array.isArray(headers[0]) ? headers.flat() : headers;
+    const values = list.filter((_, i) => i % 2 === 1 && isWanted(list[i - 1]));
+    return values.length > 0 ? values.join() : undefined;
+  }
+  for (const name in headers) if (isWanted(name)) return (headers as Record<string, unknown>)[name];
   return undefined;
 }

@@ -84,6 +84,8 @@ export class Sender {
       if ('error' in result) this.outcomes.complain(result.error);
       else if (result.rejected > 0)
         this.outcomes.complain(`Lagwatch rejected samples: ${JSON.stringify(result.errors[0])}`);
+      else if (result.warnings?.length)
+        this.outcomes.complain(`Lagwatch ignored a field: ${JSON.stringify(result.warnings[0])}`);
       const sent = 'error' in result ? 0 : result.accepted;
       this.settle(sent, samples - sent);
     }

@@ -17,6 +17,8 @@ export interface Verdict {
   readonly accepted: number;
   readonly rejected: number;
   readonly errors: readonly { readonly index: number; readonly field: string; readonly message: string }[];
+  /** Fields that were left out of samples, which were accepted without them. */
+  readonly warnings?: Verdict['errors'];
 }
 
 export interface Failure {
