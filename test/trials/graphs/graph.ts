@@ -129,5 +129,5 @@ export function makeGraph(dice: Dice, size: number): Graph {
   dice.pick(routes).stages.push([PARTNER, CACHE]);
 
   // The states are those of a sampler that keeps a quarter, one that keeps a tenth, and one that does not say.
-  return { services, tracesPerSecond: dice.between(0.6, 1.4), traceState: dice.pick(['ot=th:c', 'ot=th:e666', '']) };
+  return { services, tracesPerSecond: dice.between(0.4, 0.9), traceState: dice.pick(['ot=th:c', 'ot=th:e666', '']) };
 }
