@@ -191,6 +191,10 @@ export class Service implements Backend, Environment, RouterHost {
     return Math.min(MINUTE, this.config().retention.samples / 4);
   }
 
+  traceUrl(): string | undefined {
+    return this.config().notifications.traceUrl;
+  }
+
   publicUrl(): string {
     return publicUrlOf(this.config().server, this.port);
   }

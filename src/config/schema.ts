@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { USUAL_INSTANCE_LABELS } from '../codec/call-key.js';
 import { duration, flag, integer, list, section, size, text, url } from '../codec/config-fields.js';
 import { DAY, HOUR, MINUTE, SECOND, UNITS } from '../codec/units.js';
+import { TRACE_ID_PLACEHOLDER } from '../monitor/examples/example.js';
 import { averagesSchema } from './averages.js';
 import { channelSchema, heartbeatSchema, pemFile } from './channels.js';
 import { clusterSchema } from './cluster.js';
@@ -21,6 +22,14 @@ const host = z
   .string()
   .min(1)
   .overwrite((name) => name.replace(/^\[(.+)\]$/, '$1'));
+
+/** Trace ids come from senders, so one must not be able to choose the host that a link leads to. */
+const traceUrl = url('http', 'https')
+  .refine((template) => template.includes(TRACE_ID_PLACEHOLDER), `must hold ${TRACE_ID_PLACEHOLDER}`)
+  .refine(
+    (template) => /^https?:\/\/[^/?#\s{}@]+[/?#]\S*$/i.test(template),
+    `must have no spaces and no password, and ${TRACE_ID_PLACEHOLDER} must come after its host`,
+  );
 
 function isKeyPair(pair: { cert: string; key: string }): boolean {
   try {
@@ -71,6 +80,7 @@ export const configSchema = section({
       }),
     )
     .default([]),
+  examples: flag.default(true).describe('Keep the trace id and path of a few slow and failed requests each minute.'),
   rules: z.array(ruleSchema).max(10_000).default([]),
   probes: z.array(probeSchema).max(MAX_PROBES).default([]),
   channels: z.record(z.string().min(1).max(100), channelSchema).default({}),
@@ -79,6 +89,7 @@ export const configSchema = section({
     repeatInterval: duration()
       .default(4 * HOUR)
       .describe('0s for no reminders.'),
+    traceUrl: traceUrl.optional().describe('Where a trace can be seen, with {traceId} in the place of its id.'),
   }).prefault({}),
   heartbeat: heartbeatSchema.optional().describe('A GET, sent only while samples can be stored and judged.'),
   maintenance: z.array(maintenanceSchema).max(MAX_WINDOWS).default([]).describe('Silences that recur.'),

@@ -25,6 +25,7 @@ export function monitorSettings(config: Config): MonitorSettings {
     probes: config.probes.length > 0 ? config.probes.map(probeSettings) : undefined,
     // Retention drops whole segments, so some history stays a little longer than it says.
     historyMs: Math.round(1.1 * Math.max(config.retention.rollups, config.retention.samples)),
+    ...(!config.examples && { keepsExamples: false }),
   };
 }
 

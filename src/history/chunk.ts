@@ -14,9 +14,9 @@ export interface Chunk {
 
 /** The kinds of item. The first five are samples, the first three of them with a weight of 1. */
 const [WHOLE, THOUSANDTHS, FLOAT, WEIGHTED, BACKFILL] = [0, 1, 2, 3, 4];
-/** These two hold bytes, which `keyframe.ts` and `rollup.ts` define. */
-export const [KEYFRAME, ROLLUP] = [5, 6] as const;
-export type NoteKind = typeof KEYFRAME | typeof ROLLUP;
+/** These hold bytes, which `keyframe.ts`, `rollup.ts` and `examples.ts` define. */
+export const [KEYFRAME, ROLLUP, EXAMPLE] = [5, 6, 7] as const;
+export type NoteKind = typeof KEYFRAME | typeof ROLLUP | typeof EXAMPLE;
 const KINDS = 8;
 
 export class ChunkWriter {

@@ -1,5 +1,5 @@
 import { runToEnd } from '../codec/steps.js';
-import { ChunkReader, KEYFRAME, ROLLUP } from './chunk.js';
+import { ChunkReader, EXAMPLE, KEYFRAME, ROLLUP } from './chunk.js';
 import { RollupBuilder, rollupBytes } from './rollup.js';
 import { type Segment, SegmentReader, SegmentWriter } from './segment.js';
 
@@ -12,7 +12,7 @@ const BYTES_PER_ITEM = 16;
 /**
  * Merges segments series by series, and yields after each few milliseconds of work.
  * @param readers oldest first.
- * @param samples gets all samples and keyframes, if given.
+ * @param samples gets all samples, keyframes and examples, if given.
  * @param rollups gets one rollup for each series and minute, of all samples and rollups, if given. A series with more
  * minutes than a `RollupBuilder` holds is written in several runs, and a minute may then have a rollup in each.
  */
@@ -74,7 +74,7 @@ function copyChunk(item: ChunkReader, samples: SegmentWriter | undefined, builde
   let count = 0;
   for (; item.next(); count++) {
     if (item.isSample) samples?.addSample(item.timeMs, item.valueMs, item.weight, item.isBackfill);
-    else if (item.kind === KEYFRAME) samples?.addNote(KEYFRAME, item.timeMs, item.note);
+    else if (item.kind === KEYFRAME || item.kind === EXAMPLE) samples?.addNote(item.kind, item.timeMs, item.note);
     builder?.addItem(item);
   }
   return count;

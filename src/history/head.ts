@@ -2,7 +2,8 @@ import { ByteWriter } from '../codec/bytes.js';
 import { type HistorySink, openMinuteOf } from '../monitor/series/recording.js';
 import type { Sample } from '../monitor/row.js';
 import type { Series } from '../monitor/series/series.js';
-import { ChunkWriter, KEYFRAME, type NoteKind, ROLLUP } from './chunk.js';
+import { ChunkWriter, EXAMPLE, KEYFRAME, type NoteKind, ROLLUP } from './chunk.js';
+import { examplesSerialOf, type StoredExample, writeExample } from './examples.js';
 import { writeAverageValues, writeKeyframe } from './keyframe.js';
 import { emptyRollup, type Rollup, rollupBytes } from './rollup.js';
 import { SAMPLE_NOTE, type SealedHead } from './sealed-head.js';
@@ -80,6 +81,12 @@ export class Head implements HistorySink {
 
   addRollup(serial: number, rollup: Rollup): void {
     this.addNote(serial, rollup.timeMs, ROLLUP, rollupBytes(rollup));
+  }
+
+  addExample(serial: number, example: Omit<StoredExample, 'group'>): void {
+    scratch.clear();
+    writeExample(scratch, example);
+    this.addNote(examplesSerialOf(serial), example.timeMs, EXAMPLE, scratch.bytes);
   }
 
   erase(serial: number): void {

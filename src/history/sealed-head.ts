@@ -1,6 +1,6 @@
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { withLength } from '../codec/slabs.js';
-import { type Chunk, ChunkWriter, KEYFRAME, ROLLUP } from './chunk.js';
+import { type Chunk, ChunkWriter, type NoteKind } from './chunk.js';
 import { type Segment, SegmentWriter } from './segment.js';
 
 /** History in order of arrival, as plain data that can be handed to a worker thread. */
@@ -66,7 +66,7 @@ export function writeItem(writer: ItemSink, timeMs: number, value: number, notes
   const source = new ByteReader(notes, -1 - value);
   const kind = source.uint();
   if (kind === SAMPLE_NOTE) writer.addSample(timeMs, source.decimal(), source.decimal(), source.uint() === 1);
-  else writer.addNote(kind === KEYFRAME ? KEYFRAME : ROLLUP, timeMs, source.blob());
+  else writer.addNote(kind as NoteKind, timeMs, source.blob());
 }
 
 /** The items' indexes by series, and within a series in order of arrival. It is a radix sort. */

@@ -1,5 +1,6 @@
 import { ByteReader } from '../codec/bytes.js';
-import { type Chunk, ChunkReader, type NoteKind, ROLLUP } from './chunk.js';
+import { type Chunk, ChunkReader, EXAMPLE, type NoteKind, ROLLUP } from './chunk.js';
+import { SlowestExamples } from './examples.js';
 import { type ItemSink, type SealedHead, writeItem } from './sealed-head.js';
 import { type Block, SegmentReader } from './segment.js';
 import { Tallies, type TallyData, type TallyRequest, type TallyRest } from './tally.js';
@@ -20,7 +21,7 @@ export function readTallies(
   const rest = next.value;
   if (rest === undefined) for (const head of heads) reader.readHead(head);
   const { stepMs, tallies } = reader.tallies;
-  return { stepMs, tallies, rest };
+  return { stepMs, tallies, rest, ...(reader.examples && { examples: reader.examples.result() }) };
 }
 
 /** Whether a block's range of serials has any of these, which are in order. */
@@ -30,12 +31,14 @@ export function holdsAny({ firstSerial, lastSerial }: Omit<Block, 'bytes'>, seri
 
 class TallyReader implements ItemSink {
   readonly tallies: Tallies;
+  readonly examples: SlowestExamples | undefined;
   /** Those of the series that is being read. */
   private group = 0;
   private isFailure = false;
 
   constructor(private readonly request: TallyRequest) {
     this.tallies = new Tallies(request);
+    this.examples = request.maxExamples ? new SlowestExamples(request.maxExamples) : undefined;
   }
 
   readBlock(block: Block): void {
@@ -56,6 +59,11 @@ class TallyReader implements ItemSink {
 
   addNote(kind: NoteKind, timeMs: number, bytes: Uint8Array): void {
     if (kind === ROLLUP) this.addRollup(timeMs, new ByteReader(bytes));
+    else if (kind === EXAMPLE) this.addExample(timeMs, new ByteReader(bytes));
+  }
+
+  private addExample(timeMs: number, source: ByteReader): void {
+    if (this.isInSpan(timeMs)) this.examples?.read(this.group, timeMs, source);
   }
 
   private addRollup(timeMs: number, source: ByteReader): void {
@@ -69,6 +77,7 @@ class TallyReader implements ItemSink {
     for (const item = new ChunkReader({ baseMs, bytes: plain }); item.next();) {
       if (item.isSample) this.addSample(item.timeMs, item.valueMs, item.weight);
       else if (item.kind === ROLLUP) this.addRollup(item.timeMs, item.readNote());
+      else if (item.kind === EXAMPLE) this.addExample(item.timeMs, item.readNote());
     }
   }
 

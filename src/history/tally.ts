@@ -1,5 +1,6 @@
 import type { ByteReader } from '../codec/bytes.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../codec/units.js';
+import type { StoredExample } from './examples.js';
 import { Histogram, type HistogramData } from './histogram.js';
 import { include } from './rollup.js';
 import type { HistoryKind } from './segment.js';
@@ -53,6 +54,8 @@ export interface TallyRequest extends TallyTerms {
   readonly partBytes?: number;
   /** The `rest` of the part before this one. */
   readonly after?: number;
+  /** Asks for this many of the slowest examples too. The serials must then be those that examples are filed under. */
+  readonly maxExamples?: number;
 }
 
 /**
@@ -67,6 +70,8 @@ export interface TallyData {
   readonly stepMs: number;
   readonly tallies: readonly Tally<HistogramData>[];
   readonly rest?: TallyRest;
+  /** Slowest first, if the request asked for them. */
+  readonly examples?: readonly StoredExample[];
 }
 
 /** Merges samples and rollups into a distribution for each group and step. */

@@ -21,6 +21,7 @@ import { incidentRoutes } from './routes/incidents.js';
 import { backtestRoutes } from './routes/backtest.js';
 import { clusterRoutes } from './routes/cluster.js';
 import { historyRoutes } from './routes/history.js';
+import { exampleRoutes } from './routes/examples.js';
 import { metricRoutes } from './routes/metrics.js';
 import { operationRoutes } from './routes/operations.js';
 import { probeRoutes } from './routes/probes.js';
@@ -60,6 +61,7 @@ export async function buildApp(backend: Backend): Promise<FastifyInstance> {
     seriesRoutes,
     historyRoutes,
     metricRoutes,
+    exampleRoutes,
     probeRoutes,
     alertRoutes,
     incidentRoutes,

@@ -33,6 +33,16 @@ export const verdictSchema = z.object({
 
 export const problemSchema = z.object({ type: z.string(), title: z.string(), status: z.number(), detail: z.string() });
 
+export const exampleSchema = z.object({
+  time,
+  value: z.number().describe('In milliseconds.'),
+  labels,
+  path: z.string().optional().describe("The sender's text, without a query string."),
+  traceId: z.string().optional(),
+  failed: z.boolean(),
+  url: z.string().optional().describe('The link to the trace, if `notifications.traceUrl` is set.'),
+});
+
 export const seriesSchema = z.object({
   id: z.string(),
   metric: z.string(),
@@ -120,6 +130,9 @@ export const alertSchema = z.object({
       'Over several series: who is to blame, best first. Empty if all are alike, or if it is too soon to tell.',
     ),
   allAlike: z.boolean().optional().describe('True once it is clear that all are affected alike.'),
+  example: exampleSchema
+    .optional()
+    .describe('The slowest request of the first culprit or, for failures, a failed one.'),
   phase: z
     .object({ name: z.enum(PHASES), value: z.number(), normal: known })
     .optional()

@@ -7,6 +7,7 @@ import type { FieldShape } from '../codec/fields.js';
 import { RowCopier, type RowShape } from '../codec/row-plan.js';
 import type { AlertInstance } from './alerts/active-alerts.js';
 import type { SharedAlertState } from './alerts/shared-alerts.js';
+import type { ExampleBookState } from './examples/example-book.js';
 import { Monitor } from './monitor.js';
 import type { ProbeBoardState } from './probes/probe-board.js';
 import type { LayoutsState } from './rules/layouts.js';
@@ -40,6 +41,8 @@ export interface MonitorState {
   readonly sharedAlerts: readonly (readonly [string, SharedAlertState])[];
   readonly probes: ProbeBoardState;
   readonly watches: readonly (readonly [string, Watch])[];
+  /** Absent in formats 1 and 2. */
+  readonly examples?: ExampleBookState;
   readonly nextSerial: number;
   /** One more than the highest ref. */
   readonly end: number;
@@ -56,7 +59,8 @@ const [FREE, FORMER, FIRST_LAYOUT] = [0, 1, 2];
  */
 const [MAX_REFS, MAX_LAYOUTS, MAX_WIDTH] = [2 ** 27, 2 ** 22, 2 ** 24];
 
-export function stateOf({ settings, timeline, layouts, table, alerts, probes, locator }: Monitor): MonitorState {
+export function stateOf(monitor: Monitor): MonitorState {
+  const { settings, timeline, layouts, table, alerts, probes, locator, examples } = monitor;
   return {
     settings,
     timeline: timeline.snapshot(),
@@ -66,6 +70,7 @@ export function stateOf({ settings, timeline, layouts, table, alerts, probes, lo
     sharedAlerts: alerts.shared.snapshot(),
     probes: probes.snapshot(),
     watches: locator.snapshot(),
+    examples: examples.snapshot(),
     nextSerial: table.nextSerial,
     end: table.index.end,
   };
@@ -154,6 +159,7 @@ export class MonitorLoader {
     monitor.alerts.shared.restore(state.sharedAlerts);
     monitor.probes.restore(state.probes);
     monitor.locator.restore(state.watches);
+    if (state.examples) monitor.examples.restore(state.examples);
     monitor.table.nextSerial = state.nextSerial;
     monitor.table.index.end = state.end;
     this.seen = new Uint8Array(state.end);

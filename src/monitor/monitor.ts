@@ -1,9 +1,10 @@
 import type { Batch } from '../codec/batch.js';
-import type { SeriesKey } from '../codec/series-key.js';
+import { seriesKey, type SeriesKey, type Subject } from '../codec/series-key.js';
 import { DAY } from '../codec/units.js';
 import { ActiveAlerts } from './alerts/active-alerts.js';
 import { type Alert, byNewest } from './alerts/alert.js';
 import type { CallReport } from './alerts/call-report.js';
+import { ExampleBook } from './examples/example-book.js';
 import { kindOfAlert } from './kinds.js';
 import type { Attempt } from './probes/attempt.js';
 import { ProbeBoard } from './probes/probe-board.js';
@@ -51,7 +52,7 @@ export class Monitor {
   readonly findRule = (name: string): LoadedRule | undefined => this.layouts.rulebook.find(name);
   readonly callReports: CallReport[] = [];
   readonly openTicks: OpenTicks = new Map();
-  readonly locator: Locator = new Locator(this.table, this.findRule);
+  readonly locator: Locator = new Locator(this.table, this.findRule, (metric) => this.examples.openOf(metric));
   readonly alerts: ActiveAlerts = new ActiveAlerts(this.timeline, {
     kindOf: kindOfAlert,
     slowPhase: (alert) => this.probes.slowPhase(alert.metric, this.findRule(alert.rule)),
@@ -60,6 +61,7 @@ export class Monitor {
   });
   readonly probes = new ProbeBoard(this.timeline, (transition) => this.alerts.queue(transition));
   readonly deadlines = new Deadlines(this.table, this.timeline);
+  readonly examples: ExampleBook;
   readonly layouts: Layouts;
   readonly binder: RuleBinder;
   /** Set when new settings have rearranged every row. The next checkpoint must then save all rows. */
@@ -71,9 +73,19 @@ export class Monitor {
   constructor(history?: HistorySink, settings = UNCONFIGURED) {
     const { table, deadlines } = this;
     this.recorder = history && new Recorder(history, this.timeline, this.catalogue);
+    this.examples = new ExampleBook(this.timeline, history);
+    this.examples.configure(settings);
     this.layouts = new Layouts(settings, table.layouts, this);
     this.binder = new RuleBinder(table, this.layouts, deadlines, this.locator.scopes, this.recorder);
-    this.samples = new SamplePath(table, this.binder, deadlines, this.alerts, this.probes, this.recorder);
+    this.samples = new SamplePath(
+      table,
+      this.binder,
+      deadlines,
+      this.alerts,
+      this.probes,
+      this.examples,
+      this.recorder,
+    );
     this.probes.configure(settings);
   }
 
@@ -203,6 +215,7 @@ export class Monitor {
   private *finishEntry(dueAt: number): Generator<void> {
     yield* this.alerts.finishEntry();
     if (this.locator.dueAt <= dueAt) yield* this.locator.refresh(dueAt);
+    this.examples.sweep();
   }
 
   private get sharesAlerts(): boolean {
@@ -235,11 +248,17 @@ export class Monitor {
     if (JSON.stringify(settings) === JSON.stringify(this.settings)) return;
     this.needsFullCheckpoint = true;
     this.probes.configure(settings);
+    this.examples.configure(settings);
+    if (settings.keepsExamples === false) this.locator.forgetExamples(() => true);
     yield* this.binder.configure(settings);
   }
 
   /** Deletes these series with their history. */
   private *remove(all: readonly CatalogueEntry[]): Generator<void> {
+    const keys = new Set(all.map(({ key }) => key));
+    const isDeleted = (subject: Subject): boolean => keys.has(seriesKey(subject));
+    for (const { metric, serial } of all) this.examples.forget(metric, serial);
+    this.locator.forgetExamples(isDeleted);
     for (const [count, series] of all.entries()) {
       if (count % 256 === 255) yield;
       this.recorder?.sink.erase(series.serial);

@@ -1,5 +1,6 @@
-import type { Batch } from '../codec/batch.js';
+import type { Batch, BatchExample } from '../codec/batch.js';
 import type { ActiveAlerts } from './alerts/active-alerts.js';
+import type { ExampleBook } from './examples/example-book.js';
 import type { ProbeBoard } from './probes/probe-board.js';
 import type { RuleBinder } from './rules/rule-binder.js';
 import type { Deadlines } from './series/deadlines.js';
@@ -28,6 +29,8 @@ interface BatchRun {
   readonly latestMs: number;
   /** Adding this to a timestamp gives log time, which is the wall clock with its jumps taken out. */
   readonly offsetMs: number;
+  /** The place in the batch's examples of the first that has not been offered yet. */
+  nextExample: number;
 }
 
 /** The path of every sample, live or replayed: find its series, bring that up to now, add the sample, and judge it. */
@@ -45,6 +48,7 @@ export class SamplePath {
     private readonly deadlines: Deadlines,
     private readonly alerts: ActiveAlerts,
     private readonly probes: ProbeBoard,
+    private readonly examples: ExampleBook,
     private readonly recorder: Recorder | undefined,
   ) {
     this.timeline = table.timeline;
@@ -114,6 +118,17 @@ export class SamplePath {
       if (layout.mergingRules.length > 0) this.feedMergedRows(series);
     }
     for (let i = 0; i < this.runs.length; i++) this.runs[i].end();
+    if (batch.examples) this.offerExamples(run, batch.examples, end);
+  }
+
+  /** Offers the examples of the rows before `end`, whose series have taken their samples. */
+  private offerExamples(run: BatchRun, examples: readonly BatchExample[], end: number): void {
+    const { series, times, values } = run.batch;
+    for (; run.nextExample < examples.length && examples[run.nextExample].row < end; run.nextExample++) {
+      const example = examples[run.nextExample];
+      const { row } = example;
+      this.examples.offer(this.find(run, series[row]), Math.min(times[row], run.latestMs), values[row], example);
+    }
   }
 
   /** Returns the row that is to take a sample. If the series is due to expire, it expires now and is created anew. */
@@ -219,5 +234,5 @@ export class SamplePath {
 }
 
 function begin(batch: Batch, latestMs: number, offsetMs: number): BatchRun {
-  return { batch, keyRefs: batch.keys.map(() => NO_REF), latestMs, offsetMs };
+  return { batch, keyRefs: batch.keys.map(() => NO_REF), latestMs, offsetMs, nextExample: 0 };
 }

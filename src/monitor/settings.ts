@@ -95,6 +95,8 @@ export interface MonitorSettings {
   readonly probes?: readonly ProbeSettings[];
   /** How long after its last sample a series may still have history. Settings of formats 1 and 2 do not say. */
   readonly historyMs?: number;
+  /** Absent unless examples are turned off. */
+  readonly keepsExamples?: false;
 }
 
 /** Returns the labels of a metric that say who served a request. */

@@ -3,6 +3,7 @@ import { formatTime } from '../codec/units.js';
 import type { AlertKind } from './alerts/alert-kind.js';
 import type { Alert } from './alerts/alert.js';
 import type { AverageValues } from './averages/average-set.js';
+import { exampleView, type ExampleView } from './examples/example.js';
 import { describeWhere, summaryOf } from './finding.js';
 import { kindOfAlert } from './kinds.js';
 import type { Percentiles, Sketch } from './percentiles/sketch.js';
@@ -54,11 +55,12 @@ type Times = 'beganAt' | 'recoveringSince' | 'recoveredAt' | 'startsAt' | 'endsA
 type Hidden = 'fingerprint' | 'historic' | 'joinedAt' | 'isFollowed';
 
 /** The public shape of an alert. It also has the fields of its kind's evidence. */
-export interface AlertView extends Omit<Alert, Times | Hidden | 'description' | 'runbook'> {
+export interface AlertView extends Omit<Alert, Times | Hidden | 'description' | 'runbook' | 'example'> {
   unit: AlertKind['unit'];
   normal: number | null;
   summary: string;
   whereSummary?: string;
+  example?: ExampleView;
   beganAt?: string;
   recoveringSince?: string;
   recoveredAt?: string;
@@ -69,7 +71,8 @@ export interface AlertView extends Omit<Alert, Times | Hidden | 'description' | 
 }
 
 export function alertView(alert: Alert): AlertView {
-  const { fingerprint, historic, joinedAt, isFollowed, beganAt, recoveringSince, recoveredAt, ...shown } = alert;
+  const { fingerprint, historic, joinedAt, isFollowed, beganAt, recoveringSince, recoveredAt, example, ...shown } =
+    alert;
   const whereSummary = describeWhere(alert);
   return {
     normal: null,
@@ -79,6 +82,7 @@ export function alertView(alert: Alert): AlertView {
     ...(recoveringSince !== undefined && { recoveringSince: formatTime(recoveringSince) }),
     ...(recoveredAt !== undefined && { recoveredAt: formatTime(recoveredAt) }),
     ...(whereSummary && { whereSummary }),
+    ...(example && { example: exampleView(example) }),
     unit: kindOfAlert(alert).unit,
     summary: summaryOf(alert),
     startsAt: formatTime(alert.startsAt),

@@ -5,6 +5,8 @@ export interface SendContext {
   readonly nowMs: number;
   /** Where people reach this Lagwatch, without a trailing slash. */
   readonly publicUrl: string;
+  /** `notifications.traceUrl`, which makes a link of an example's trace id. */
+  readonly traceUrl?: string;
   readonly signal: AbortSignal;
   /** The recipients that already have the notification. Only a channel with several recipients uses this. */
   readonly reached?: readonly string[];

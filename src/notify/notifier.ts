@@ -16,6 +16,7 @@ const REMOVED = new DeliveryError('the channel was removed from the config', fal
 export interface NotifierHost {
   readonly clock: Clock;
   publicUrl(): string;
+  traceUrl?(): string | undefined;
   channel(name: string): LoadedChannel | undefined;
   /** Returns when the notification was made, or undefined if it is no longer waiting in the outbox. */
   waitingSince(id: string): number | undefined;
@@ -176,7 +177,12 @@ export class Notifier {
     );
     if (!loaded || alerts.length === 0) return loaded?.isRemoved === false ? 'silenced' : REMOVED;
     const { channel } = loaded;
-    const context = { ...recipients, nowMs: host.clock.now(), publicUrl: host.publicUrl() };
+    const context = {
+      ...recipients,
+      nowMs: host.clock.now(),
+      publicUrl: host.publicUrl(),
+      traceUrl: host.traceUrl?.(),
+    };
     try {
       await channel.send({ ...delivery, alerts }, { ...context, signal: this.aborting.signal });
       return 'sent';

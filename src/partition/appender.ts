@@ -137,6 +137,7 @@ export class Appender {
     this.spareBuilder = undefined;
     const intake = new Intake(arrivedAt, index, builder, refusals);
     intake.instanceLabels = (metric) => instanceLabelsOf(this.environment.settings().monitor, metric);
+    intake.keepsExamples = this.environment.settings().monitor.keepsExamples !== false;
     const finish = (): Decoded => {
       if (builder.length <= MAX_REUSED_SAMPLES) this.spareBuilder = builder;
       return { intake, batch: intake.takeBatch() };

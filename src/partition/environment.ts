@@ -38,6 +38,7 @@ export interface Environment {
   maxCallSeries(): number;
   checkpointIntervalMs(): number;
   publicUrl(): string;
+  traceUrl?(): string | undefined;
   channel(name: string): LoadedChannel | undefined;
   /** Resolves if the process takes samples, and its threads answer. */
   proveAlive(): Promise<void>;

@@ -1,6 +1,6 @@
 import type { Entry } from '../codec/entry.js';
 import { RecordSet } from '../codec/record-set.js';
-import type { SeriesKey } from '../codec/series-key.js';
+import { seriesKey, type SeriesKey } from '../codec/series-key.js';
 import type { Head } from '../history/head.js';
 import type { Transition } from '../monitor/alerts/alert.js';
 import type { Incident } from '../monitor/incidents/incident.js';
@@ -147,12 +147,26 @@ export class Machine {
         messaging.receive(command, at);
         yield* monitor.obey({ type: 'seenElsewhere', rules: messaging.hub.globs.matched }, at, timeRules);
         break;
+      case 'remove':
+      case 'removeKeys':
+        yield* monitor.obey(command, at, timeRules);
+        this.forgetDeletedExamples();
+        break;
       case 'pulse':
         break;
       default:
         yield* monitor.obey(command, at, timeRules);
         // The monitor goes first, because it finds out whether the clock was set back during the downtime.
         if (command.type === 'resume') messaging.resume(at);
+    }
+  }
+
+  /** Takes from resolved alerts the examples whose series is gone, so that deleting a series deletes its paths. */
+  private forgetDeletedExamples(): void {
+    for (const [serial, episode] of this.episodes.entries()) {
+      const { metric, example } = episode;
+      if (example && this.monitor.catalogue.withKey(seriesKey({ metric, labels: example.labels })).length === 0)
+        this.episodes.set(serial, { ...episode, example: undefined });
     }
   }
 

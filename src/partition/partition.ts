@@ -61,6 +61,7 @@ export class Partition implements PartitionHandler, ReadablePartition {
     this.notifier = new Notifier({
       clock: environment.clock,
       publicUrl: () => environment.publicUrl(),
+      traceUrl: () => environment.traceUrl?.(),
       channel: (name) => environment.channel(name),
       waitingSince: (id) => machine.messaging.outbox.waitingSince(id),
       isSilenced: (alert) => machine.messaging.dispatcher.silences.covers(alert),

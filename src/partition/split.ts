@@ -3,6 +3,7 @@ import { isLiteral } from '../codec/selector.js';
 import { metricOf } from '../codec/series-key.js';
 import { runToEnd } from '../codec/steps.js';
 import { rollUpSegments } from '../history/compaction.js';
+import { seriesSerialOf } from '../history/examples.js';
 import { toSegment } from '../history/sealed-head.js';
 import { filterBlock, type Segment } from '../history/segment.js';
 import type { Transition } from '../monitor/alerts/alert.js';
@@ -99,7 +100,7 @@ export class Split implements Seed {
   private deal(segment: Segment): Segment[] {
     return Array.from({ length: this.hub }, (_, partition) => {
       const blocks = segment.blocks.map((block) =>
-        filterBlock(block, (serial) => this.places.get(serial) === partition),
+        filterBlock(block, (serial) => this.places.get(seriesSerialOf(serial)) === partition),
       );
       return { ...segment, blocks: blocks.filter(({ bytes }) => bytes.length > 0) };
     });
@@ -143,7 +144,9 @@ export class Split implements Seed {
     const state = stateOf(this.machine.monitor);
     const probes = state.probes.probes.filter(([name]) => this.partitionOf(name) === partition);
     const watches = state.watches.filter(([, { metric }]) => this.partitionOf(metric) === partition);
-    return { ...state, watches, probes: { ...state.probes, probes } };
+    const { metrics, sweepAt } = this.machine.monitor.examples.snapshot();
+    const examples = { metrics: metrics.filter(([metric]) => this.partitionOf(metric) === partition), sweepAt };
+    return { ...state, examples, watches, probes: { ...state.probes, probes } };
   }
 
   private messagingState(partition: number): MessagingState {

@@ -1,6 +1,6 @@
 import { selects } from '../codec/selector.js';
 import { mergedSubject, seriesKey, type SeriesKey } from '../codec/series-key.js';
-import { DAY } from '../codec/units.js';
+import { formatTime, DAY } from '../codec/units.js';
 import type { Chunk } from '../history/chunk.js';
 import { interleave, type StoredSeries } from '../history/interleave.js';
 import type { Span } from '../history/span.js';
@@ -15,6 +15,7 @@ import { TooMuch } from '../store/errors.js';
 import { Coverage } from './coverage.js';
 import { MAX_POINTS } from './history.js';
 import { chooseLeadMs, warmUpFor } from './warm-up.js';
+import { findExampleOf } from './examples.js';
 
 const MIB = 2 ** 20;
 /** About what a chunk takes in memory besides its bytes. */
@@ -29,6 +30,9 @@ export const BACKTEST_LIMITS = {
   partBytes: 8 * MIB,
 };
 type Limits = typeof BACKTEST_LIMITS;
+
+/** Each example costs a read of history, so only this many of the last alerts get one. */
+const MAX_ALERTS_WITH_EXAMPLES = 50;
 
 export interface BacktestQuery extends Span {
   /** With the one rule to try. */
@@ -87,6 +91,11 @@ export async function backtest(
     if (part.bytes < limits.partBytes && group !== groups.at(-1)) continue;
     await pace.resultOf(part.finishInSteps(endMs));
     [result, part] = [joinResults([result, part.result]), undefined];
+  }
+  const rule = { ...settings.rules[0], traits: traitsOf(settings.rules[0]) };
+  for (const alert of result.alerts.slice(-MAX_ALERTS_WITH_EXAMPLES)) {
+    const example = await findExampleOf(partition, { ...alert, endsAt: alert.endsAt ?? formatTime(endMs) }, rule);
+    if (example) alert.example = example;
   }
   return { ...result, series, signal: [...signal], covered: coverage.stretches() };
 }

@@ -4,6 +4,7 @@ import { getCalls } from './calls.js';
 import { compareStretch } from './comparison.js';
 import { getBreakdown, getMetricHistory } from './metrics.js';
 import { getIncident, listIncidents } from './incidents.js';
+import { listExamples } from './examples.js';
 import { getHistory } from './history.js';
 import type { PartitionView, ReadablePartition } from '../partition/environment.js';
 import { Pace } from '../partition/pace.js';
@@ -26,6 +27,7 @@ const queries = {
   getBreakdown,
   getCalls,
   compareStretch,
+  listExamples,
   listAlerts,
   listIncidents,
   getIncident,
@@ -55,6 +57,7 @@ export const KIND_OF: Record<QueryName, ReadKind | null> = {
   getBreakdown: 'history',
   getCalls: 'history',
   compareStretch: 'history',
+  listExamples: 'history',
   listSeries: 'list',
   listMetrics: 'list',
   listServices: 'list',

@@ -1,8 +1,10 @@
 import { selects } from '../codec/selector.js';
 import { isFailure, type Labels } from '../codec/series-key.js';
 import { DAY, MINUTE } from '../codec/units.js';
+import type { StoredExample } from '../history/examples.js';
 import type { Span } from '../history/span.js';
 import { Tallies, type Tally, type TallyData, type TallyRequest, type TallyTerms } from '../history/tally.js';
+import { bySlowest } from '../monitor/examples/example.js';
 import type { PartitionView } from '../partition/environment.js';
 
 /** The store's thread gets about this many rollups at a time, so that it can write in between. */
@@ -10,7 +12,7 @@ const BATCH = { rollups: 300_000, leastSeries: 100, mostSeries: 20_000 };
 /** A batch has no more groups than this, because the main thread takes in the store's answer in one step. */
 const MAX_GROUPS_IN_BATCH = 2000;
 /** Raw samples, or a long range, can make a batch much larger than was meant. The store then reads it in parts. */
-const PART_BYTES = 8 * 2 ** 20;
+export const PART_BYTES = 8 * 2 ** 20;
 
 /** Some of a metric's series, over a stretch of time that ends before `to`. */
 export interface MetricRange extends Span {
@@ -97,15 +99,17 @@ function* batchesOf(members: readonly Member[], size: number): Generator<Member[
 /** Asks the store for one part of a tally after another, and merges them. */
 export async function tallyInParts(partition: PartitionView, request: TallyRequest): Promise<TallyData> {
   let merged = new Tallies(request);
+  let examples: StoredExample[] = [];
   for (let after: number | undefined; ;) {
     const part = await partition.tallyHistory({ ...request, after });
     if (part.rest === undefined && after === undefined) return part;
     if (part.rest === 'restart') {
-      [merged, after] = [new Tallies(request), undefined];
+      [merged, examples, after] = [new Tallies(request), [], undefined];
       continue;
     }
     await partition.pace.each(part.tallies, (one) => merged.add(one, part.stepMs));
-    if (part.rest === undefined) return merged;
+    examples = [...examples, ...(part.examples ?? [])].sort(bySlowest).slice(0, request.maxExamples);
+    if (part.rest === undefined) return { stepMs: merged.stepMs, tallies: merged.tallies, examples };
     after = part.rest;
   }
 }

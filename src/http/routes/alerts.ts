@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { withExampleLink } from '../../monitor/examples/example.js';
 import type { Backend } from '../backend.js';
 import { hangUpOf } from '../hang-up.js';
 import { instant, pageFields, readLabels, readPage, readSpan, writePage } from '../query.js';
@@ -22,7 +23,8 @@ const filters = {
   to: instant.optional(),
 };
 
-export function alertRoutes(app: Api, { querier, clock }: Backend): void {
+export function alertRoutes(app: Api, backend: Backend): void {
+  const { querier, clock } = backend;
   for (const { url, scope, limit, summary } of LISTINGS) {
     const querystring = z.looseObject({ ...filters, ...pageFields(limit) });
     const response = { 200: z.object({ alerts: z.array(alertSchema), ...paging }) };
@@ -35,7 +37,8 @@ export function alertRoutes(app: Api, { querier, clock }: Backend): void {
         ...readPage(query),
       });
       const [alerts, page] = writePage(answers, query.limit);
-      return { alerts, ...page };
+      const { traceUrl } = backend.config().notifications;
+      return { alerts: alerts.map((alert) => withExampleLink(alert, traceUrl)), ...page };
     });
   }
 

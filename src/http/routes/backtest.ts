@@ -15,6 +15,7 @@ import { Problem } from '../problem.js';
 import { instant, missingPartitions, readSpan } from '../query.js';
 import { backtestSchema } from '../schemas.js';
 import { type Api, found } from './api.js';
+import { withExampleLink } from '../../monitor/examples/example.js';
 
 const body = section({
   rule: section({ ...ruleFields, name: ruleFields.name.default('backtest') })
@@ -68,9 +69,12 @@ export function backtestRoutes(app: Api, backend: Backend): void {
         { from: input.from, to: Math.min(input.to, nowMs) },
         answers.flatMap(({ covered }) => covered),
       );
+      const { alerts, ...totals } = joinResults(answers);
+      const { traceUrl } = backend.config().notifications;
       return {
         gaps: gaps.map(({ from, to }) => ({ from: formatTime(from), to: formatTime(to) })),
-        ...joinResults(answers),
+        ...totals,
+        alerts: alerts.map((alert) => withExampleLink(alert, traceUrl)),
         series: answers.reduce((sum, { series }) => sum + series, 0),
         signal: signalStepMs
           ? answers.flatMap(({ signal }) => signal).map(([ms, value]) => ({ timestamp: formatTime(ms), value }))

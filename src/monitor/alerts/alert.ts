@@ -1,4 +1,5 @@
 import type { Labels, Subject } from '../../codec/series-key.js';
+import type { Example } from '../examples/example.js';
 import type { Reason } from '../reasons.js';
 
 export const PHASES = ['dns', 'connect', 'tls', 'wait', 'transfer'] as const;
@@ -88,6 +89,8 @@ export interface Location {
    */
   readonly where?: readonly Culprit[];
   readonly allAlike?: boolean;
+  /** For an alert over several series: the slowest request of its first culprit or, if it is about failures, a failed one. */
+  readonly example?: Example;
   /** For an alert about a slow probe: the phase that takes the time. */
   readonly phase?: SlowPhase;
 }

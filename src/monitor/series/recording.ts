@@ -26,6 +26,8 @@ export interface HistorySink {
   addKeyframe(series: Series, timeMs: number, offsetMs: number): number;
   /** Stores the current values of the series' averages as their values at the end of this minute. */
   endMinute(series: Series, minuteMs: number): void;
+  /** Stores a request of the series as an example. */
+  addExample(serial: number, example: { timeMs: number; valueMs: number; traceId?: string; path?: string }): void;
   /** Erases the history of a series that someone has deleted. */
   erase(serial: number): void;
 }

@@ -1,9 +1,12 @@
-import { describeLabels, type Subject } from '../../codec/series-key.js';
+import { describeLabels, type Labels, type Subject } from '../../codec/series-key.js';
 import { runToEnd } from '../../codec/steps.js';
 import { MINUTE, SECOND } from '../../codec/units.js';
 import type { Alert, Culprit, Location, Transition } from '../alerts/alert.js';
+import type { OpenExample } from '../examples/example-book.js';
+import type { Example } from '../examples/example.js';
 import type { SeriesTable } from '../series/series-table.js';
 import { isLocated, type LoadedRule } from '../settings.js';
+import { isBlamed, troubleBeganAt, worstOf } from './alert-example.js';
 import type { Attribution } from './attribution.js';
 import { CulpritSearch } from './culprit-search.js';
 import { type Scope, Scopes } from './scopes.js';
@@ -48,6 +51,12 @@ export interface Watch extends Subject {
   settled?: Location;
   /** The culprits of the alert's earlier faults. They stay in the alert, and are not blamed for a new fault. */
   readonly earlier?: readonly Culprit[];
+  /** The part of the service that the alert fired on. */
+  readonly part?: Labels;
+  /** The wall time from which on a request can be the alert's example. Absent in formats 1 and 2. */
+  readonly examplesFrom?: number;
+  /** The worst requests of `location` and of `settled` so far. They are held here because minutes soon close. */
+  examples?: readonly Example[];
 }
 
 /** Finds and remembers which labels are to blame, for each firing alert that covers several series. */
@@ -61,6 +70,7 @@ export class Locator {
   constructor(
     private readonly table: SeriesTable,
     private readonly findRule: (name: string) => LoadedRule | undefined,
+    private readonly openExamplesOf: (metric: string) => readonly OpenExample[],
   ) {
     this.scopes = new Scopes(table);
   }
@@ -77,7 +87,15 @@ export class Locator {
       const before = this.watches.get(id);
       const earlier = before && [...(before.earlier ?? []), ...((before.settled ?? before.location).where ?? [])];
       const firstSearch = { firedAt: nowMs, dueAt: (this.dueAt = 0), location: UNKNOWN, isKnown: false };
-      this.watches.set(id, { rule, metric, labels, ...firstSearch, earlier });
+      this.watches.set(id, {
+        rule,
+        metric,
+        labels,
+        ...firstSearch,
+        earlier,
+        part: transition.part,
+        examplesFrom: troubleBeganAt(transition, spec),
+      });
     }
     const located = this.locate(transition);
     if (state === 'resolved') this.watches.delete(id);
@@ -87,7 +105,7 @@ export class Locator {
   /** Returns the alert with the culprits that the last search found. */
   locate(alert: Transition): Transition {
     const watch = this.watches.get(alert.id);
-    return watch ? withCulprits(alert, watch) : alert;
+    return watch ? this.withLocation(alert, watch) : alert;
   }
 
   /** Returns the alert with the culprits from a fresh search, if that is cheap. The result is not stored. */
@@ -97,7 +115,7 @@ export class Locator {
     const watch = { ...known };
     runToEnd(this.scopes.catchUp());
     this.searchFor(watch, MAX_SERIES_FOR_QUERY);
-    return withCulprits(alert, watch);
+    return this.withLocation(alert, watch);
   }
 
   /** Runs the searches that are due by this log time. With 0, it runs only those of alerts that have just fired. */
@@ -110,6 +128,7 @@ export class Locator {
         const atMs = Math.max(nowMs, watch.firedAt);
         const byAgeMs = Math.min(WAIT.mostMs, (atMs - watch.firedAt) / 4);
         const waitMs = Math.max(WAIT.leastMs, byAgeMs, WAIT.msPerSeries * this.searchFor(watch, Infinity));
+        this.holdExamples(watch);
         watch.dueAt = SECOND * Math.ceil((atMs + waitMs) / SECOND);
         yield;
       }
@@ -130,6 +149,12 @@ export class Locator {
     }
   }
 
+  /** Drops the examples that alerts hold of some series. */
+  forgetExamples(isForgotten: (series: Subject) => boolean): void {
+    for (const watch of this.watches.values())
+      watch.examples &&= watch.examples.filter(({ labels }) => !isForgotten({ metric: watch.metric, labels }));
+  }
+
   snapshot(): [string, Watch][] {
     return [...this.watches].map(([id, watch]) => [id, { ...watch }]);
   }
@@ -137,6 +162,30 @@ export class Locator {
   restore(watches: readonly (readonly [string, Watch])[]): void {
     this.watches = new Map(watches);
     for (const [, { dueAt }] of watches) this.dueAt = Math.min(this.dueAt, dueAt);
+  }
+
+  private withLocation(alert: Alert, watch: Watch): Alert {
+    const { location, settled = location } = watch;
+    const named = alert.state === 'resolved' || alert.recoveringSince !== undefined ? settled : location;
+    const example = this.exampleFor(watch, named);
+    const located = withCulprits(alert, named, watch.earlier);
+    return (example ?? alert.example) ? { ...located, example } : located;
+  }
+
+  private holdExamples(watch: Watch): void {
+    const worst = [watch.location, watch.settled].flatMap((its) => (its && this.exampleFor(watch, its)) ?? []);
+    if (worst.length > 0) watch.examples = worst;
+  }
+
+  private exampleFor(watch: Watch, location: Location): Example | undefined {
+    const { metric, examples: held = [], examplesFrom = 0 } = watch;
+    const open = this.openExamplesOf(metric);
+    const rule = held.length + open.length > 0 ? this.findRule(watch.rule) : undefined;
+    if (!rule || !isLocated(rule)) return undefined;
+    const candidates = [...held, ...open.map(({ example }) => example)].filter(
+      ({ timeMs, labels }) => timeMs >= examplesFrom && isBlamed(labels, rule, watch, location),
+    );
+    return worstOf(candidates, rule);
   }
 
   /**
@@ -168,9 +217,7 @@ export class Locator {
 }
 
 /** The report and the episode of a new fault name only its culprits. An alert names those of all its faults. */
-function withCulprits(alert: Alert, { location, settled = location, earlier = [] }: Watch): Alert {
-  const { where = [], allAlike } =
-    alert.state === 'resolved' || alert.recoveringSince !== undefined ? settled : location;
+function withCulprits(alert: Alert, { where = [], allAlike }: Location, earlier: readonly Culprit[] = []): Alert {
   if (alert.joinedAt !== undefined) return { ...alert, where, allAlike };
   return { ...alert, where: [...earlier, ...where], allAlike: earlier.length > 0 ? undefined : allAlike };
 }

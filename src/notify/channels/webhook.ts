@@ -1,6 +1,7 @@
 import { createHmac } from 'node:crypto';
 import type { Labels } from '../../codec/series-key.js';
 import { formatTime } from '../../codec/units.js';
+import { exampleView, withTraceLink } from '../../monitor/examples/example.js';
 import { kindOfAlert } from '../../monitor/kinds.js';
 import { evidenceView } from '../../monitor/views.js';
 import type { Channel, SendContext } from '../channel.js';
@@ -13,7 +14,7 @@ const SECRET_PREFIX = 'whsec_';
 const NOT_ENDED = '0001-01-01T00:00:00Z';
 
 /** Builds Alertmanager's version 4 payload, with two additions: `firingAlerts`, and `details` in each alert. */
-function webhookPayload(notification: Notification, publicUrl: string, listed: number): object {
+function webhookPayload(notification: Notification, { publicUrl, traceUrl }: SendContext, listed: number): object {
   const all = notification.alerts;
   const alerts = (listed < all.length ? firingFirst(notification).slice(0, listed) : all).map((alert) => ({
     status: alert.state,
@@ -32,6 +33,7 @@ function webhookPayload(notification: Notification, publicUrl: string, listed: n
       phase: alert.phase,
       where: alert.where,
       allAlike: alert.allAlike,
+      example: alert.example && withTraceLink(exampleView(alert.example), traceUrl),
       series: alert.series,
       seriesCount: alert.seriesCount,
       reason: alert.reason,
@@ -78,7 +80,7 @@ export function webhookChannel(target: HttpTarget): Channel {
   return {
     send: (notification, context) =>
       postWhatFits(endpoint, context, { alerts: notification.alerts.length }, (listed) => {
-        const body = JSON.stringify(webhookPayload(notification, context.publicUrl, listed));
+        const body = JSON.stringify(webhookPayload(notification, context, listed));
         return { body, headers: signatureHeaders(notification.id, body, context, target.secret) };
       }),
   };

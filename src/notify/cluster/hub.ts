@@ -99,10 +99,12 @@ export class Hub {
     });
   }
 
-  /** Returns the transition with the latest report of which labels cause the alert (`where` and `allAlike`). */
+  /** Returns the transition with the latest report of which labels cause the alert (`where` and `allAlike`), and its example. */
   locate(alert: Transition): Transition {
     const latest = this.alerts.get(alert.id);
-    return latest?.where ? { ...alert, where: latest.where, allAlike: latest.allAlike } : alert;
+    return latest?.where
+      ? { ...alert, where: latest.where, allAlike: latest.allAlike, example: latest.example }
+      : alert;
   }
 
   snapshot(): HubState {

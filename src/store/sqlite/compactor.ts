@@ -1,5 +1,6 @@
 import { MINUTE } from '../../codec/units.js';
 import { compact } from '../../history/compaction.js';
+import { examplesSerialOf } from '../../history/examples.js';
 import { keptMs, type Retention, sharesOf, TRIMMED_SHARE } from '../../history/retention.js';
 import { HISTORY_KINDS, type HistoryKind, SegmentReader, SegmentWriter } from '../../history/segment.js';
 import { HIDDEN, type HistoryTables, ROLLED, type StoredSegment, UNROLLED } from './history-tables.js';
@@ -37,7 +38,7 @@ export class Compactor {
 
   update(terms: CompactionTerms, erased: readonly number[] = []): void {
     this.terms = terms;
-    this.erased.push(...erased.slice(0, MAX_ERASED_SERIES));
+    for (const serial of erased.slice(0, MAX_ERASED_SERIES)) this.erased.push(serial, examplesSerialOf(serial));
   }
 
   /** Does a few milliseconds of work. @returns false if there is none. */

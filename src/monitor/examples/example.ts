@@ -1,0 +1,59 @@
+import type { Labels } from '../../codec/series-key.js';
+import { formatTime } from '../../codec/units.js';
+
+export const TRACE_ID_PLACEHOLDER = '{traceId}';
+
+/** One request that was slow or failed. It has a path, a trace id or both, and those are its sender's text. */
+export interface Example {
+  /** Wall time. */
+  readonly timeMs: number;
+  readonly valueMs: number;
+  /** All the labels of its series. */
+  readonly labels: Labels;
+  readonly path?: string;
+  readonly traceId?: string;
+  readonly hasFailed: boolean;
+}
+
+/** The public shape of an example, in REST and in webhooks. */
+export interface ExampleView {
+  time: string;
+  value: number;
+  labels: Labels;
+  path?: string;
+  traceId?: string;
+  failed: boolean;
+  url?: string;
+}
+
+/**
+ * Returns the link to an example's trace, or undefined without a template or a trace id.
+ * @param template `notifications.traceUrl`.
+ */
+export function traceLink(template: string | undefined, { traceId }: Pick<Example, 'traceId'>): string | undefined {
+  if (template === undefined || !traceId) return undefined;
+  // `encodeURIComponent` leaves these five, which would end a link in Markdown or in an HTML attribute.
+  const escaped = encodeURIComponent(traceId).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
+  return template.replaceAll(TRACE_ID_PLACEHOLDER, escaped);
+}
+
+export function exampleView({ timeMs, valueMs, labels, path, traceId, hasFailed }: Example): ExampleView {
+  return { time: formatTime(timeMs), value: valueMs, labels, path, traceId, failed: hasFailed };
+}
+
+export function withTraceLink(view: ExampleView, template: string | undefined): ExampleView {
+  return { ...view, url: traceLink(template, view) };
+}
+
+/** Adds the link to the example of an alert's view, if it has one. */
+export function withExampleLink<View extends { example?: ExampleView }>(
+  view: View,
+  template: string | undefined,
+): View {
+  return view.example ? { ...view, example: withTraceLink(view.example, template) } : view;
+}
+
+/** Sorts the slowest first, and of two that are as slow, the later. */
+export function bySlowest(a: Pick<Example, 'timeMs' | 'valueMs'>, b: Pick<Example, 'timeMs' | 'valueMs'>): number {
+  return b.valueMs - a.valueMs || b.timeMs - a.timeMs;
+}
