@@ -36,6 +36,47 @@ export function apiSuite(start: (config?: object) => Promise<Client>): void {
     expect(schemas.seriesSchema.strict().parse(await api.series('api'))).toMatchObject({ count: 13, min: 10, max: 10 });
   });
 
+  test('gives the examples of a metric, and one of them to its alert and the page, until their series is deleted', async () => {
+    const receiver = await httpReceiver();
+    const api = await start({
+      rules: [{ ...rules[0], alertBy: [] }],
+      channels: { hook: { type: 'webhook', url: receiver.url } },
+      notifications: { traceUrl: 'https://traces.example.com/trace/{traceId}' },
+    });
+    const nowMs = Date.now();
+    const labels = { route: '/pay' };
+    const reply = await api.post([
+      ...[4, 3, 2, 1].map((age) => ({
+        metric: 'api',
+        value: age,
+        path: `/old/${age}`,
+        timestamp: nowMs - age * 60_000,
+      })),
+      { metric: 'api', value: 9, labels: { status: 500 }, path: '/broken', calls: 'none' },
+      { metric: 'api', value: 2900, labels, path: '/pay/1734?card=4111', traceId: 'a/b', timestamp: nowMs },
+    ]);
+    expect(reply).toMatchObject({ status: 200, body: { accepted: 6, warnings: [{ index: 4, field: 'calls' }] } });
+    const [time, url] = [new Date(nowMs).toISOString(), 'https://traces.example.com/trace/a%2Fb'];
+    const slowest = { time, value: 2900, labels, path: '/pay/1734', traceId: 'a/b', failed: false, url };
+    const paths = async (query = '') =>
+      (await api.get(`/v1/metrics/api/examples?${query}`)).examples.map(({ path }: any) => path);
+    expect(await api.get('/v1/metrics/api/examples?label.route=/pay')).toEqual({ examples: [slowest] });
+    expect(await paths()).toEqual(['/pay/1734', '/broken', '/old/4', '/old/3', '/old/2', '/old/1']);
+    expect(await paths('failed=true')).toEqual(['/broken']);
+    expect(await paths('failed=false&limit=2')).toEqual(['/pay/1734', '/old/4']);
+    expect(await paths(`from=${nowMs - 180_000}&to=${nowMs - 60_000}`)).toEqual(['/old/3', '/old/2']);
+    expect((await api.request('GET', '/v1/metrics/none/examples')).status).toBe(404);
+
+    expect((await api.get('/v1/alerts')).alerts[0].example).toEqual(slowest);
+    await until(() => receiver.requests.length > 0);
+    expect(receiver.requests[0].body.alerts[0].details.example).toEqual(slowest);
+
+    const { series } = await api.get('/v1/series?label.route=/pay');
+    await api.request('DELETE', `/v1/series/${series[0].id}`);
+    expect(await paths()).not.toContain('/pay/1734');
+    expect(JSON.stringify(await api.get('/v1/alerts/history'))).not.toContain('1734');
+  });
+
   test('keeps good samples beside bad ones: 10, "NaN", 1e999, null, 30 have the mean 20', async () => {
     const api = await start();
     const body = `[${['10', '"NaN"', '1e999', 'null', '30'].map((value) => `{"metric":"api","value":${value}}`)}]`;

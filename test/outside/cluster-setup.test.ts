@@ -91,14 +91,26 @@ test("migrate carries a single node's data into a cluster, and leaves its direct
     const history = await Promise.all(series.map(({ id }: any) => api.get(`/v1/series/${id}/history`)));
     const byId = (items: any[]) => items.toSorted((a, b) => a.id.localeCompare(b.id));
     const [alerts, notifications] = [byId(await api.episodes()), byId(await api.notifications())];
-    return { series, history, alerts, notifications, silences: await api.get('/v1/silences') };
+    const examples = await Promise.all(['m0', 'm1', 'm2'].map((name) => api.get(`/v1/metrics/${name}/examples`)));
+    return { series, history, examples, alerts, notifications, silences: await api.get('/v1/silences') };
   };
+  // Of each five minutes, two go into history and three stay open.
+  const postExamples = (value: number) =>
+    single.post(
+      Array.from({ length: 15 }, (_, i) => ({
+        ...{ metric: `m${i % 3}`, labels: { route: '/', host: i % 3 }, value, path: `/${value}/${i}` },
+        timestamp: Date.now() - (5 * value - Math.floor(i / 3)) * 60_000,
+      })),
+    );
+  await postExamples(2);
   await post(single, [10, 200, 20]);
   await single.request('POST', '/v1/silences', { match: { metric: 'other' }, duration: '1h' });
   await single.restart('SIGTERM');
+  await postExamples(1);
   await post(single, [30, 300]);
   await until(async () => (await single.get('/v1/notifications?state=waiting')).total === 0);
   const before = await everything(single);
+  expect(before.examples.map(({ examples }) => examples.length)).toEqual([10, 10, 10]);
 
   const target = new Server({ ...config, cluster: clusterOn([await natsServer()]) });
   const migrate = () => lagwatch(['migrate', '--config', target.configFile, '--data-dir', single.dataDir]);

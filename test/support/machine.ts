@@ -1,6 +1,6 @@
 import { loadConfig } from '../../src/config/load.js';
 import { dispatchSettings, monitorSettings } from '../../src/config/settings.js';
-import { type Batch, BatchBuilder } from '../../src/codec/batch.js';
+import { type Batch, BatchBuilder, withExamples } from '../../src/codec/batch.js';
 import { ByteWriter } from '../../src/codec/bytes.js';
 import type { Entry } from '../../src/codec/entry.js';
 import { seriesKey } from '../../src/codec/series-key.js';
@@ -25,6 +25,7 @@ export interface Sample {
   labels?: Record<string, string>;
   time?: number;
   weight?: number;
+  path?: string;
 }
 
 export function batchOf(samples: Sample[], nowMs = T0): Batch {
@@ -32,7 +33,8 @@ export function batchOf(samples: Sample[], nowMs = T0): Batch {
   for (const { metric = 'api', labels = {}, time = nowMs, value, weight = 1 } of samples) {
     builder.add(builder.addKey(seriesKey({ metric, labels })), time, value, weight);
   }
-  return builder.take();
+  const examples = samples.flatMap(({ path }, row) => (path ? { row, traceId: '', path } : []));
+  return withExamples(builder.take(), examples);
 }
 
 export const configOf = (content: object) => loadConfig({ content, env: {} });

@@ -99,7 +99,7 @@ export class Hub {
     });
   }
 
-  /** Returns the transition with the latest report of which labels cause the alert (`where` and `allAlike`), and its example. */
+  /** Returns the transition with the culprits (`where` and `allAlike`) and the example that were last reported. */
   locate(alert: Transition): Transition {
     const latest = this.alerts.get(alert.id);
     return latest?.where
