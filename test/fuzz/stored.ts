@@ -28,6 +28,7 @@ const samples = (length: number, nowMs: number): Sample[] =>
     value: i % 7 ? Number(next().toFixed(i % 3)) : next(),
     weight: i % 11 ? 1 : 1 / 0.3,
     time: nowMs - (i % 29 === 28 ? 7_200_000 : i),
+    path: i % 4 ? undefined : `/orders/é${i}`,
   }));
 
 const bench = new Bench({
@@ -40,6 +41,8 @@ const bench = new Bench({
   channels: { ops: { type: 'webhook', url: 'http://127.0.0.1' } },
 });
 for (const length of [3, 60, 10, 60, 5, 60]) bench.pass(19_000).send(...samples(length, bench.now));
+// Examples of so many minutes do not all stay open, so some go into history.
+bench.send(...[1, 2, 3, 4].map((age) => ({ ...samples(2, bench.now - age * 60_000)[1], path: `/old/${age}` })));
 
 export const { averageSets } = bench.machine.monitor.layouts;
 export const rowParts: Uint8Array[] = [];

@@ -4,6 +4,7 @@ import { DamagedRecord } from '../../../src/codec/damage.js';
 import { DAY } from '../../../src/codec/units.js';
 import type { Chunk } from '../../../src/history/chunk.js';
 import { rollUpSegments } from '../../../src/history/compaction.js';
+import { examplesSerialOf } from '../../../src/history/examples.js';
 import { interleave } from '../../../src/history/interleave.js';
 import { Plotter } from '../../../src/history/plotter.js';
 import { RollupBuilder } from '../../../src/history/rollup.js';
@@ -22,12 +23,22 @@ import type { Parser } from '../fuzzer.js';
 import { averageSets, fileOf, segments, writeDirectory } from '../stored.js';
 
 const span = { from: T0 - DAY, to: T0 + DAY };
-const { lastSerial } = segments[0].blocks.at(-1)!;
-const serials = Uint32Array.from({ length: lastSerial + 1 }, (_, serial) => serial);
+const lastSerial = segments[1].blocks.at(-1)!.lastSerial;
+const seriesSerials = Array.from({ length: lastSerial + 1 }, (_, serial) => serial);
+const serials = Uint32Array.from([...seriesSerials, ...seriesSerials.map(examplesSerialOf)]);
 
 function tallyRequest(kind: HistoryKind): TallyRequest {
   const groups = serials.map((serial) => serial % 2);
-  return { kind, span, stepMs: 60_000, maxTallies: 100, serials, groups, failures: new Uint8Array(groups) };
+  return {
+    kind,
+    span,
+    stepMs: 60_000,
+    maxTallies: 100,
+    maxExamples: 2,
+    serials,
+    groups,
+    failures: new Uint8Array(groups),
+  };
 }
 
 function plot(chunks: Chunk[]): void {
