@@ -85,6 +85,10 @@ export const configSchema = section({
   probes: z.array(probeSchema).max(MAX_PROBES).default([]),
   channels: z.record(z.string().min(1).max(100), channelSchema).default({}),
   notifications: section({
+    by: z
+      .enum(['rule', 'incident'])
+      .default('rule')
+      .describe('incident sends one page for all the alerts that have one cause.'),
     groupInterval: duration().default(10 * SECOND),
     repeatInterval: duration()
       .default(4 * HOUR)

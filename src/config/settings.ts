@@ -44,6 +44,7 @@ export function dispatchSettings({ notifications, channels, rules, probes, maint
   return {
     format: 2,
     maintenance,
+    ...(notifications.by === 'incident' && { by: notifications.by }),
     groupIntervalMs: notifications.groupInterval,
     repeatIntervalMs: notifications.repeatInterval,
     channels: Object.entries(channels).map(([name, spec]) => ({

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { STEPS } from '../notify/notification.js';
 import { PHASES } from '../monitor/alerts/alert.js';
 import { ALERT_KINDS, RULE_KINDS } from '../monitor/kinds.js';
 import { REASONS } from '../monitor/reasons.js';
@@ -229,6 +230,11 @@ export const notificationSchema = z.object({
   channel: z.string(),
   rule: z.string(),
   kind: z.enum(['transition', 'reminder', 'refresh', 'test']),
+  incident: z
+    .string()
+    .nullable()
+    .describe('The id of the incident that it is about. It is null for a message by rule.'),
+  step: z.enum(STEPS).nullable().describe('Which message about that incident it is.'),
   state: z.enum(['waiting', 'sent', 'failed', 'silenced']),
   attempts: z.number(),
   error: z.string().nullable(),

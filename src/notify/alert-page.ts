@@ -16,6 +16,7 @@ interface LinkableAlert {
   readonly endsAt: number | string | null;
 }
 
+export const incidentLink = (id: string): string => `#/incidents/${id}`;
 export const probeLink = (name: string): string => `#/probes/${encodeURIComponent(name)}`;
 export const seriesLink = (id: string): string => `#/series/${id}`;
 export const serviceLink = (metric: string): string => `#/services/${encodeURIComponent(metric)}`;

@@ -94,13 +94,14 @@ export class Messaging {
       ],
       locate: (alert) => (alert.condition === 'delivery' ? watch.latest(alert) : hub.locate(own.locate(alert))),
     };
-    this.dispatcher = new Dispatcher(identity.origin, timeline, source, state.dispatcher);
     const context: IncidentContext = {
       ...source,
       blameOf: ({ rule }) => monitor.findRule(rule)?.traits.blames,
       isSilenced: (alert) => this.dispatcher.silences.covers(alert),
+      notePlaced: (transition, incidentIds) => this.dispatcher.notePlaced(transition, incidentIds),
     };
     this.incidents = new IncidentBook(identity.origin, timeline, context, state.incidentBook, incidents);
+    this.dispatcher = new Dispatcher(identity.origin, timeline, source, this.incidents, state.dispatcher);
   }
 
   /** The wall time from which `dispatch` has something to do. */
@@ -124,9 +125,8 @@ export class Messaging {
   }
 
   take(transition: Transition): void {
-    if (this.relay?.take(transition)) return;
-    this.dispatcher.enqueue(transition);
-    if (!this.relay) this.incidents.take(transition, this.monitor.timeline.nowMs);
+    if (!this.relay) this.place(transition, this.monitor.timeline.nowMs);
+    else if (!this.relay.take(transition)) this.dispatcher.enqueue(transition);
   }
 
   noteCall(call: CallReport): void {
@@ -139,10 +139,7 @@ export class Messaging {
     const { silences } = this.dispatcher;
     for (const report of unheard) {
       if ('call' in report) this.incidents.noteCall(report.call, this.toLog(wallMs));
-      if ('news' in report) {
-        this.dispatcher.enqueue(report.news);
-        this.incidents.take(report.news, this.toLog(wallMs));
-      }
+      if ('news' in report) this.place(report.news, this.toLog(wallMs));
       if ('silence' in report && !silences.past.some(({ id }) => id === report.silence.id))
         silences.add(report.silence);
     }
@@ -160,8 +157,9 @@ export class Messaging {
       );
       if (!this.oldOutcomes) this.relay.renumber();
     }
-    this.dispatcher.configure(settings);
+    // This goes first, so that the transitions which wait to be placed are routed by the settings that they came under.
     if (!this.relay) this.incidents.adoptStrays(this.monitor.timeline.nowMs);
+    this.dispatcher.configure(settings);
   }
 
   record(id: string, progress: DeliveryStatus, wallMs: number): void {
@@ -218,8 +216,8 @@ export class Messaging {
     for (const notice of this.channelWatch.advance(nowMs, (name) => dispatcher.hasChannel(name))) this.announce(notice);
     for (const notice of this.shortageWatch.advance(nowMs)) this.announce(notice);
     for (const notice of this.upgradeWatch.advance(nowMs)) this.announce(notice);
-    this.incidents.update(nowMs);
-    const outcomes = dispatcher.dispatch(nowMs).map((notification) => this.outbox.add(notification));
+    const changed = this.incidents.update(nowMs);
+    const outcomes = dispatcher.dispatch(changed, nowMs).map((notification) => this.outbox.add(notification));
     const evicted = outcomes.flatMap((outcome) => outcome.evicted);
     for (const delivery of evicted) this.watch(delivery, nowMs);
     const deliveries = [...this.reissued.splice(0), ...outcomes.flatMap(({ added }) => added ?? [])];
@@ -238,6 +236,11 @@ export class Messaging {
       incidentBook: this.incidents.snapshot(),
       hasCurrentEntries: !this.oldOutcomes,
     };
+  }
+
+  private place(transition: Transition, nowMs: number): void {
+    this.dispatcher.noteUnplaced(transition);
+    this.incidents.take(transition, nowMs);
   }
 
   private firingNotices(): Transition[] {

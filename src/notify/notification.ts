@@ -1,29 +1,40 @@
 import type { Transition } from '../monitor/alerts/alert.js';
+import type { Incident } from '../monitor/incidents/incident.js';
 
-/** One message for one channel, about alerts of one rule. */
+export const MAX_ALERTS_PER_NOTIFICATION = 1000;
+
+/** The messages that a channel gets about an incident. */
+export const STEPS = ['page', 'update', 'reminder', 'end'] as const;
+export type Step = (typeof STEPS)[number];
+
+/** One message for one channel, about the alerts of one rule or about one incident. */
 export interface Notification {
   /** The id stays the same on every retry, and after a crash. */
   readonly id: string;
   readonly channel: string;
+  /** For an incident, this is the rule of the alert for which the channel was paged. */
   readonly rule: string;
-  /** The same for all notifications of this rule to this channel. */
+  /** The same for all notifications of this rule, or of this incident, to this channel. */
   readonly groupId: string;
   /** A `refresh` repeats the firing alerts for a receiver that forgets an alert unless it keeps being sent. */
   readonly kind: 'transition' | 'reminder' | 'refresh' | 'test';
   readonly createdAt: number;
   /** The transitions in the order in which they happened. A series that flapped may appear more than once. */
   readonly alerts: readonly Transition[];
-  /** How many alerts of the rule the channel knows to be firing, once it has received this notification. */
+  /** How many alerts of the rule or the incident the channel knows to be firing, once it has received this notification. */
   readonly firing: number;
   /**
    * Set for a receiver that opens incidents, such as PagerDuty. If it is absent, all alerts of the rule are one
    * incident.
    */
-  readonly incidents?: readonly Incident[];
+  readonly incidents?: readonly Ticket[];
+  /** These two are set if the notification is about an incident. */
+  readonly incident?: Incident;
+  readonly step?: Step;
 }
 
 /** Those alerts of a notification that belong to one incident. */
-export interface Incident {
+export interface Ticket {
   /** Null for the incident that several metrics of the rule share. */
   readonly metric: string | null;
   readonly alertIds: readonly string[];
@@ -58,7 +69,7 @@ export function withoutFutureTimes(notification: Notification, nowMs: number): N
   return { ...notification, alerts };
 }
 
-/** Returns the key of a lane: the notifications of one rule to one channel, which are delivered in order. */
-export function laneOf({ channel, rule }: Pick<Notification, 'channel' | 'rule'>): string {
-  return `${channel}\n${rule}`;
+/** Returns the key of a lane: the notifications of one rule or incident to one channel, which are delivered in order. */
+export function laneOf({ channel, rule, incident }: Pick<Notification, 'channel' | 'rule' | 'incident'>): string {
+  return incident ? `${channel}\n\n${incident.id}` : `${channel}\n${rule}`;
 }

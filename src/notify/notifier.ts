@@ -37,7 +37,7 @@ interface PartialDelivery {
   done?: Promise<unknown>;
 }
 
-/** The notifications of one rule to one channel. */
+/** The notifications of one rule, or of one incident, to one channel. */
 interface Lane {
   /**
    * Resolves when the last queued notification leaves the queue: with true if the next may be sent, and with false if
@@ -54,8 +54,8 @@ export function backoffMs(attempts: number, random: number): number {
 }
 
 /**
- * Delivers the notifications in the outbox. Those of one rule to one channel form a lane, and are delivered in order.
- * Lanes do not wait for each other.
+ * Delivers the notifications in the outbox. Those of one rule or incident to one channel form a lane, and are delivered
+ * in order. Lanes do not wait for each other.
  */
 export class Notifier {
   private readonly lanes = new Map<string, Lane>();
@@ -78,7 +78,13 @@ export class Notifier {
     this.lanes.set(key, lane);
     if (delivery.pausesChannel)
       this.limiterOf(delivery)?.pauseFor((delivery.nextAttemptAt ?? 0) - this.host.clock.now());
-    lane.last = lane.last.then((isClear) => isClear && this.tryUntilDone(delivery, delivery, lane));
+    const last: Promise<boolean> = lane.last.then(async (isClear) => {
+      const isDone = isClear && (await this.tryUntilDone(delivery, delivery, lane));
+      // Each incident has lanes of its own, so idle ones would pile up.
+      if (isDone && lane.last === last && lane.partials.length === 0) this.lanes.delete(key);
+      return isDone;
+    });
+    lane.last = last;
   }
 
   /** Call after a reload, so that notifications for a channel whose config has changed are retried at once. */
@@ -172,9 +178,7 @@ export class Notifier {
     const { host } = this;
     const loaded = host.channel(delivery.channel);
     if (!host.isOwner()) return undefined;
-    const alerts = delivery.alerts.filter(
-      (alert) => !this.withholds(delivery, alert) && (alert.state !== 'firing' || !loaded?.isRemoved),
-    );
+    const alerts = this.alertsToSend(delivery, loaded?.isRemoved ?? true);
     if (!loaded || alerts.length === 0) return loaded?.isRemoved === false ? 'silenced' : REMOVED;
     const { channel } = loaded;
     const context = {
@@ -194,11 +198,21 @@ export class Notifier {
     }
   }
 
+  /** The end of an incident is always sent. Any other message about one is sent only if a firing alert is left in it. */
+  private alertsToSend(delivery: WaitingDelivery, isChannelRemoved: boolean): readonly Transition[] {
+    const alerts = delivery.alerts.filter(
+      (alert) => !this.withholds(delivery, alert) && (alert.state !== 'firing' || !isChannelRemoved),
+    );
+    if (delivery.step === 'end') return delivery.alerts;
+    return delivery.step && !alerts.some(({ state }) => state === 'firing') ? [] : alerts;
+  }
+
   /**
    * Whether to leave a firing alert out of a notification because a silence began after the notification was made. An
    * alert with `joinedAt` only adds a series to one that the channel already knows, so its refreshes are still sent.
    */
-  private withholds({ channel, kind }: WaitingDelivery, alert: Transition): boolean {
+  private withholds({ channel, kind, step }: WaitingDelivery, alert: Transition): boolean {
+    if (step) return alert.state === 'firing' && this.host.isSilenced(alert);
     const key = `${channel}\n${alert.id}`;
     if (alert.state !== 'firing' || !this.host.isSilenced(alert)) this.withheld.delete(key);
     else if (kind !== 'refresh' && alert.joinedAt !== undefined) return true;

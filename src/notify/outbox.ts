@@ -21,8 +21,9 @@ export interface DeliveryStatus {
   readonly reached?: readonly string[];
 }
 
-/** A notification and its delivery status. Once it is finished, only the id and state of each alert are kept. */
-export interface Delivery extends Omit<Notification, 'alerts'>, DeliveryStatus {
+/** A notification and its delivery status. Once it is finished, it keeps only an outline of its alerts and incident. */
+export interface Delivery extends Omit<Notification, 'alerts' | 'incident'>, DeliveryStatus {
+  readonly incident?: { readonly id: string };
   readonly alerts: readonly Pick<Transition, 'id' | 'state'>[];
 }
 
@@ -148,8 +149,12 @@ export class Outbox {
       this.records.delete(serial);
       return;
     }
-    const { incidents, alerts, ...outline } = delivery;
-    this.records.set(serial, { ...outline, alerts: alerts.map(({ id, state }) => ({ id, state })) });
+    const { incidents, incident, alerts, ...outline } = delivery;
+    this.records.set(serial, {
+      ...outline,
+      ...(incident && { incident: { id: incident.id } }),
+      alerts: alerts.map(({ id, state }) => ({ id, state })),
+    });
     this.finished.push(serial);
     for (const oldest of this.finished.splice(0, this.finished.length - MAX_FINISHED)) this.records.delete(oldest);
   }

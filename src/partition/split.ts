@@ -154,7 +154,7 @@ export class Split implements Seed {
     const state = messaging.snapshot();
     if (partition !== this.hub) {
       const relay = { ...newRelayState([]), first: FIRST_OF_FORMAT_3, updateAt: monitor.timeline.nowMs };
-      return { dispatcher: { ...state.dispatcher, groups: [] }, relay, hasCurrentEntries: true };
+      return { dispatcher: { ...state.dispatcher, groups: [], threads: [] }, relay, hasCurrentEntries: true };
     }
     const isAwaited = ({ rule, seriesId }: Transition): boolean =>
       seriesId === null && monitor.layouts.rulebook.find(rule)?.traits.firesWhenIdle === true;

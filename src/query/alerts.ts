@@ -2,6 +2,7 @@ import type { Transition } from '../monitor/alerts/alert.js';
 import { type Selector, selects } from '../codec/selector.js';
 import { formatTime } from '../codec/units.js';
 import { type AlertView, alertView } from '../monitor/views.js';
+import type { Step } from '../notify/notification.js';
 import type { Delivery } from '../notify/outbox.js';
 import type { Silence } from '../notify/silences/silence.js';
 import type { PartitionView } from '../partition/environment.js';
@@ -52,6 +53,9 @@ export interface NotificationView extends Pick<
   Delivery,
   'id' | 'channel' | 'rule' | 'kind' | 'state' | 'attempts' | 'error' | 'alerts'
 > {
+  /** The id of the incident that the notification is about. */
+  incident: string | null;
+  step: Step | null;
   createdAt: string;
   nextAttemptAt: string | null;
   finishedAt: string | null;
@@ -61,16 +65,23 @@ export interface NotificationRequest extends PageRequest {
   readonly state?: string;
   readonly channel?: string;
   readonly alert?: string;
+  readonly incident?: string;
 }
 
 export function listNotifications(
   { machine, pace }: PartitionView,
   request: NotificationRequest,
 ): Promise<PagePart<NotificationView>> {
-  const { state, channel, alert } = request;
+  const { state, channel, alert, incident } = request;
+  // A notification by rule belongs to an incident if it has one of the incident's alerts.
+  const about = incident === undefined ? undefined : machine.messaging.incidents.find(incident);
+  const alertIds = new Set(about?.alerts);
+  const isAbout = (delivery: Delivery): boolean =>
+    delivery.incident ? delivery.incident.id === incident : delivery.alerts.some(({ id }) => alertIds.has(id));
   const isWanted = (delivery: Delivery): boolean =>
     (state ?? delivery.state) === delivery.state &&
     (channel ?? delivery.channel) === delivery.channel &&
+    (incident === undefined || isAbout(delivery)) &&
     (alert === undefined || delivery.alerts.some(({ id }) => id === alert));
   const { outbox } = machine.messaging;
   return pagePart(
@@ -80,6 +91,8 @@ export function listNotifications(
     ([serial, delivery]) => (isWanted(delivery) ? [-delivery.createdAt, descending(serial) + delivery.id] : undefined),
     ([, { groupId, firing, incidents, reached, pausesChannel, ...delivery }]) => ({
       ...delivery,
+      incident: delivery.incident?.id ?? null,
+      step: delivery.step ?? null,
       alerts: delivery.alerts.map(({ id, state }) => ({ id, state })),
       createdAt: formatTime(delivery.createdAt),
       nextAttemptAt: delivery.nextAttemptAt === null ? null : formatTime(delivery.nextAttemptAt),

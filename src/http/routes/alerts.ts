@@ -53,16 +53,20 @@ export function alertRoutes(app: Api, backend: Backend): void {
           state: notificationSchema.shape.state.optional(),
           channel: z.string().optional(),
           alert: z.string().optional().describe("An alert's id."),
+          incident: z
+            .string()
+            .optional()
+            .describe("An incident's id. This also finds what was sent by rule of its alerts."),
           ...pageFields(100),
         }),
         response: { 200: z.object({ notifications: z.array(notificationSchema), ...paging }) },
       },
     },
     async ({ query, socket }) => {
-      const { state, channel, alert } = query;
+      const { state, channel, alert, incident } = query;
       const answers = await querier
         .until(hangUpOf(socket))
-        .ask('listNotifications', { state, channel, alert, ...readPage(query) });
+        .ask('listNotifications', { state, channel, alert, incident, ...readPage(query) });
       const [notifications, page] = writePage(answers, query.limit);
       return { notifications, ...page };
     },

@@ -1,5 +1,6 @@
 import { describeSubject } from '../../codec/series-key.js';
 import { type Channel, DeliveryError } from '../channel.js';
+import { type IncidentMessage, incidentMessage } from '../incident-message.js';
 import type { Notification } from '../notification.js';
 import { finding } from '../../monitor/finding.js';
 import { clip, digest, linkTo, oneLine, period } from '../wording.js';
@@ -8,7 +9,8 @@ import { json, postWhatFits } from './posting.js';
 
 // Discord allows 6,000 characters in all embeds together, and 2,000 in the content. These limits stay under both.
 const MAX_EMBEDS = 10;
-const LIMITS = { embedTitle: 256, embedText: 330, title: 600, description: 800, runbook: 500 };
+const LIMITS = { embedTitle: 256, embedText: 330, title: 600, description: 800, runbook: 500, incident: 2800 };
+const [RED, GREEN] = [0xc62828, 0x2e7d32];
 
 /** Discord's error codes for a webhook URL that names the wrong thread, or that names no thread in a forum channel. */
 const WRONG_THREAD = /"code": ?(10003|50083|160005|22000\d)\b/;
@@ -28,7 +30,24 @@ function embedLinks(links: readonly string[]): (string | undefined)[] {
   });
 }
 
+function incidentPayload({ title, lines, links: [page, ...others], isOver }: IncidentMessage): object {
+  const description = [
+    escape(lines.join('\n'), LIMITS.incident),
+    ...others.map(({ text, url }) => `${text}: <${url.replaceAll('>', '%3E')}>`),
+  ].join('\n');
+  const [url] = embedLinks([page.url]);
+  return {
+    content: `**${escape(title, LIMITS.title)}**`,
+    embeds: [
+      { title: url ? page.text : clip(page.url, LIMITS.embedTitle), description, url, color: isOver ? GREEN : RED },
+    ],
+    allowed_mentions: { parse: [] },
+  };
+}
+
 function discordPayload(notification: Notification, publicUrl: string, listed: number): object {
+  const message = incidentMessage(notification, publicUrl, listed);
+  if (message) return incidentPayload(message);
   const { title, alerts, more, description, runbook = '' } = digest(notification, listed);
   const content = [
     `**${escape(title, LIMITS.title)}**`,
@@ -43,7 +62,7 @@ function discordPayload(notification: Notification, publicUrl: string, listed: n
       title: escape(oneLine(describeSubject(alert)), LIMITS.embedTitle),
       description: escape(`${finding(alert)}\n${period(alert)}`, LIMITS.embedText),
       url: links[i],
-      color: alert.state === 'firing' ? 0xc62828 : 0x2e7d32,
+      color: alert.state === 'firing' ? RED : GREEN,
     })),
     allowed_mentions: { parse: [] },
   };

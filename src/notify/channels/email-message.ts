@@ -1,15 +1,25 @@
 import type { Transition } from '../../monitor/alerts/alert.js';
 import { describeSubject } from '../../codec/series-key.js';
 import { finding } from '../../monitor/finding.js';
+import { type IncidentMessage, incidentMessage, linkLines } from '../incident-message.js';
 import type { Notification } from '../notification.js';
 import { clip, digest, linkTo, oneLine, period, summary } from '../wording.js';
+
+const MAX_SUBJECT = 250;
+const [RED, GREEN] = ['#c62828', '#2e7d32'];
+
+interface Email {
+  readonly subject: string;
+  readonly text: string;
+  readonly html: string;
+}
 
 function escapeHtml(text: string): string {
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
 function htmlAlert(alert: Transition, publicUrl: string): string {
-  const colour = alert.state === 'firing' ? '#c62828' : '#2e7d32';
+  const colour = alert.state === 'firing' ? RED : GREEN;
   return `<div style="border-left:4px solid ${colour};padding:4px 12px;margin:14px 0">
 <b style="color:${colour}">${alert.state.toUpperCase()}</b>
 <a href="${escapeHtml(linkTo(alert, publicUrl))}">${escapeHtml(describeSubject(alert))}</a>
@@ -18,11 +28,21 @@ function htmlAlert(alert: Transition, publicUrl: string): string {
 </div>`;
 }
 
-export function emailMessage(
-  notification: Notification,
-  publicUrl: string,
-  listed: number,
-): { subject: string; text: string; html: string } {
+function incidentEmail({ title, lines, links, isOver }: IncidentMessage): Email {
+  const html = [
+    `<div style="font:15px/1.5 system-ui,sans-serif;border-left:4px solid ${isOver ? GREEN : RED};padding:4px 12px">`,
+    `<h2 style="margin:0;font-size:17px">${escapeHtml(title)}</h2>`,
+    ...lines.map((line) => `<div>${escapeHtml(line)}</div>`),
+    `<p>${links.map(({ text, url }) => `<a href="${escapeHtml(url)}">${text}</a>`).join(' &middot; ')}</p>`,
+    '</div>',
+  ];
+  const text = [title, ...lines, '', ...linkLines(links)];
+  return { subject: clip(title, MAX_SUBJECT), text: text.join('\n'), html: html.join('\n') };
+}
+
+export function emailMessage(notification: Notification, publicUrl: string, listed: number): Email {
+  const message = incidentMessage(notification, publicUrl, listed);
+  if (message) return incidentEmail(message);
   const { title, alerts, more, description, runbook } = digest(notification, listed);
   const text = [
     description,
@@ -42,5 +62,9 @@ export function emailMessage(
     runbook && `<p><a href="${escapeHtml(runbook)}">Runbook</a></p>`,
     '</div>',
   ];
-  return { subject: clip(title, 250), text: text.filter(Boolean).join('\n\n'), html: html.filter(Boolean).join('\n') };
+  return {
+    subject: clip(title, MAX_SUBJECT),
+    text: text.filter(Boolean).join('\n\n'),
+    html: html.filter(Boolean).join('\n'),
+  };
 }

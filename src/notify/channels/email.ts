@@ -2,7 +2,7 @@ import { type Channel, DeliveryError, redact, type SendContext } from '../channe
 import type { Notification } from '../notification.js';
 import { emailMessage } from './email-message.js';
 import { halvings } from './posting.js';
-import { SmtpClient, type SmtpError, type SmtpTarget } from './smtp.js';
+import { helloName, SmtpClient, type SmtpError, type SmtpTarget } from './smtp.js';
 
 const MAX_ALERTS = 100;
 const TOO_LARGE = 552;
@@ -29,6 +29,7 @@ export function emailChannel(target: EmailTarget): Channel {
       to: [...target.to],
       envelope: { from: target.from, to: [...recipients] },
       messageId: `<${notification.id}@${client.name}>`,
+      ...threadHeaders(notification, target.from),
       headers: { 'Auto-Submitted': 'auto-generated' },
     };
     let failure!: SmtpError;
@@ -61,6 +62,19 @@ export function emailChannel(target: EmailTarget): Channel {
       throw new DeliveryError(message, due.length < owed.length || !refused.every(isFinal), 0, reached);
     },
   };
+}
+
+/**
+ * Gives the page of an incident an id to which its later mails can refer. The id ends in the sender's domain and not in
+ * this machine's name, because another node of a cluster may send those mails.
+ */
+function threadHeaders(
+  { step, groupId }: Notification,
+  from: string,
+): { messageId?: string; inReplyTo?: string; references?: string } {
+  if (!step) return {};
+  const pageId = `<incident_${groupId}@${helloName({ from }, 'lagwatch')}>`;
+  return step === 'page' ? { messageId: pageId } : { inReplyTo: pageId, references: pageId };
 }
 
 /**

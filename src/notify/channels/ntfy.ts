@@ -14,7 +14,7 @@ export interface NtfyTarget extends HttpTarget {
 
 function priorityOf(notification: Notification): number {
   const [{ state, severity }] = firingFirst(notification);
-  if (state !== 'firing') return PRIORITY.quiet;
+  if (state !== 'firing' || notification.step === 'end') return PRIORITY.quiet;
   if (severity === 'info') return PRIORITY.usual;
   return severity === 'critical' ? PRIORITY.urgent : PRIORITY.high;
 }
@@ -34,7 +34,8 @@ export function ntfyChannel({ topic, token, ...target }: NtfyTarget): Channel {
       return postWhatFits(endpoint, context, size, (listed) => {
         const { heading, gist, text, link } = plainMessage(notification, context.publicUrl, listed);
         // A phone shows only the start of a title, so the description of the problem goes in the message.
-        return json({ topic, title: heading, message: `${gist}\n${text}`, click: link, priority, tags });
+        const message = notification.incident ? `${heading}\n${text}`.trim() : `${gist}\n${text}`;
+        return json({ topic, title: heading, message, click: link, priority, tags });
       });
     },
   };

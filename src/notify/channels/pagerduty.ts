@@ -1,6 +1,7 @@
 import { stableId } from '../../codec/stable-id.js';
 import { formatTime } from '../../codec/units.js';
 import type { Channel, SendContext } from '../channel.js';
+import { incidentMessage } from '../incident-message.js';
 import { firingFirst, type Notification } from '../notification.js';
 import { clip, digest, linkTo, period, summary } from '../wording.js';
 import { Endpoint, type HttpTarget, HttpStatusError } from './endpoint.js';
@@ -29,21 +30,24 @@ function byIncident(notification: Notification): [string, Notification][] {
 function trigger(notification: Notification, publicUrl: string, listed: number): object {
   const { title, alerts, more, description, runbook } = digest(notification, listed);
   const [first] = alerts;
+  const { incident } = notification;
+  const message = incidentMessage(notification, publicUrl, listed);
   return {
     event_action: 'trigger',
     client: 'Lagwatch',
     client_url: publicUrl,
-    links: [
+    links: message?.links.map(({ url, text }) => ({ href: url, text })) ?? [
       { href: linkTo(first, publicUrl), text: 'Open in Lagwatch' },
       ...(runbook ? [{ href: runbook, text: 'Runbook' }] : []),
     ],
     payload: {
-      summary: clip(title, MAX_SUMMARY),
-      source: clip(first.metric, 255),
+      summary: message?.title ?? clip(title, MAX_SUMMARY),
+      source: clip(incident?.cause.metric ?? first.metric, 255),
       severity: SEVERITIES.includes(first.severity) ? first.severity : 'error',
       timestamp: formatTime(first.startsAt),
       class: notification.rule,
       custom_details: {
+        explanation: message?.lines.join('\n'),
         description,
         firing: notification.firing,
         alerts: [...alerts.map((alert) => `${clip(summary(alert), 500)}. ${period(alert)}.`), ...(more ? [more] : [])],

@@ -1,3 +1,4 @@
+import { incidentMessage, linkLines } from '../incident-message.js';
 import type { Notification } from '../notification.js';
 import { clip, digest, linkTo, oneLine, period, summary } from '../wording.js';
 
@@ -7,14 +8,25 @@ const LIMITS = { heading: 150, gist: 500, description: 500, alert: 220, runbook:
 
 export interface PlainMessage {
   readonly heading: string;
+  /** Says what is wrong. It is empty for an incident, whose heading says that. */
   readonly gist: string;
   readonly text: string;
-  /** The dashboard page of the alert if there is only one, and otherwise the list of all alerts. */
+  /** The dashboard page of the incident, or of the alert if there is only one, and otherwise the list of all alerts. */
   readonly link: string;
 }
 
 /** Formats a notification as text with no markup, for display on a phone. */
 export function plainMessage(notification: Notification, publicUrl: string, listed: number): PlainMessage {
+  const message = incidentMessage(notification, publicUrl, listed);
+  if (message) {
+    const [page, ...others] = message.links;
+    return {
+      heading: message.title,
+      gist: '',
+      text: [...message.lines, ...linkLines(others)].join('\n'),
+      link: page.url,
+    };
+  }
   const { heading, gist, alerts, more, description, runbook = '' } = digest(notification, listed);
   const isOne = alerts.length === 1 && !more;
   const lines = [

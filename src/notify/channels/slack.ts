@@ -1,4 +1,5 @@
 import type { Channel } from '../channel.js';
+import { type IncidentMessage, incidentMessage } from '../incident-message.js';
 import type { Notification } from '../notification.js';
 import { clip, digest, linkTo, oneLine, period, summary } from '../wording.js';
 import { Endpoint, type HttpTarget, HttpStatusError } from './endpoint.js';
@@ -6,6 +7,7 @@ import { json, postWhatFits } from './posting.js';
 
 const MAX_ALERTS = 10;
 /** Slack allows 3,000 characters in a section, and about 13,000 in all blocks together. */
+const MAX_SECTION = 3000;
 const MAX_TEXT = 600;
 /** Slack's error strings for a webhook whose channel, token or workspace no longer works. */
 const WRONG_HOOK = /channel_is_archived|_not_found|invalid_token|no_(service|team|active_hooks)|team_disabled/;
@@ -19,8 +21,8 @@ function escape(text: string, limit: number): string {
 }
 
 /** Text from users goes in plain-text blocks, in which Slack interprets neither markup nor mentions. */
-function plain(text: string): object {
-  return { type: 'section', text: { type: 'plain_text', text: escape(text, MAX_TEXT), emoji: false } };
+function plain(text: string, limit = MAX_TEXT): object {
+  return { type: 'section', text: { type: 'plain_text', text: escape(text, limit), emoji: false } };
 }
 
 function footnote(text: string): object {
@@ -31,7 +33,21 @@ function link(url: string, text: string): string {
   return `<${escape(new URL(url).href.replaceAll('|', '%7C'), 2000)}|${text}>`;
 }
 
+function payloadOf(title: string, blocks: readonly unknown[]): object {
+  return { text: escape(title, MAX_TEXT), mrkdwn: false, unfurl_links: false, blocks: blocks.filter(Boolean) };
+}
+
+function incidentPayload({ title, lines, links, isOver }: IncidentMessage): object {
+  return payloadOf(title, [
+    plain(`${isOver ? '✅' : '🔴'} ${title}`),
+    lines.length > 0 && plain(lines.join('\n'), MAX_SECTION),
+    footnote(links.map(({ url, text }) => link(url, text)).join(' · ')),
+  ]);
+}
+
 function slackPayload(notification: Notification, publicUrl: string, listed: number): object {
+  const message = incidentMessage(notification, publicUrl, listed);
+  if (message) return incidentPayload(message);
   const { title, alerts, more, description, runbook } = digest(notification, listed);
   const blocks = [
     plain(title),
@@ -43,7 +59,7 @@ function slackPayload(notification: Notification, publicUrl: string, listed: num
     more && footnote(link(`${publicUrl}/#/alerts`, more)),
     runbook && footnote(link(runbook, 'Runbook')),
   ];
-  return { text: escape(title, MAX_TEXT), mrkdwn: false, unfurl_links: false, blocks: blocks.filter(Boolean) };
+  return payloadOf(title, blocks);
 }
 
 export function slackChannel(target: HttpTarget): Channel {

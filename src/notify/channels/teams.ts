@@ -1,4 +1,5 @@
 import type { Channel } from '../channel.js';
+import { type IncidentMessage, incidentMessage } from '../incident-message.js';
 import type { Notification } from '../notification.js';
 import { clip, digest, linkTo, oneLine, period, summary } from '../wording.js';
 import { Endpoint, type HttpTarget, HttpStatusError } from './endpoint.js';
@@ -23,10 +24,25 @@ function open(title: string, url: string): object {
   return { type: 'Action.OpenUrl', title, url };
 }
 
+function heading(title: string, isOver: boolean): object {
+  return line(title, { weight: 'Bolder', size: 'Medium', color: isOver ? 'Good' : 'Attention' });
+}
+
+function incidentPayload({ title, lines, links, isOver }: IncidentMessage): object {
+  const body = [heading(title, isOver), ...lines.map((text) => line(text))];
+  return card(
+    title,
+    body,
+    links.map(({ text, url }) => open(text, url)),
+  );
+}
+
 function teamsPayload(notification: Notification, publicUrl: string, listed: number): object {
+  const message = incidentMessage(notification, publicUrl, listed);
+  if (message) return incidentPayload(message);
   const { title, alerts, more, description, runbook = '' } = digest(notification, listed);
   const body = [
-    line(title, { weight: 'Bolder', size: 'Medium', color: alerts[0].state === 'firing' ? 'Attention' : 'Good' }),
+    heading(title, alerts[0].state !== 'firing'),
     description && line(description),
     ...alerts.flatMap((alert) => [
       alerts.length > 1 &&
@@ -41,6 +57,10 @@ function teamsPayload(notification: Notification, publicUrl: string, listed: num
     open('Open in Lagwatch', alerts.length > 1 ? `${publicUrl}/#/alerts` : linkTo(alerts[0], publicUrl)),
     runbook && runbook.length <= 2000 && open('Runbook', runbook),
   ];
+  return card(title, body, actions);
+}
+
+function card(title: string, body: readonly unknown[], actions: readonly unknown[]): object {
   const content = {
     $schema: 'http://adaptivecards.io/schemas/adaptive-card.json',
     type: 'AdaptiveCard',

@@ -21,9 +21,10 @@ function messageText(notification: Notification, publicUrl: string, listed: numb
   const { heading, gist, text, link } = plainMessage(notification, publicUrl, listed);
   // Even in plain text, Telegram treats @name as a mention, and /name as a command that a tap sends to the chat. An
   // invisible character between the sign and the name prevents both.
-  const inert = `${heading}: ${gist}\n${text}`.replace(URL_OR_SIGN, (found, sign?: string) =>
-    sign ? `${sign}\u2060` : found,
-  );
+  const inert = [gist ? `${heading}: ${gist}` : heading, text]
+    .filter(Boolean)
+    .join('\n')
+    .replace(URL_OR_SIGN, (found, sign?: string) => (sign ? `${sign}\u2060` : found));
   return `${inert}\n${link}`;
 }
 

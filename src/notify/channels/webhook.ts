@@ -2,6 +2,7 @@ import { createHmac } from 'node:crypto';
 import type { Labels } from '../../codec/series-key.js';
 import { formatTime } from '../../codec/units.js';
 import { exampleView, withTraceLink } from '../../monitor/examples/example.js';
+import { incidentView } from '../../monitor/incidents/view.js';
 import { kindOfAlert } from '../../monitor/kinds.js';
 import { evidenceView } from '../../monitor/views.js';
 import type { Channel, SendContext } from '../channel.js';
@@ -13,9 +14,12 @@ import { prometheusAlert } from './prometheus-alert.js';
 const SECRET_PREFIX = 'whsec_';
 const NOT_ENDED = '0001-01-01T00:00:00Z';
 
-/** Builds Alertmanager's version 4 payload, with two additions: `firingAlerts`, and `details` in each alert. */
+/**
+ * Builds Alertmanager's version 4 payload. It adds `firingAlerts`, `details` in each alert and, for a message about an
+ * incident, `incident` and `step`.
+ */
 function webhookPayload(notification: Notification, { publicUrl, traceUrl }: SendContext, listed: number): object {
-  const all = notification.alerts;
+  const { alerts: all, rule, incident, step } = notification;
   const alerts = (listed < all.length ? firingFirst(notification).slice(0, listed) : all).map((alert) => ({
     status: alert.state,
     ...prometheusAlert(alert, publicUrl, NOT_ENDED),
@@ -39,18 +43,21 @@ function webhookPayload(notification: Notification, { publicUrl, traceUrl }: Sen
       reason: alert.reason,
     },
   }));
+  const groupLabels = { alertname: rule, ...(incident && { incident: incident.id }) };
+  const matchers = Object.entries(groupLabels).map(([name, value]) => `${name}=${JSON.stringify(value)}`);
   return {
     version: '4',
-    groupKey: `{}:{alertname=${JSON.stringify(notification.rule)}}`,
+    groupKey: `{}:{${matchers.join(', ')}}`,
     truncatedAlerts: all.length - alerts.length,
     status: notification.firing > 0 ? 'firing' : 'resolved',
     firingAlerts: notification.firing,
     receiver: notification.channel,
-    groupLabels: { alertname: notification.rule },
+    groupLabels,
     commonLabels: common(alerts.map((alert) => alert.labels)),
     commonAnnotations: common(alerts.map((alert) => alert.annotations)),
     externalURL: publicUrl,
     alerts,
+    ...(incident && { step, incident: incidentView(incident) }),
   };
 }
 

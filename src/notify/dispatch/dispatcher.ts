@@ -2,9 +2,12 @@ import type { Timeline } from '../../monitor/timeline.js';
 import { stableId } from '../../codec/stable-id.js';
 import { type Transition } from '../../monitor/alerts/alert.js';
 import { isNotice } from '../../monitor/alerts/notices.js';
+import type { Incident } from '../../monitor/incidents/incident.js';
 import { type ChannelNeeds, Group, type GroupState, type NotificationContent } from './group.js';
 import type { Notification } from '../notification.js';
 import { type Route, RouteTable } from './routes.js';
+import type { ThreadState } from './thread.js';
+import { type IncidentSource, type Occasion, Threads } from './threads.js';
 import type { MaintenanceWindow } from '../silences/maintenance.js';
 import { SilenceBook, type SilenceState } from '../silences/silence-book.js';
 import { covers, type Silence } from '../silences/silence.js';
@@ -18,6 +21,8 @@ export interface DispatchSettings {
    * be resolved with those keys.
    */
   readonly format?: 2;
+  /** Absent if alerts are sent by rule. */
+  readonly by?: 'incident';
   readonly groupIntervalMs: number;
   /** 0 for no reminders. */
   readonly repeatIntervalMs: number;
@@ -29,6 +34,7 @@ export interface DispatchSettings {
 export interface DispatcherState extends SilenceState {
   readonly settings: DispatchSettings;
   readonly groups: readonly GroupState[];
+  readonly threads?: readonly ThreadState[];
   readonly dispatched: number;
 }
 
@@ -49,6 +55,7 @@ const INITIAL: DispatcherState = {
 
 /**
  * Turns transitions into notifications: it routes them to channels, applies silences, groups them, and sends reminders.
+ * A `Group` has what one channel is told of one rule, and a `Thread` has what it is told of one incident.
  * Like the monitor it is deterministic, so a replay after a crash makes the same notifications under the same ids.
  */
 export class Dispatcher {
@@ -58,6 +65,7 @@ export class Dispatcher {
   /** The groups, oldest first. Their notifications are numbered in this order. */
   private groups: Group[];
   private groupsByRule: Map<string, Group[]>;
+  private readonly threads: Threads;
   private dispatched: number;
 
   /** @param origin goes into every id that this dispatcher makes, so that no other dispatcher makes the same ids. */
@@ -65,6 +73,7 @@ export class Dispatcher {
     private readonly origin: string,
     private readonly timeline: Timeline,
     private readonly source: AlertSource,
+    private readonly incidents: IncidentSource,
     state = INITIAL,
   ) {
     this.settings = state.settings;
@@ -73,37 +82,64 @@ export class Dispatcher {
     this.groupsByRule = byRule(this.groups);
     this.routes = new RouteTable(state.settings.routes);
     this.dispatched = state.dispatched;
+    this.threads = new Threads(
+      origin,
+      {
+        incidents,
+        firingAlerts: () => this.firingAlerts(),
+        locate: (alert) => source.locate(alert),
+        mayHear: (channel, alert) => this.isRemindedOf(alert, channel) && !this.needsOf({ channel }).refreshMs,
+        repeatIntervalMs: () => this.settings.repeatIntervalMs,
+        leastRepeatMs: (alert) => this.routes.find(alert)?.leastRepeatMs ?? 0,
+      },
+      state.threads,
+    );
   }
 
   /** The log time from which `dispatch` has something to do, even with no new transition. */
   get dueAt(): number {
-    let dueAt = this.silences.dueAt + this.timeline.offsetMs;
+    let dueAt = Math.min(this.silences.dueAt + this.timeline.offsetMs, this.threads.dueAt);
     for (const group of this.groups) dueAt = Math.min(dueAt, this.flushAt(group), this.repeatAt(group));
     return dueAt;
   }
 
   /** The transitions that wait to be grouped into a notification. */
   get unsent(): Transition[] {
-    return this.groups.flatMap((group) => group.unsent);
+    return [...this.groups.flatMap((group) => group.unsent), ...this.threads.unsent];
   }
 
   hasChannel(name: string): boolean {
     return this.settings.channels.some((channel) => channel.name === name);
   }
 
+  /** Takes a transition that is not going to be placed in an incident, such as that of a notice. */
   enqueue(transition: Transition): void {
-    if (transition.historic) return;
-    // A resolution goes to every channel that was sent the firing alert, even if the rule no longer names that channel.
-    const groups =
-      transition.state === 'firing' ? this.routedGroups(transition) : (this.groupsByRule.get(transition.rule) ?? []);
-    for (const group of groups) group.enqueue(transition);
+    this.route(transition, []);
   }
 
-  /** Call after transitions have been enqueued, and when time passes. */
-  dispatch(nowMs: number): Notification[] {
+  /** Takes a transition as it happens. If alerts are sent by incident, it is routed only when it has been placed. */
+  noteUnplaced(transition: Transition): void {
+    if (!this.settings.by) this.enqueue(transition);
+  }
+
+  /** Takes the same transition again, with the ids of the incidents that it belongs to. There may be none. */
+  notePlaced(transition: Transition, incidentIds: readonly string[]): void {
+    if (this.settings.by) this.route(transition, incidentIds);
+    if (transition.state === 'resolved') for (const id of incidentIds) this.threads.noteResolution(id, transition);
+  }
+
+  /**
+   * Call after transitions have been enqueued, and when time passes.
+   * @param changed the incidents that have changed since the last call.
+   */
+  dispatch(changed: readonly Incident[], nowMs: number): Notification[] {
     this.release(this.silences.advance(this.timeline.toWall(nowMs)));
 
-    const notifications: Notification[] = [];
+    const notifications = this.threads
+      .dispatch(changed, nowMs)
+      .map((message) =>
+        this.stamp({ ...message, kind: message.step === 'reminder' ? 'reminder' : 'transition' }, nowMs),
+      );
     // Listing the firing alerts is slow when there are many, so all groups that repeat now share one list.
     let firing: Map<string, Transition[]> | undefined;
     for (const group of this.groups) {
@@ -119,7 +155,8 @@ export class Dispatcher {
 
   /**
    * Applies new settings. A channel that was added to a rule is sent the alerts that are already firing. A channel that
-   * was removed is still sent the resolutions of its earlier alerts.
+   * was removed is still sent the resolutions of its earlier alerts. If `by` changes, an alert that a channel has been
+   * sent stays in its group or thread until it ends.
    */
   configure(settings: DispatchSettings): void {
     const before = this.settings;
@@ -133,8 +170,12 @@ export class Dispatcher {
     this.routes = new RouteTable(settings.routes);
     this.silences.setWindows(settings.maintenance ?? []);
     for (const alert of this.firingAlerts()) {
-      for (const group of this.routedGroups(alert))
-        if (!group.told.has(alert.id) || others.has(group.channel)) group.enqueue(alert);
+      const incidentIds = this.incidents.idsOf(alert.id);
+      for (const channel of this.channelsOf(alert)) {
+        if (others.has(channel)) this.offer(alert, channel, incidentIds, 'new-receiver');
+        else if (!this.findGroup(alert, channel)?.told.has(alert.id) && !this.threads.has(channel, alert))
+          this.offer(alert, channel, incidentIds, 'fired');
+      }
     }
   }
 
@@ -145,13 +186,39 @@ export class Dispatcher {
 
   snapshot(): DispatcherState {
     const { settings, dispatched } = this;
-    return { settings, dispatched, ...this.silences.snapshot(), groups: this.groups.map((group) => group.snapshot()) };
+    const groups = this.groups.map((group) => group.snapshot());
+    return { settings, dispatched, ...this.silences.snapshot(), groups, threads: this.threads.snapshot() };
   }
 
   /** Queues the alerts that the ended silences covered and that are still firing. */
   private release(ended: readonly Silence[]): void {
     const firing = ended.length > 0 ? this.firingAlerts() : [];
-    for (const silence of ended) for (const alert of firing) if (covers(silence, alert)) this.enqueue(alert);
+    for (const silence of ended) {
+      for (const alert of firing)
+        if (covers(silence, alert)) this.route(alert, this.incidents.idsOf(alert.id), 'unsilenced');
+    }
+  }
+
+  private route(transition: Transition, incidentIds: readonly string[], occasion: Occasion = 'fired'): void {
+    if (transition.historic) return;
+    if (transition.state === 'firing') {
+      for (const channel of this.channelsOf(transition)) this.offer(transition, channel, incidentIds, occasion);
+      return;
+    }
+    // A resolution goes to every channel that was sent the firing alert, even if the rule no longer names that channel.
+    for (const group of this.groupsByRule.get(transition.rule) ?? []) group.enqueue(transition);
+  }
+
+  /** Hands a firing alert to the channel's threads for its incidents, or else to the channel's group for its rule. */
+  private offer(alert: Transition, channel: string, incidentIds: readonly string[], occasion: Occasion): void {
+    // An alert stays where it was before `by` changed, unless it reports a new fault.
+    const isByIncident = this.settings.by
+      ? alert.joinedAt !== undefined || !this.findGroup(alert, channel)?.handles(alert)
+      : incidentIds.length > 0 && this.threads.has(channel, alert);
+    // A receiver that needs refreshes has to know of every alert at all times, and groups them itself.
+    if (isByIncident && incidentIds.length > 0 && !this.needsOf({ channel }).refreshMs)
+      for (const id of incidentIds) this.threads.offer(id, channel, alert, occasion);
+    else (this.findGroup(alert, channel) ?? this.addGroup(alert, channel)).enqueue(alert);
   }
 
   private keepGroups(isKept: (group: Group) => boolean): void {
@@ -165,23 +232,20 @@ export class Dispatcher {
     return this.settings.channels.map(({ name }) => name).filter((name) => name !== alert.labels.channel);
   }
 
-  private routedGroups(alert: Transition): Group[] {
-    const { rule } = alert;
-    return this.channelsOf(alert).map((channel) => {
-      const ofRule = this.groupsByRule.get(rule) ?? [];
-      let group = ofRule.find((candidate) => candidate.channel === channel);
-      if (!group) {
-        // The id includes the channel, because two channels may lead to the same service and must not resolve each
-        // other's incidents.
-        const id = this.settings.format ? stableId(this.origin, rule, channel) : stableId(this.origin, rule);
-        // A new group counts as last sent at wall time 0, so that its first notification does not wait.
-        const sentAt = this.timeline.offsetMs;
-        group = new Group(id, this.timeline, { rule, channel, queue: [], told: [], sentAt, repeatedAt: 0 });
-        this.groups.push(group);
-        this.groupsByRule.set(rule, [...ofRule, group]);
-      }
-      return group;
-    });
+  private findGroup({ rule }: Transition, channel: string): Group | undefined {
+    return this.groupsByRule.get(rule)?.find((group) => group.channel === channel);
+  }
+
+  private addGroup({ rule }: Transition, channel: string): Group {
+    // The id includes the channel, because two channels may lead to the same service and must not resolve each other's
+    // tickets.
+    const id = this.settings.format ? stableId(this.origin, rule, channel) : stableId(this.origin, rule);
+    // A new group counts as last sent at wall time 0, so that its first notification does not wait.
+    const sentAt = this.timeline.offsetMs;
+    const group = new Group(id, this.timeline, { rule, channel, queue: [], told: [], sentAt, repeatedAt: 0 });
+    this.groups.push(group);
+    this.groupsByRule.set(rule, [...(this.groupsByRule.get(rule) ?? []), group]);
+    return group;
   }
 
   private firingAlerts(): Transition[] {
@@ -199,8 +263,8 @@ export class Dispatcher {
    * The type of a removed channel is no longer known. It is assumed to open incidents, because a channel that does not
    * will ignore them.
    */
-  private needsOf(group: Group): ChannelNeeds {
-    return this.settings.channels.find(({ name }) => name === group.channel) ?? { opensIncidents: true };
+  private needsOf({ channel }: Pick<Group, 'channel'>): ChannelNeeds {
+    return this.settings.channels.find(({ name }) => name === channel) ?? { opensIncidents: true };
   }
 
   private repeatAt(group: Group): number {
@@ -241,9 +305,12 @@ export class Dispatcher {
     message: NotificationContent,
     nowMs: number,
   ): Notification {
+    return this.stamp({ channel: group.channel, rule: group.rule, groupId: group.id, kind, ...message }, nowMs);
+  }
+
+  private stamp(message: Omit<Notification, 'id' | 'createdAt'>, nowMs: number): Notification {
     const createdAt = this.timeline.toWall(nowMs);
-    const id = `msg_${stableId(this.origin, this.dispatched++, createdAt)}`;
-    return { id, channel: group.channel, rule: group.rule, groupId: group.id, kind, createdAt, ...message };
+    return { id: `msg_${stableId(this.origin, this.dispatched++, createdAt)}`, createdAt, ...message };
   }
 }
 

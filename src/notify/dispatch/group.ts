@@ -3,9 +3,8 @@ import type { Transition } from '../../monitor/alerts/alert.js';
 import type { Timeline } from '../../monitor/timeline.js';
 import { Incidents, type IncidentState } from './incidents.js';
 import { Outages, type OutagesState } from './outages.js';
-import type { Notification } from '../notification.js';
+import { MAX_ALERTS_PER_NOTIFICATION, type Notification } from '../notification.js';
 
-const MAX_ALERTS_PER_NOTIFICATION = 1000;
 /**
  * A group queues about this many transitions for a series that keeps flapping. After that, each new firing replaces the
  * latest queued firing and its resolution.
@@ -95,6 +94,11 @@ export class Group {
   /** Whether the channel has been told of this firing alert, or is to be told with the next reminder. */
   has(alert: Transition): boolean {
     return this.told.has(alert.id) || this.outages.holds(alert);
+  }
+
+  /** Whether the channel has been told of this firing alert, or is going to be. */
+  handles(alert: Transition): boolean {
+    return this.has(alert) || this.queue.get(alert.fingerprint)?.at(-1)?.id === alert.id;
   }
 
   enqueue(transition: Transition): void {

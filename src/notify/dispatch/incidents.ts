@@ -1,5 +1,5 @@
 import type { Transition } from '../../monitor/alerts/alert.js';
-import type { Incident } from '../notification.js';
+import type { Ticket } from '../notification.js';
 
 /** Each metric of a rule gets its own incident until this many are open. Further metrics share one incident. */
 const MAX_OWN_INCIDENTS = 5;
@@ -47,7 +47,7 @@ export class Incidents {
   }
 
   /** @param places the incident of each alert, as `place` returns it, in the order of `alerts`. */
-  list(alerts: readonly Transition[], places: readonly (string | null)[], total: number): Incident[] {
+  list(alerts: readonly Transition[], places: readonly (string | null)[], total: number): Ticket[] {
     const ids = new Map<string | null, string[]>();
     alerts.forEach(({ id }, i) => ids.get(places[i])?.push(id) ?? ids.set(places[i], [id]));
     return [...ids].map(([metric, alertIds]) => ({ metric, alertIds, firing: this.firing(metric, total) }));

@@ -1,0 +1,145 @@
+import { MINUTE } from '../../codec/units.js';
+import type { Transition } from '../../monitor/alerts/alert.js';
+import { type Incident, urgencyOf } from '../../monitor/incidents/incident.js';
+import { describeCause } from '../../monitor/incidents/wording.js';
+import { MAX_ALERTS_PER_NOTIFICATION, type Notification, type Step } from '../notification.js';
+
+/** An update follows the previous message after this long at the earliest, unless the severity has risen. */
+const UPDATE_INTERVAL_MS = 5 * MINUTE;
+
+export type ThreadContent = Pick<Notification, 'alerts' | 'firing' | 'incident' | 'step'>;
+
+/** Times are log times. */
+export interface ThreadState {
+  /** Goes into the key of a PagerDuty incident and into the headers of a mail. It stays the same after a migration. */
+  readonly id: string;
+  readonly incidentId: string;
+  readonly channel: string;
+  /** The rule of the alert for which the channel was paged. */
+  readonly rule: string;
+  /** The ids of the alerts that the channel knows to be firing. */
+  readonly told: readonly string[];
+  /** The resolutions that go along with the next message. */
+  readonly resolutions: readonly Transition[];
+  /** What the channel has been told of the incident. */
+  readonly said: { readonly cause: string; readonly metrics: readonly string[]; readonly urgency: number };
+  readonly sentAt: number;
+  /** The time of the last message, or of the last reminder that was left out. It is null once reminders have stopped. */
+  readonly remindedAt: number | null;
+  /** The shortest interval between reminders that the routes of its alerts allow. */
+  readonly leastRepeatMs: number;
+  /** Whether the incident may have changed enough for an update. */
+  readonly mayBeOutdated: boolean;
+}
+
+/** The messages about one incident to one channel: a page, any updates and reminders, and an end. */
+export class Thread {
+  private state: Omit<ThreadState, 'told' | 'resolutions'>;
+  private readonly told: Set<string>;
+  private readonly resolutions: Transition[];
+
+  constructor({ told, resolutions, ...state }: ThreadState) {
+    this.state = state;
+    this.told = new Set(told);
+    this.resolutions = [...resolutions];
+  }
+
+  static begin(address: Pick<ThreadState, 'id' | 'incidentId' | 'channel' | 'rule'>): Thread {
+    const said = { cause: '', metrics: [], urgency: 0 };
+    const times = { sentAt: 0, remindedAt: 0, leastRepeatMs: 0 };
+    return new Thread({ ...address, told: [], resolutions: [], said, ...times, mayBeOutdated: false });
+  }
+
+  get address(): Pick<Notification, 'channel' | 'rule' | 'groupId'> {
+    const { channel, rule, id } = this.state;
+    return { channel, rule, groupId: id };
+  }
+
+  get unsent(): readonly Transition[] {
+    return this.resolutions;
+  }
+
+  get updateAt(): number {
+    return this.state.mayBeOutdated ? this.state.sentAt + UPDATE_INTERVAL_MS : Infinity;
+  }
+
+  /** @param repeatIntervalMs is 0 for no reminders. */
+  remindAt(repeatIntervalMs: number): number {
+    const { remindedAt, leastRepeatMs } = this.state;
+    return (remindedAt ?? Infinity) + Math.max(repeatIntervalMs || Infinity, leastRepeatMs);
+  }
+
+  has({ id }: Transition): boolean {
+    return this.told.has(id);
+  }
+
+  isMoreUrgent({ severity }: Transition): boolean {
+    return urgencyOf(severity) > this.state.said.urgency;
+  }
+
+  /** Whether the cause has changed since the last message, or one of the alerts is about a service that it left out. */
+  isOutdated({ cause, metrics }: Incident, alerts: readonly Transition[]): boolean {
+    const { said } = this.state;
+    const added = new Set(metrics.filter((metric) => !said.metrics.includes(metric)));
+    return describeCause(cause) !== said.cause || alerts.some(({ metric }) => added.has(metric));
+  }
+
+  /** @param joined the alerts that have just joined the incident, and of which the channel may hear. */
+  noteChange(incident: Incident, joined: readonly Transition[]): void {
+    if (this.isOutdated(incident, joined)) this.state = { ...this.state, mayBeOutdated: true };
+    if (incident.acknowledgedAt !== null) this.state = { ...this.state, remindedAt: null };
+  }
+
+  noteResolution(alert: Transition): void {
+    if (this.told.delete(alert.id)) this.resolutions.push(alert);
+  }
+
+  /** Notes that the update or the reminder that was due is not needed. */
+  skip(step: 'update' | 'reminder', nowMs: number): void {
+    this.state = { ...this.state, ...(step === 'update' ? { mayBeOutdated: false } : { remindedAt: nowMs }) };
+  }
+
+  /** Builds a message from the firing alerts of which the channel may hear. The most urgent of them come first. */
+  tell(
+    step: Exclude<Step, 'end'>,
+    incident: Incident,
+    firing: readonly Transition[],
+    { leastRepeatMs, nowMs }: { leastRepeatMs: number; nowMs: number },
+  ): ThreadContent {
+    const listed = firing
+      .toSorted((a, b) => urgencyOf(b.severity) - urgencyOf(a.severity))
+      .slice(0, MAX_ALERTS_PER_NOTIFICATION);
+    for (const { id } of listed) this.told.add(id);
+    const urgency = Math.max(this.state.said.urgency, urgencyOf(listed[0].severity));
+    this.state = {
+      ...this.state,
+      said: { cause: describeCause(incident.cause), metrics: incident.metrics, urgency },
+      sentAt: nowMs,
+      remindedAt: incident.acknowledgedAt === null ? nowMs : null,
+      leastRepeatMs,
+      mayBeOutdated: false,
+    };
+    return {
+      step,
+      // An incident that opens and ends within one log entry is paged as it was before its end.
+      incident:
+        incident.state === 'resolved' ? { ...incident, state: 'open', recoveredAt: null, endsAt: null } : incident,
+      alerts: [...this.resolutions.splice(0), ...listed],
+      firing: firing.length,
+    };
+  }
+
+  /**
+   * Builds the last message. If no alert has resolved, a shared alert has gone on to a new incident with a new fault.
+   * That alert is listed as it is, because a receiver that follows single alerts must not take it for resolved.
+   */
+  end(incident: Incident, listFiring: () => readonly Transition[]): ThreadContent {
+    const alerts = this.resolutions.length > 0 ? this.resolutions : listFiring().filter((alert) => this.has(alert));
+    const lead: Transition = { ...incident.lead, state: 'resolved', endsAt: incident.endsAt, reason: 'recovered' };
+    return { step: 'end', incident, alerts: alerts.length > 0 ? alerts : [lead], firing: 0 };
+  }
+
+  snapshot(): ThreadState {
+    return { ...this.state, told: [...this.told], resolutions: this.resolutions };
+  }
+}
