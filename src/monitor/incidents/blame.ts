@@ -78,7 +78,7 @@ export class SuspectGraph {
     return {
       metric: first.service ?? caller,
       call: first.service === undefined ? name : null,
-      blamed: { caller, name, isLink, hasFailed, currentMs, normalMs },
+      blamed: { caller, name, isLink, hasFailed, currentMs, normalMs, weight: first.weight },
     };
   }
 

@@ -1,11 +1,15 @@
 // Works out what some alerts have in common: their cause, and the alert that shows it best.
 
 import type { Labels } from '../../codec/series-key.js';
+import { MINUTE } from '../../codec/units.js';
 import type { Alert } from '../alerts/alert.js';
 import { kindOfAlert } from '../kinds.js';
 import type { RuleTraits } from '../settings.js';
 import type { SuspectGraph, Symptom } from './blame.js';
 import { type Incident, urgencyOf } from './incident.js';
+
+/** A rule that learns usually fires this long after a plain trouble has begun. */
+const USUAL_DELAY_MS = 3 * MINUTE;
 
 export type Diagnosis = Pick<Incident, 'cause' | 'blamed' | 'lead' | 'request'>;
 
@@ -44,15 +48,18 @@ export function diagnose(
 export function onsetOf(alert: Alert): [fromMs: number, toMs: number] {
   const onset = kindOfAlert(alert).onset?.(alert);
   const beganAt = alert.beganAt ?? alert.joinedAt ?? alert.startsAt;
-  return [beganAt, beganAt + (onset?.noticedAfterMs ?? 0)];
+  // Stray slow samples can date a trouble too early. A rule that fired long after that date may have needed less time.
+  const firedAt = alert.joinedAt ?? alert.startsAt;
+  return [beganAt, onset ? beganAt + onset.noticedAfterMs : Math.max(beganAt, firedAt - USUAL_DELAY_MS)];
 }
 
 export function callOfAlert(alert: Alert): string | undefined {
   return 'call' in alert && typeof alert.call === 'string' ? alert.call : undefined;
 }
 
-function culpritOf({ labels, where = [] }: Alert): Labels {
-  return { ...labels, ...where.at(0)?.labels };
+function culpritOf(alert: Alert): Labels {
+  const { labels, part, where = [] } = alert;
+  return { ...labels, ...(where.at(0)?.labels ?? (kindOfAlert(alert).blamesPart?.(alert) ? part : {})) };
 }
 
 function mostUrgent(alerts: readonly Alert[]): Alert {

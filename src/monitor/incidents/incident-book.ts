@@ -1,11 +1,12 @@
 import { RecordSet } from '../../codec/record-set.js';
+import { stableId } from '../../codec/stable-id.js';
 import { MINUTE, SECOND } from '../../codec/units.js';
 import type { Alert, Transition } from '../alerts/alert.js';
 import type { CallReport } from '../alerts/call-report.js';
 import { isNotice } from '../alerts/notices.js';
 import type { Timeline } from '../timeline.js';
 import { SuspectGraph } from './blame.js';
-import { type BlameOf, diagnose } from './diagnosis.js';
+import { type BlameOf, diagnose, type Diagnosis, onsetOf } from './diagnosis.js';
 import { type Incident, urgencyOf } from './incident.js';
 import { OpenIncident, type OpenIncidentState } from './open-incident.js';
 import { type Suspect, Suspects } from './suspects.js';
@@ -155,9 +156,7 @@ export class IncidentBook {
     const open =
       withCause ??
       all.findLast((other) => other.beganWith(alert)) ??
-      (all.length >= MAX_OPEN
-        ? all[all.length - 1]
-        : this.begin(OpenIncident.recordFor(this.origin, alert, diagnosis)));
+      (all.length >= MAX_OPEN ? all[all.length - 1] : this.begin(alert, diagnosis));
     if (joinedAt !== undefined)
       this.release(alert, joinedAt, (earlier) => earlier !== open && earlier.isRecovering(id));
     const isAffected = diagnosis.blamed !== undefined && (open === withCause || open.firing.size === 0);
@@ -184,9 +183,28 @@ export class IncidentBook {
     return left;
   }
 
-  private begin(incident: Incident): OpenIncident {
+  /** Opens an incident that has no alerts yet, for the alert that is about to join it. */
+  private begin(alert: Alert, diagnosis: Diagnosis): OpenIncident {
+    const startsAt = alert.joinedAt ?? alert.startsAt;
+    const [beganAt, beganBy] = onsetOf(alert).map((ms) => Math.min(ms, startsAt));
+    const incident: Incident = {
+      id: stableId(this.origin, alert.id, startsAt),
+      state: 'open',
+      severity: alert.severity,
+      beganAt,
+      startsAt,
+      recoveredAt: null,
+      endsAt: null,
+      acknowledgedAt: null,
+      metrics: [diagnosis.cause.metric],
+      affected: [],
+      alerts: [],
+      ...diagnosis,
+      pages: [],
+      timeline: beganAt < startsAt ? [{ time: beganAt, text: 'The trouble began.' }] : [],
+    };
     const serial = this.records.add(incident);
-    const open = new OpenIncident(incident, { serial, firing: [], followed: [] });
+    const open = new OpenIncident(incident, { serial, beganBy, firing: [], followed: [] });
     this.serials.set(incident.id, serial);
     this.open.set(incident.id, open);
     for (const [oldest, { id }] of this.records.entries()) {

@@ -20,6 +20,8 @@ export interface BlamedCall {
   readonly hasFailed: boolean;
   readonly currentMs: number;
   readonly normalMs: number;
+  /** How much trouble all calls put down to the cause: the added milliseconds, or the failures, in each second. */
+  readonly weight: number;
 }
 
 /** The time of a whole request, worked out from its calls. */
@@ -51,7 +53,7 @@ export interface Incident {
   readonly alerts: readonly string[];
   readonly cause: Cause;
   readonly blamed?: BlamedCall;
-  /** The alert whose figures head the incident, as it last was before it began to recover. */
+  /** The alert whose figures head the incident, as it was at the height of the trouble. */
   readonly lead: Alert;
   /** Set if the figures of `lead` are those of a call. */
   readonly request?: SlowRequest;

@@ -1,8 +1,8 @@
 import { describeSubject } from '../../codec/series-key.js';
-import { stableId } from '../../codec/stable-id.js';
 import { MINUTE, SECOND } from '../../codec/units.js';
 import type { Alert } from '../alerts/alert.js';
 import { summaryOf } from '../finding.js';
+import { kindOfAlert } from '../kinds.js';
 import type { SuspectGraph } from './blame.js';
 import { type Diagnosis, onsetOf } from './diagnosis.js';
 import { type Cause, type Incident, urgencyOf } from './incident.js';
@@ -12,12 +12,16 @@ import { describeCause } from './wording.js';
 const TOGETHER_MS = 75 * SECOND;
 /** An incident's cause is worked out again for this long after it opens, while the evidence is still coming in. */
 const SETTLING_MS = 10 * MINUTE;
+/** A fresh diagnosis replaces an earlier one only if it shows at least this share of the trouble. */
+const STILL_STRONG = 0.9;
 /** An incident follows the figures of its first `followed` alerts, and lists no more than these other numbers say. */
 const MOST = { followed: 50, alerts: 1000, metrics: 200, timeline: 100 };
 
 export interface OpenIncidentState {
   /** The number of its record. */
   readonly serial: number;
+  /** The latest time at which its trouble may have begun. */
+  readonly beganBy: number;
   /** The ids of its alerts that still fire. */
   readonly firing: readonly string[];
   /** Its first alerts as they last were, in the order in which they fired. */
@@ -28,37 +32,17 @@ export interface OpenIncidentState {
 export class OpenIncident {
   readonly serial: number;
   readonly firing: Set<string>;
+  private readonly beganBy: number;
   private readonly followed: Map<string, Alert>;
 
   constructor(
     public incident: Incident,
-    { serial, firing, followed }: OpenIncidentState,
+    { serial, beganBy, firing, followed }: OpenIncidentState,
   ) {
+    this.beganBy = beganBy;
     this.serial = serial;
     this.firing = new Set(firing);
     this.followed = new Map(followed.map((alert) => [alert.id, alert]));
-  }
-
-  /** Returns an incident that has no alerts yet, for the alert that is about to join it. */
-  static recordFor(origin: string, alert: Alert, diagnosis: Diagnosis): Incident {
-    const startsAt = alert.joinedAt ?? alert.startsAt;
-    const beganAt = Math.min(onsetOf(alert)[0], startsAt);
-    return {
-      id: stableId(origin, alert.id, startsAt),
-      state: 'open',
-      severity: alert.severity,
-      beganAt,
-      startsAt,
-      recoveredAt: null,
-      endsAt: null,
-      acknowledgedAt: null,
-      metrics: [diagnosis.cause.metric],
-      affected: [],
-      alerts: [],
-      ...diagnosis,
-      pages: [],
-      timeline: beganAt < startsAt ? [{ time: beganAt, text: 'The trouble began.' }] : [],
-    };
   }
 
   /** Its followed alerts that fire and are not recovering. */
@@ -69,9 +53,7 @@ export class OpenIncident {
   beganWith(alert: Alert): boolean {
     const [fromMs, toMs] = onsetOf(alert);
     const { beganAt } = this.incident;
-    const first = this.followed.values().next().value;
-    const latestMs = first ? Math.max(beganAt, onsetOf(first)[1]) : beganAt;
-    return fromMs <= latestMs + TOGETHER_MS && toMs >= beganAt - TOGETHER_MS;
+    return fromMs <= this.beganBy + TOGETHER_MS && toMs >= beganAt - TOGETHER_MS;
   }
 
   /** Whether an alert has this incident's cause. One whose trouble began after this one's stopped never has. */
@@ -123,25 +105,24 @@ export class OpenIncident {
     return this.followed.get(alertId)?.recoveringSince !== undefined;
   }
 
-  /** Takes a fresh diagnosis of its troubled alerts. After the first minutes, only its figures are taken. */
+  /** Takes a fresh diagnosis of its troubled alerts. */
   rediagnose(fresh: Diagnosis, graph: SuspectGraph, wallMs: number): void {
-    const { cause, blamed, startsAt, metrics, affected } = this.incident;
-    const isSame = fresh.cause.metric === cause.metric && fresh.cause.call === cause.call;
-    // Evidence fades when a trouble stops, and that must not take a known cause away.
-    if ((blamed && !fresh.blamed) || (!isSame && wallMs - startsAt > SETTLING_MS)) return;
-    const keepsPlace =
-      isSame &&
-      (wallMs - startsAt > SETTLING_MS || Object.keys(fresh.cause.labels).length === 0) &&
-      !fresh.lead.allAlike;
-    const next = { ...fresh, cause: keepsPlace ? cause : fresh.cause };
-    const isAffected = (metric: string): boolean =>
-      affected.includes(metric) || (fresh.blamed !== undefined && graph.leadsTo(metric, fresh.cause));
-    const others = metrics.filter(
-      (metric) => metric !== next.cause.metric && (metric !== cause.metric || this.hasAlertOn(metric)),
+    const before = this.incident;
+    const isSettled = wallMs - before.startsAt > SETTLING_MS;
+    const isSame = fresh.cause.metric === before.cause.metric && fresh.cause.call === before.cause.call;
+    // When a trouble stops, its evidence fades unevenly. That must change neither the cause nor the figures.
+    if (!isFading(fresh, before) && (isSame || !isSettled)) this.change({ ...fresh, cause: before.cause });
+    const isTaken = this.incident.lead === fresh.lead;
+    // A search for culprits that has no result says nothing against an earlier one.
+    const hasPlace = Object.keys(fresh.cause.labels).length > 0 || fresh.lead.allAlike === true;
+    const cause = isTaken && !isSettled && (hasPlace || !isSame) ? fresh.cause : before.cause;
+    const others = before.metrics.filter(
+      (metric) => metric !== cause.metric && (metric !== before.cause.metric || this.hasAlertOn(metric)),
     );
-    this.change({ ...next, metrics: [next.cause.metric, ...others], affected: others.filter(isAffected) });
-    if (describeCause(next.cause) !== describeCause(cause) && this.incident.pages.length > 0)
-      this.note(wallMs, `The cause now seems to be ${describeCause(next.cause)}.`);
+    const affected = others.filter((metric) => before.affected.includes(metric) || graph.leadsTo(metric, cause));
+    this.change({ cause, metrics: [cause.metric, ...others], affected });
+    if (describeCause(cause) !== describeCause(before.cause) && before.pages.length > 0)
+      this.note(wallMs, `The cause now seems to be ${describeCause(cause)}.`);
   }
 
   page(wallMs: number): void {
@@ -175,7 +156,12 @@ export class OpenIncident {
   }
 
   snapshot(): OpenIncidentState {
-    return { serial: this.serial, firing: [...this.firing], followed: [...this.followed.values()] };
+    return {
+      serial: this.serial,
+      beganBy: this.beganBy,
+      firing: [...this.firing],
+      followed: [...this.followed.values()],
+    };
   }
 
   private hasAlertOn(metric: string): boolean {
@@ -190,6 +176,17 @@ export class OpenIncident {
     const { timeline } = this.incident;
     if (isLast || timeline.length < MOST.timeline - 1) this.change({ timeline: [...timeline, { time, text }] });
   }
+}
+
+/** Whether a diagnosis shows much less trouble than an earlier one did. */
+function isFading(fresh: Diagnosis, earlier: Diagnosis): boolean {
+  if (earlier.blamed) return (fresh.blamed?.weight ?? 0) < STILL_STRONG * earlier.blamed.weight;
+  if (fresh.blamed || urgencyOf(fresh.lead.severity) > urgencyOf(earlier.lead.severity)) return false;
+  const excessOf = ({ current, threshold }: Alert): number => (current - threshold) / (Math.abs(threshold) || 1);
+  const sign = kindOfAlert(fresh.lead).lowerIsWorse ? -1 : 1;
+  return (
+    fresh.lead.id !== earlier.lead.id || sign * excessOf(fresh.lead) < STILL_STRONG * sign * excessOf(earlier.lead)
+  );
 }
 
 function including(items: readonly string[], item: string, most: number): readonly string[] {

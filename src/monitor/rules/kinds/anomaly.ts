@@ -62,10 +62,12 @@ export const anomaly = defineKind({
   },
   describe,
   headline,
+  blamesPart: ({ signal }) => signal === 'peers',
 });
 
 function headline(alert: Alert & AnomalyEvidence): string {
-  const { signal, current, normal, tailShare, call, part = {} } = alert;
+  const { signal, current, normal, tailShare, call, series } = alert;
+  const { status, ...part } = alert.part ?? series?.at(0)?.labels ?? {};
   if (tailShare !== undefined || call !== undefined)
     return `is slow: ${describe(alert).replace(/^unusually slow:? /, '')}`;
   const levels = `${formatLatency(current)}, ${signal === 'peers' ? 'where its peers take' : 'normally'} ${formatLatency(normal)}`;

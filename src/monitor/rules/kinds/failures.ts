@@ -55,6 +55,7 @@ export const failures = defineKind({
   beganWords: 'Failing since about',
   describe,
   headline: (alert) => `is failing: ${describe(alert)}`,
+  blamesPart: () => true,
   describeBlamed: () => 'the failed requests are',
 });
 
