@@ -30,6 +30,8 @@ export interface AlertKind<Evidence extends object = object> {
    * is".
    */
   describeBlamed?(alert: Alert & Evidence): string;
+  /** Whether the alert's `part` was found by comparing it with the rest of its service, and so is itself to blame. */
+  blamesPart?(alert: Alert & Evidence): boolean;
   /**
    * For an alert that takes a different time to fire on each series, so that one cause fires many of them minutes
    * apart: the wall time at which its trouble began, and how long that took to notice. Such alerts are joined into one

@@ -9,6 +9,8 @@ import type { BlamedCall, SlowRequest } from './incident.js';
 
 /** The largest sum has to be this share of all sums to count as the cause. */
 const PLAIN_SHARE = 0.4;
+/** A link is about as slow as a call if it adds at least this share of the time that the call adds. */
+const ALIKE_SHARE = 0.25;
 
 /** Where a search begins: a service that has an alert, and what that alert is about. */
 export interface Symptom {
@@ -38,27 +40,30 @@ export class SuspectGraph {
   private readonly byMetric = new Map<string, CallReport[]>();
   /** For each service, the services with which it has a suspect link, and `OWN_TIME` if its own time is suspect. */
   private readonly suspectSides = new Map<string, Set<string>>();
+  /** For each service, the suspect links from it and to it. For each dependency, the services whose calls to it are suspect. */
+  private readonly links = new Map<string, CallReport[]>();
+  private readonly callers = new Map<string, Set<string>>();
 
   /** @param hasAlert says whether a service has an alert, which shows that it is in trouble though it has no suspect. */
   constructor(
     suspects: readonly CallReport[],
     private readonly hasAlert: (metric: string) => boolean,
   ) {
-    const note = (metric: string, side: string): unknown =>
-      this.suspectSides.set(metric, (this.suspectSides.get(metric) ?? new Set<string>()).add(side));
     for (const suspect of suspects) {
       const { metric, name, isLink, hasFailed } = suspect;
-      if (!this.byMetric.get(metric)?.push(suspect)) this.byMetric.set(metric, [suspect]);
-      if (!hasFailed && (isLink || name === OWN_TIME)) note(metric, name);
-      if (!hasFailed && isLink) note(name, metric);
+      append(this.byMetric, metric, suspect);
+      include(this.callers, name, metric);
+      if (!hasFailed && (isLink || name === OWN_TIME)) include(this.suspectSides, metric, name);
+      if (hasFailed || !isLink) continue;
+      include(this.suspectSides, name, metric);
+      for (const end of [metric, name]) append(this.links, end, suspect);
     }
   }
 
   /** @returns undefined if the calls show no plain cause. */
   blame(symptoms: readonly Symptom[]): Blame | undefined {
     const isFailing = symptoms.every((symptom) => symptom.isFailing);
-    const weightOf = ({ currentMs, normalMs, perSecond }: CallReport): number =>
-      perSecond * (isFailing ? 1 : Math.max(0, currentMs - normalMs));
+    const weightOf = (suspect: CallReport): number => suspect.perSecond * (isFailing ? 1 : addedMsOf(suspect));
     const reached = this.reach(symptoms, isFailing);
     const candidates = new Map<string, Candidate>();
     let total = 0;
@@ -95,7 +100,7 @@ export class SuspectGraph {
     const calls = this.of(metric).filter((its) => !its.isLink && !its.hasFailed && isWithin(its.labels, labels));
     if (calls.length === 0) return undefined;
     const [{ requestMs: normalMs }] = calls;
-    const addedMs = calls.reduce((sum, call) => sum + call.share * Math.max(0, call.currentMs - call.normalMs), 0);
+    const addedMs = calls.reduce((sum, call) => sum + call.share * addedMsOf(call), 0);
     return { labels, currentMs: normalMs + addedMs, normalMs };
   }
 
@@ -135,12 +140,31 @@ export class SuspectGraph {
     const below = this.of(name).filter((its) => its.hasFailed || !isFailing);
     const hasSlowLink = !isFailing && this.of(metric).some((its) => its.isLink && its.name === name);
     if (below.length > 0 || hasSlowLink) return null;
-    return isService || this.hasAlert(name) ? name : undefined;
+    if (isService || this.hasAlert(name)) return name;
+    return !hasFailed && this.isSlowOnlyFrom(suspect) ? metric : undefined;
+  }
+
+  /** Whether a dependency seems slow only because its caller's network or processor is, as the caller's links show. */
+  private isSlowOnlyFrom(call: CallReport): boolean {
+    const isAlike = (link: CallReport): boolean => addedMsOf(link) >= ALIKE_SHARE * addedMsOf(call);
+    return this.callers.get(call.name)?.size === 1 && (this.links.get(call.metric) ?? []).some(isAlike);
   }
 
   private degreeOf(metric: string): number {
     return this.suspectSides.get(metric)?.size ?? 0;
   }
+}
+
+function append<Item>(lists: Map<string, Item[]>, key: string, item: Item): void {
+  if (!lists.get(key)?.push(item)) lists.set(key, [item]);
+}
+
+function include(sets: Map<string, Set<string>>, key: string, item: string): void {
+  if (!sets.get(key)?.add(item)) sets.set(key, new Set([item]));
+}
+
+function addedMsOf({ currentMs, normalMs }: CallReport): number {
+  return Math.max(0, currentMs - normalMs);
 }
 
 /** Whether a call's labels agree with these, as far as the call has them. */

@@ -2,8 +2,11 @@ import { seriesKey } from '../../codec/series-key.js';
 import { MINUTE, SECOND } from '../../codec/units.js';
 import type { CallReport } from '../alerts/call-report.js';
 
-/** A suspect is dropped if it has not been reported again for `ms`, or for `gaps` gaps between its calls if that is longer. */
-const FORGOTTEN = { ms: MINUTE, gaps: 4, mostMs: 10 * MINUTE };
+/**
+ * A suspect is dropped if it has not been reported again for `ms`, or for `gaps` gaps between its calls if that is longer.
+ * No report says that a call has stopped failing, so a failing one is dropped sooner.
+ */
+const FORGOTTEN = { ms: 3 * MINUTE, failingMs: MINUTE, gaps: 8, mostMs: 10 * MINUTE };
 const MAX_SUSPECTS = 5000;
 
 /** A report, with the log time at which it is dropped. */
@@ -21,7 +24,8 @@ export class Suspects {
     const key = keyOf(report);
     if (report.isOver) return void this.byKey.delete(key);
     if (!this.byKey.has(key) && this.byKey.size >= MAX_SUSPECTS && this.all(nowMs).length >= MAX_SUSPECTS) return;
-    const keptMs = Math.min(FORGOTTEN.mostMs, Math.max(FORGOTTEN.ms, (FORGOTTEN.gaps * SECOND) / report.perSecond));
+    const leastMs = report.hasFailed ? FORGOTTEN.failingMs : FORGOTTEN.ms;
+    const keptMs = Math.min(FORGOTTEN.mostMs, Math.max(leastMs, (FORGOTTEN.gaps * SECOND) / report.perSecond));
     this.byKey.set(key, { ...report, untilMs: nowMs + keptMs });
   }
 

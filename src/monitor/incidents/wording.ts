@@ -23,7 +23,7 @@ export function explain({ lead, cause, blamed, metrics, affected }: Incident): s
   const beside = others.filter((metric) => !affected.includes(metric));
   const sentences = [
     blamed && describeCall(blamed, lead.metric, cause),
-    lead.where?.length && describeWhere(lead),
+    (!blamed || lead.where?.length) && describeWhere(lead),
     because.length > 0 && `Also ${blamed?.hasFailed ? 'failing' : 'slow'} because of it: ${listed(because)}`,
     beside.length > 0 && `In trouble since the same time: ${listed(beside)}`,
   ];
@@ -43,8 +43,9 @@ function describeCall(blamed: BlamedCall, leadMetric: string, cause: Cause): str
   if (hasFailed) return `Calls${from} to ${name} fail, after ${formatLatency(blamed.currentMs)}`;
   const time = levels(blamed, ' a request');
   if (name === OWN_TIME) return `The time goes to ${caller} itself, and not to its calls: ${time}`;
-  if (!isLink) return `The time goes to ${name}${from && `, called by ${caller}`}: ${time}`;
-  const way = `${placeOfCall(blamed)}${from}`;
+  if (!isLink && (cause.call !== null || cause.metric === name))
+    return `The time goes to ${name}${from && `, called by ${caller}`}: ${time}`;
+  const way = `${placeOfCall({ name, isLink: true })}${from}`;
   return `The time is lost ${way}: ${time}. That points to the network or the processor of ${cause.metric}`;
 }
 

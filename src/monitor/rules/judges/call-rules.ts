@@ -119,7 +119,7 @@ export class CallRule extends SignalRule<AnomalySpec, AnomalyEvidence> {
     } else if (isFiring) {
       recovery.weigh(-gain, clockMs - (count > 1 ? spanMs : 0));
       if (recovery.ends(clockMs, this.rule)) this.noteStale(row);
-    } else if (model.isAtHeight && gain > 0 && clockMs - model.beganAt >= LASTING_MS) {
+    } else if (model.isCertain && gain > 0 && clockMs - model.beganAt >= LASTING_MS) {
       if (model.recentMs >= this.threshold(row)) recovery.begin((state[at + FIRING_SINCE] = clockMs));
     }
     const isDue = model.isPlain ? clockMs - state[at + REPORTED_AT] >= REPORT_EVERY_MS : state[at + REPORTED_AT] > 0;

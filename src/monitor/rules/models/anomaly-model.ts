@@ -59,6 +59,7 @@ const TAIL = {
   timesUsual: 2.5,
   fullEvidence: 6,
   maxSensitivity: 1.5,
+  clearBy: 0.15,
 };
 /**
  * A bucket is calm if it is nearer to the normal level than to that of the slowdown, and less than `mostMargins` above
@@ -148,6 +149,7 @@ interface Bucket {
   readonly mean: number;
   readonly variance: number;
   readonly tailCount: number;
+  readonly tailMean: number;
   /** Whether this bucket and most recent ones have the same length, as those of a probe or of hourly averages do. */
   readonly isRegular: boolean;
   /** How many times smaller the standard deviation of the bucket's mean is than that of a single sample. */
@@ -322,14 +324,17 @@ export class AnomalyModel {
   }
 
   private weighEvidence(state: Float64Array, at: number, bucket: Bucket, excess: number, margin: number): void {
-    const { endMs, spanMs, count, tailCount } = bucket;
+    const { endMs, spanMs, count, tailCount, tailMean } = bucket;
     if (state[at + EVIDENCE] === 0 && state[at + TAIL_EVIDENCE] === 0 && state[at + FIRING_SINCE] === 0) {
       state[at + BEGAN_AT] = endMs - (count > 1 ? Math.min(spanMs, EVIDENCE_MS.ofBucket) : 0);
     }
     const gainMs = this.evidenceOf(state, at, bucket, excess, margin);
     state[at + EVIDENCE] = clamp(state[at + EVIDENCE] + gainMs, 0, EVIDENCE_MS.full);
 
-    const surplus = tailCount - count * (TAIL.share + TAIL.timesUsual * state[at + TAIL_SHARE]);
+    // The start of the tail drifts as the model learns. If it drifts past a time that many samples have always taken,
+    // such as a timeout, those lie just inside the tail, and are no evidence.
+    const isClear = tailMean - state[at + TAIL_FROM] >= TAIL.clearBy;
+    const surplus = (isClear ? tailCount : 0) - count * (TAIL.share + TAIL.timesUsual * state[at + TAIL_SHARE]);
     state[at + TAIL_EVIDENCE] = clamp(state[at + TAIL_EVIDENCE] + clamp(surplus, -1, 1), 0, TAIL.fullEvidence);
   }
 
@@ -429,13 +434,12 @@ function emptyBucket(state: Float64Array, at: number): void {
 function closeBucket(state: Float64Array, at: number, endMs: number): Bucket {
   const [count, tailCount] = [state[at + COUNT], state[at + TAIL_COUNT]];
   const spanMs = state[at + CLOSED_AT] === 0 ? BUCKET_MS : endMs + 1 - state[at + CLOSED_AT];
-  const mean = state[at + SUM] / count;
+  const [mean, tailMean] = [state[at + SUM] / count, state[at + TAIL_SUM] / (tailCount || 1)];
   const variance = count < 2 ? 0 : Math.max(0, state[at + SQUARES] - count * mean * mean) / (count - 1);
   const isAsLong = Math.abs(spanMs - state[at + SPAN]) <= REGULAR.within * spanMs;
   approach(state, at + REGULAR_SHARE, Number(isAsLong), 1 / REGULAR.memoryBuckets);
   approach(state, at + RECENT_TAIL_SHARE, tailCount / count, 0.1);
-  if (tailCount > 0)
-    approach(state, at + RECENT_TAIL, state[at + TAIL_SUM] / tailCount, state[at + TAIL_EVIDENCE] === 0 ? 1 : 0.3);
+  if (tailCount > 0) approach(state, at + RECENT_TAIL, tailMean, state[at + TAIL_EVIDENCE] === 0 ? 1 : 0.3);
   emptyBucket(state, at);
   state[at + CLOSED_AT] = endMs + 1;
   state[at + SPAN] = spanMs;
@@ -446,6 +450,7 @@ function closeBucket(state: Float64Array, at: number, endMs: number): Bucket {
     mean,
     variance,
     tailCount,
+    tailMean,
     isRegular: isAsLong && state[at + REGULAR_SHARE] >= REGULAR.leastShare,
     steadiness: Math.sqrt(Math.min(count, MAX_INDEPENDENT_SAMPLES)),
   };

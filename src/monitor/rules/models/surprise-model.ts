@@ -12,9 +12,9 @@ const BINS = 72;
 const SURPRISE = { marginMs: 10, factor: 2, leastShare: 0.005, allowed: 1.5 };
 /**
  * Each tick adds its mean surprise, less the allowed, for at most `ofTick` samples. From `suspect` on nothing is learned.
- * The slowness is plain from `plain` on, and until the evidence has fallen below `over`.
+ * From `plain` on the call can be blamed for an incident, and from `certain` on it can raise an alert itself.
  */
-const EVIDENCE = { ofTick: 2, halfLifeMs: 2 * MINUTE, suspect: 3, over: 7.5, plain: 15, most: 22.5 };
+const EVIDENCE = { ofTick: 2, halfLifeMs: 2 * MINUTE, suspect: 3, plain: 9, certain: 15, most: 22.5 };
 const WARM_UP = { ms: 10 * MINUTE, samples: 20 };
 /** What has been learned counts half after this long, provided that it rests on this many samples. */
 const FADING = { ms: 3 * HOUR, samples: 1000 };
@@ -28,7 +28,6 @@ const COUNT = SURPRISE_FIELDS.add('count');
 const SUM = SURPRISE_FIELDS.add('sumMs');
 const SURPRISES = SURPRISE_FIELDS.add('surprise');
 const SUM_OF_EVIDENCE = SURPRISE_FIELDS.add('evidence');
-const IS_PLAIN = SURPRISE_FIELDS.add('isPlain');
 /** When the evidence last rose to `EVIDENCE.suspect`. */
 const BEGAN_AT = SURPRISE_FIELDS.add('beganAt');
 /** The recent samples, their time, and the span that they cover. All three fade alike. */
@@ -67,12 +66,11 @@ export class SurpriseModel {
   }
 
   get isPlain(): boolean {
-    return this.state[this.at + IS_PLAIN] === 1;
+    return this.state[this.at + SUM_OF_EVIDENCE] >= EVIDENCE.plain;
   }
 
-  /** Whether the slowness is plain now, and is not merely waiting to be over. */
-  get isAtHeight(): boolean {
-    return this.state[this.at + SUM_OF_EVIDENCE] >= EVIDENCE.plain;
+  get isCertain(): boolean {
+    return this.state[this.at + SUM_OF_EVIDENCE] >= EVIDENCE.certain;
   }
 
   get beganAt(): number {
@@ -117,7 +115,7 @@ export class SurpriseModel {
 
   /** Drops the evidence, and keeps what was learned. */
   forgetTrouble(): void {
-    this.state[this.at + SUM_OF_EVIDENCE] = this.state[this.at + IS_PLAIN] = 0;
+    this.state[this.at + SUM_OF_EVIDENCE] = 0;
   }
 
   /** Forgets everything, so that the present times are learned as the usual ones. */
@@ -141,8 +139,7 @@ export class SurpriseModel {
     const gain = Math.min(count, EVIDENCE.ofTick) * (state[at + SURPRISES] / count - SURPRISE.allowed);
     const wasSuspect = this.isSuspect;
     const kept = state[at + SUM_OF_EVIDENCE] * 2 ** (-spanMs / EVIDENCE.halfLifeMs);
-    const evidence = (state[at + SUM_OF_EVIDENCE] = clamp(kept + gain, 0, EVIDENCE.most));
-    state[at + IS_PLAIN] = Number(evidence >= (this.isPlain ? EVIDENCE.over : EVIDENCE.plain));
+    state[at + SUM_OF_EVIDENCE] = clamp(kept + gain, 0, EVIDENCE.most);
     const hasBegun = this.isSuspect && !wasSuspect;
     if (hasBegun) state[at + BEGAN_AT] = clockMs - (count > 1 ? TICK_MS : 0);
     if (!wasSuspect) state[at + USUAL_SPAN] += spanMs;
