@@ -31,7 +31,10 @@ export function listIncidents(
   );
 }
 
-export function getIncident({ machine }: PartitionView, id: string): IncidentView | null {
+/** @returns the incident, and whether it is about requests that fail. */
+export function getIncident({ machine }: PartitionView, id: string): { view: IncidentView; isFailing: boolean } | null {
   const incident = machine.messaging.incidents.find(id);
-  return incident ? incidentView(incident) : null;
+  if (!incident) return null;
+  const { example } = incident.lead;
+  return { view: incidentView(incident), isFailing: example?.hasFailed === true };
 }

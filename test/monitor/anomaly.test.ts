@@ -152,3 +152,16 @@ test('a slowdown does not raise the normal that its alert reports, at whatever m
     expect(traffic.run(5 * MINUTE, () => 1440).transitions).toMatchObject([{ normal: expect.closeTo(120, 0) }]);
   }
 });
+
+test('timeouts that have always been there raise no alert when the start of the tail drifts past them', () => {
+  const [b, random] = [new Bench({ rules: [{ name: 'unusual', anomaly: {} }] }), seeded(5)];
+  for (let bucket = 0; bucket < 480; bucket++) {
+    // The other requests vary less and less, so the start of the tail comes down from far above the timeouts.
+    const spread = Math.max(0.3, 1.6 - bucket / 60);
+    const values = Array.from({ length: 60 }, () =>
+      random() < 0.05 ? 500 : 14 * Math.exp(spread * (2 * random() - 1)),
+    );
+    b.pass(30_000).send(...values);
+  }
+  expect(b.story).toEqual([]);
+});

@@ -4,6 +4,7 @@ import { summary } from '../../src/notify/wording.js';
 import { objectivesOf } from '../../src/query/rules.js';
 import { embed } from '../support/embedded.js';
 import { Bench, configOf } from '../support/machine.js';
+import { seeded } from '../support/numbers.js';
 import { Traffic } from '../support/traffic.js';
 
 const FAILED = { value: 2, labels: { status: '500' } };
@@ -196,4 +197,30 @@ test('minSamples counts samples, and not the requests that they stand for', () =
   const b = new Bench({ rules: [{ ...rule(), minSamples: 20 }] }).send(...Array(19).fill({ value: 900, weight: 100 }));
   expect(b.story).toEqual([]);
   expect(b.send(900).story).toEqual(['firing 1']);
+});
+
+test('a batch gives an objective and a rule for missing data the same state as its samples one by one', () => {
+  const rules = [
+    { name: 'pay', objective: { under: 100, target: '99%' }, labels: { route: '/pay' } },
+    { name: 'all', objective: { under: 100, target: '99%' } },
+    { name: 'silent', noData: '1m', by: [] },
+  ];
+  const [batched, single, random] = [new Bench({ rules }), new Bench({ rules }), seeded(3)];
+  for (let second = 0; second < 200; second++) {
+    const samples = Array.from({ length: 30 }, () => ({
+      metric: random() < 0.8 ? 'api' : 'search',
+      labels: { route: random() < 0.5 ? '/pay' : '/' },
+      value: random() < (second > 100 ? 0.4 : 0.01) ? 200 : 20,
+      weight: random() < 0.5 ? 1 : 4,
+    }));
+    batched.pass(1000).send(...samples);
+    single.pass(1000);
+    for (const sample of samples) single.send(sample);
+  }
+  const told = (b: Bench) => b.transitions.map(({ id, value }) => [id, value]);
+  expect(told(batched)).toHaveLength(4);
+  expect(told(batched)).toEqual(told(single));
+  expect([...objectivesOf(batched.machine.monitor, batched.now)]).toEqual([
+    ...objectivesOf(single.machine.monitor, single.now),
+  ]);
 });

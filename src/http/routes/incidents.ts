@@ -1,11 +1,14 @@
 import { z } from 'zod';
+import { withTraceLink } from '../../monitor/examples/example.js';
+import type { IncidentView } from '../../monitor/incidents/view.js';
 import type { Backend } from '../backend.js';
 import { hangUpOf } from '../hang-up.js';
 import { instant, pageFields, readPage, readSpan, writePage } from '../query.js';
-import { labels, paging, time } from '../schemas.js';
+import { exampleSchema, labels, paging, time } from '../schemas.js';
 import { type Api, found, idParams } from './api.js';
 
 const tags = ['alerts'];
+const MAX_EXAMPLES = 10;
 
 const causeSchema = z.object({
   metric: z.string().describe('The service at fault.'),
@@ -29,10 +32,29 @@ const incidentSchema = z.object({
   alerts: z.array(z.string()).readonly().describe('The ids of its first 1,000 alerts.'),
   cause: causeSchema,
   pages: z.array(z.object({ at: time, cause: causeSchema })).describe('Each time that someone was woken.'),
+  examples: z
+    .array(exampleSchema)
+    .describe('Requests that show the trouble. A list of incidents has at most one for each.'),
   timeline: z.array(z.object({ time, text: z.string() })),
 });
 
-export function incidentRoutes(app: Api, { querier, partitions, clock }: Backend): void {
+export function incidentRoutes(app: Api, backend: Backend): void {
+  const { querier, partitions, clock } = backend;
+  const withLinks = (incident: IncidentView): IncidentView => {
+    const { traceUrl } = backend.config().notifications;
+    return { ...incident, examples: incident.examples.map((example) => withTraceLink(example, traceUrl)) };
+  };
+  /** The examples lie with the service at fault, which in a cluster is in another partition than the incident. */
+  const getIncident = async (id: string): Promise<IncidentView> => {
+    const { view, isFailing } = found(await querier.find('getIncident', id), 'incident');
+    const { metric, labels: culprit } = view.cause;
+    const [from, end] = [Date.parse(view.beganAt), view.recoveredAt ?? view.endsAt];
+    const span = { from, to: end === null ? clock.now() + 1 : Date.parse(end) + 1 };
+    const wanted = { metric, labels: culprit, hasFailed: isFailing || undefined, limit: MAX_EXAMPLES, ...span };
+    const examples = (await querier.ask('listExamples', wanted, metric)).answers.flatMap((answer) => answer ?? []);
+    return withLinks(examples.length > 0 ? { ...view, examples } : view);
+  };
+
   app.get(
     '/v1/incidents',
     {
@@ -56,7 +78,7 @@ export function incidentRoutes(app: Api, { querier, partitions, clock }: Backend
         await querier.until(hangUpOf(socket)).ask('listIncidents', request),
         query.limit,
       );
-      return { incidents, ...page };
+      return { incidents: incidents.map(withLinks), ...page };
     },
   );
 
@@ -66,7 +88,7 @@ export function incidentRoutes(app: Api, { querier, partitions, clock }: Backend
       config: { access: 'read' },
       schema: { summary: 'One incident', tags, params: idParams, response: { 200: incidentSchema } },
     },
-    async ({ params }) => found(await querier.find('getIncident', params.id), 'incident'),
+    ({ params }) => getIncident(params.id),
   );
 
   app.post(
@@ -82,7 +104,7 @@ export function incidentRoutes(app: Api, { querier, partitions, clock }: Backend
     },
     async ({ params: { id } }) => {
       found((await partitions.command({ type: 'acknowledge', id })) || undefined, 'incident');
-      return found(await querier.find('getIncident', id), 'incident');
+      return getIncident(id);
     },
   );
 }

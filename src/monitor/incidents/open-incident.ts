@@ -10,8 +10,11 @@ import { describeCause } from './wording.js';
 
 /** Troubles that begin this close to each other are taken to have one cause. */
 const TOGETHER_MS = 75 * SECOND;
-/** An incident's cause is worked out again for this long after it opens, while the evidence is still coming in. */
-const SETTLING_MS = 10 * MINUTE;
+/**
+ * An incident's cause is worked out again for this long after it opens, while the evidence is still coming in.
+ * Another cause that shows later is more likely that of a second fault.
+ */
+const SETTLING_MS = 3 * MINUTE;
 /** A fresh diagnosis replaces an earlier one only if it shows at least this share of the trouble. */
 const STILL_STRONG = 0.9;
 /** An incident follows the figures of its first `followed` alerts, and lists no more than these other numbers say. */
@@ -108,14 +111,14 @@ export class OpenIncident {
   /** Takes a fresh diagnosis of its troubled alerts. */
   rediagnose(fresh: Diagnosis, graph: SuspectGraph, wallMs: number): void {
     const before = this.incident;
-    const isSettled = wallMs - before.startsAt > SETTLING_MS;
-    const isSame = fresh.cause.metric === before.cause.metric && fresh.cause.call === before.cause.call;
-    // When a trouble stops, its evidence fades unevenly. That must change neither the cause nor the figures.
-    if (!isFading(fresh, before) && (isSame || !isSettled)) this.change({ ...fresh, cause: before.cause });
-    const isTaken = this.incident.lead === fresh.lead;
+    const isSameService = fresh.cause.metric === before.cause.metric && fresh.cause.call === before.cause.call;
     // A search for culprits that has no result says nothing against an earlier one.
     const hasPlace = Object.keys(fresh.cause.labels).length > 0 || fresh.lead.allAlike === true;
-    const cause = isTaken && !isSettled && (hasPlace || !isSame) ? fresh.cause : before.cause;
+    const found = isSameService && !hasPlace ? before.cause : fresh.cause;
+    const mayChange = wallMs - before.startsAt <= SETTLING_MS || describeCause(found) === describeCause(before.cause);
+    // When a trouble stops, its evidence fades unevenly. That must change neither the cause nor the figures.
+    if (mayChange && !isFading(fresh, before)) this.change({ ...fresh, cause: found });
+    const { cause } = this.incident;
     const others = before.metrics.filter(
       (metric) => metric !== cause.metric && (metric !== before.cause.metric || this.hasAlertOn(metric)),
     );

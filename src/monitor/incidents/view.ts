@@ -1,4 +1,5 @@
 import { formatTime } from '../../codec/units.js';
+import { type ExampleView, exampleView } from '../examples/example.js';
 import type { Cause, Incident } from './incident.js';
 import { explain, titleOf } from './wording.js';
 
@@ -16,6 +17,8 @@ export interface IncidentView extends Pick<Incident, 'id' | 'state' | 'severity'
   acknowledgedAt: string | null;
   cause: CauseView;
   pages: { at: string; cause: CauseView }[];
+  /** A request that shows the trouble, if one is known. */
+  examples: ExampleView[];
   timeline: { time: string; text: string }[];
 }
 
@@ -38,6 +41,7 @@ export function incidentView(incident: Incident): IncidentView {
     alerts,
     cause: causeView(incident.cause),
     pages: incident.pages.map(({ at, cause }) => ({ at: formatTime(at), cause: causeView(cause) })),
+    examples: incident.lead.example ? [exampleView(incident.lead.example)] : [],
     timeline: incident.timeline
       .toSorted((a, b) => a.time - b.time)
       .map(({ time, text }) => ({ time: formatTime(time), text })),

@@ -141,7 +141,13 @@ export class SurpriseModel {
     const kept = state[at + SUM_OF_EVIDENCE] * 2 ** (-spanMs / EVIDENCE.halfLifeMs);
     state[at + SUM_OF_EVIDENCE] = clamp(kept + gain, 0, EVIDENCE.most);
     const hasBegun = this.isSuspect && !wasSuspect;
-    if (hasBegun) state[at + BEGAN_AT] = clockMs - (count > 1 ? TICK_MS : 0);
+    if (hasBegun) {
+      state[at + BEGAN_AT] = clockMs - (count > 1 ? TICK_MS : 0);
+      // This tick's samples were learned before they were known to be slow. They must not raise the usual mean.
+      const earlier = state[at + USUAL_COUNT] - count;
+      if (earlier > 0)
+        state[at + USUAL_SUM] = ((state[at + USUAL_SUM] - state[at + SUM]) * (earlier + count)) / earlier;
+    }
     if (!wasSuspect) state[at + USUAL_SPAN] += spanMs;
     // The recent figures of a trouble must not be diluted by the calm before it.
     const faded = hasBegun ? 1 : 1 - Math.exp(-spanMs / RECENT_MS);
