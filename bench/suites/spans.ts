@@ -3,6 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { runToEnd } from '../../dist/codec/steps.js';
 import { Intake } from '../../dist/ingest/intake.js';
 import { Peers } from '../../dist/ingest/otlp/calls/peers.js';
+import { MAX_SPANS } from '../../dist/ingest/otlp/calls/span-buffer.js';
 import { SpanRows } from '../../dist/ingest/otlp/calls/span-rows.js';
 import { JsonReader } from '../../dist/ingest/otlp/json-reader.js';
 import { ProtobufReader } from '../../dist/ingest/otlp/protobuf-reader.js';
@@ -12,6 +13,7 @@ import { SeriesIndex } from '../../dist/monitor/series/series-index.js';
 import { ordinaryExport, toProtobuf, TraceRequest } from '../../test/support/otlp.js';
 import type { Server } from '../../test/support/process.js';
 import { memoryOf, startLagwatch } from '../load.js';
+import { shopExports, Traces } from '../traces.js';
 import { inTurn, limitRow, medians, type Row, short } from '../report.js';
 
 /** An SDK sends so many spans at a time. */
@@ -48,19 +50,34 @@ async function post(server: Server, body: Buffer, times = 1): Promise<void> {
   }
 }
 
-/** The whole service, with all its threads: HTTP, decoding, the log, the rules and history. */
-async function service(batch: Buffer) {
+/** The CPU time for a span of the whole service, with all its threads: HTTP, decoding, calls, the log, rules and history. */
+async function serviceMicros(traces: Traces): Promise<number> {
   const server = await startLagwatch({ otlp: { labels: LABELS } });
-  const { pid } = server.program.child;
   const cpuMicros = (): number => {
-    const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11, 13);
+    const stat = readFileSync(`/proc/${server.program.child.pid}/stat`, 'utf8');
+    const [user, system] = stat.split(') ')[1].split(' ').slice(11, 13);
     return (Number(user) + Number(system)) * MICROS_PER_CLOCK_TICK;
   };
-  await post(server, batch, 300);
-  const [before, batches] = [cpuMicros(), 1000];
-  await post(server, batch, batches);
-  const micros = (cpuMicros() - before) / (batches * BATCH);
+  const send = async (atLeast: number): Promise<number> => {
+    let sent = 0;
+    for (; sent < atLeast; sent += traces.spans) for (const body of traces.renewed()) await post(server, body);
+    return sent;
+  };
+  // Once the buffer is full, it gives the calls of as many spans as it takes in. By the end of the warm-up, history
+  // has also been written for the first time, so its code is compiled.
+  await send(2 * MAX_SPANS);
+  const before = cpuMicros();
+  const sent = await send(MAX_SPANS);
+  const micros = (cpuMicros() - before) / sent;
+  await server.program.stop('SIGKILL');
+  return micros;
+}
 
+/** The memory that a large export takes at its peak, as a multiple of its size. */
+async function peakMemory(batch: Buffer): Promise<number> {
+  const server = await startLagwatch({ otlp: { labels: LABELS } });
+  const { pid } = server.program.child;
+  await post(server, batch, 300);
   // Protobuf messages that are joined are one message with the lists of all.
   const large = Buffer.concat(Array(Math.floor(16e6 / batch.length)).fill(batch));
   writeFileSync(`/proc/${pid}/clear_refs`, '5');
@@ -68,7 +85,7 @@ async function service(batch: Buffer) {
   await post(server, gzipSync(large));
   const bodies = (memoryOf(server.program, 'VmHWM') - residentBefore) / large.length;
   await server.program.stop('SIGKILL');
-  return { micros, bodies };
+  return bodies;
 }
 
 export async function* spans(): AsyncGenerator<Row> {
@@ -92,7 +109,12 @@ export async function* spans(): AsyncGenerator<Row> {
     ...limitRow('OTLP in JSON, the same', micros.json, 'µs'),
     ...beside(micros.json, '`JSON.parse` alone', micros.parse),
   };
-  const whole = await medians(() => service(binary));
-  yield limitRow('OTLP in protobuf, CPU of the whole service for a span', whole.micros, 'µs');
+  const whole = await medians(async () => ({
+    alone: await serviceMicros(new Traces([request])),
+    withCalls: await serviceMicros(new Traces(shopExports(BATCH, Date.now()))),
+    bodies: await peakMemory(binary),
+  }));
+  yield limitRow('OTLP in protobuf, CPU of the whole service for a server span that makes no calls', whole.alone, 'µs');
+  yield limitRow('the same for a span of traces through three services, with its calls', whole.withCalls, 'µs', 8);
   yield limitRow('peak memory for a gzipped export of 16 MB', whole.bodies, 'times the unpacked body', 2);
 }

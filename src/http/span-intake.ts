@@ -1,4 +1,4 @@
-import { SECOND } from '../codec/units.js';
+import { MINUTE, SECOND } from '../codec/units.js';
 import type { Verdict } from '../ingest/intake.js';
 import { CallList } from '../ingest/otlp/calls/call-list.js';
 import { SpanBuffer } from '../ingest/otlp/calls/span-buffer.js';
@@ -10,7 +10,7 @@ import type { Backend } from './backend.js';
 
 const RELEASE_EVERY_MS = SECOND;
 /** The calls of so many spans are worked out in one turn of the event loop, which takes a few milliseconds. */
-const SPANS_PER_APPEND = 8192;
+const SPANS_PER_APPEND = 10_000;
 
 /** Appends the samples of OTLP exports at once, and their calls when the spans around them have come. */
 export class SpanIntake {
@@ -18,6 +18,7 @@ export class SpanIntake {
   private readonly buffer = new SpanBuffer();
   private cancelTimer: (() => void) | undefined;
   private releasing: Promise<void> | undefined;
+  private warnedAt = -Infinity;
   private isClosed = false;
 
   constructor(private readonly backend: Pick<Backend, 'appender' | 'clock' | 'config' | 'log'>) {}
@@ -61,12 +62,14 @@ export class SpanIntake {
   private async appendDueCalls(): Promise<void> {
     const { appender, clock, log } = this.backend;
     try {
-      for (let isDone = false; !isDone; ) {
+      for (let isDone = false; !isDone;) {
         const calls = new CallList();
         isDone = this.buffer.release(this.isClosed ? Infinity : clock.monotonic(), calls, SPANS_PER_APPEND);
         if (!calls.isEmpty) await appender.append((intake) => calls.decode(intake));
       }
     } catch (error) {
+      if (clock.monotonic() - this.warnedAt < MINUTE) return;
+      this.warnedAt = clock.monotonic();
       log.warn(`the calls of some traced requests were not stored: ${(error as Error).message}`);
     }
   }

@@ -56,7 +56,7 @@ export function collapsePath(target: string): string {
 }
 
 /** The text may be a slice of a large one, which it would keep alive; the copy stands alone. */
-function copyOf(text: string): string {
+export function copyOf(text: string): string {
   return JSON.parse(JSON.stringify(text)) as string;
 }
 

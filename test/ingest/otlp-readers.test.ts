@@ -20,9 +20,10 @@ function read(reader: MessageReader) {
       needsAttributesOf: () => true,
       beginResource: (attributes) => (resource = valuesOf(attributes)),
       endResource: () => undefined,
-      visit: ({ attributes, start, end, ...fields }) => {
+      visit: ({ attributes, start, end, traceIdOffset, ...fields }) => {
+        const wholeTraceId = fields.traceId === 0 ? '' : reader.wholeIdAt(traceIdOffset);
         const [from, to] = [start, end].map(({ ms, ns }) => BigInt(ms) * 1_000_000n + BigInt(ns));
-        spans.push({ ...fields, from, to, resource, attributes: valuesOf(attributes) });
+        spans.push({ ...fields, wholeTraceId, from, to, resource, attributes: valuesOf(attributes) });
       },
     }),
   );
@@ -46,6 +47,7 @@ function readWithLibrary(bytes: Buffer) {
       scope++;
       return spans.map((span: any) => ({
         traceId: idOf(span.traceId),
+        wholeTraceId: idOf(span.traceId) === 0 ? '' : Buffer.from(span.traceId).toString('hex'),
         spanId: idOf(span.spanId),
         parentId: idOf(span.parentSpanId),
         scope,

@@ -13,9 +13,12 @@ const PAGE = 'docs/opentelemetry.md';
 const [INGEST_TOKEN, READ_TOKEN] = ['ingest+0123456789,%abcdef', 'read-0123456789abcdef'];
 
 const SHOP = `
+  import { get } from 'node:http';
   import express from 'express';
   const app = express();
   app.get('/orders/:number', (request, response) => response.send('an order'));
+  app.get('/stock', (request, response) => setTimeout(() => response.send('in stock'), 50));
+  app.get('/cart', (request, response) => get(request.query.stock, (answer) => answer.pipe(response)));
   app.get('/pay', () => { throw new Error('the bank is down'); });
   app.get('/hang', () => console.log('hanging'));
   app.get('/reset', (request) => request.socket.destroy());
@@ -55,10 +58,12 @@ async function startTracedShop() {
   // An ES module is the harder case for the SDK, which patches only what is required.
   writeFileSync(join(cwd, 'package.json'), JSON.stringify({ type: 'module' }));
   const command = blocksOf(PAGE, 'sh').find((code) => code.includes('server.js'))!;
-  const shop = new Program(process.execPath, command.trim().split(' ').slice(1), {
-    cwd,
-    env: variablesOfManual(server.url),
-  });
+  const startService = (variables = {}) =>
+    new Program(process.execPath, command.trim().split(' ').slice(1), {
+      cwd,
+      env: { ...variablesOfManual(server.url), ...variables },
+    });
+  const shop = startService();
   const url = await shop.listening();
 
   const counts = async () => {
@@ -67,7 +72,7 @@ async function startTracedShop() {
       series.map(({ labels, count }: any) => [`${labels.method} ${labels.route} ${labels.status}`, count]),
     );
   };
-  return { webhook, shop, url, counts };
+  return { server, webhook, shop, url, counts, startService };
 }
 
 function times<T>(count: number, action: (index: number) => T): T[] {
@@ -125,4 +130,21 @@ test('an answer that the server breaks off has failed, and one that the caller l
       'GET /export error': 1,
     }),
   );
+});
+
+test('the call from one service to another is named after the callee, and has a link', async () => {
+  const { server, url, counts, startService } = await startTracedShop();
+  const stock = await startService({ OTEL_SERVICE_NAME: 'stock' }).listening();
+  await Promise.all(times(5, () => statusOf(`${url}/cart?stock=${stock}/stock`)));
+  await until(async () => expect(await counts()).toEqual({ 'GET /cart 2xx': 5 }));
+  await until(async () => expect(await server.series('stock')).toMatchObject({ count: 5 }));
+  // A stop releases the calls, so the test need not wait for them.
+  await server.program.stop();
+  await server.start();
+
+  const { calls } = await server.get('/v1/metrics/checkout/calls?source=samples');
+  const [call, own] = ['stock', '(own)'].map((wanted) => calls.find(({ name }: any) => name === wanted));
+  expect([calls.length, call.count, call.link.count, own.count]).toEqual([2, 5, 5, 5]);
+  expect(call.mean - call.link.mean).toBeGreaterThan(45);
+  expect(call.mean + own.mean).toBeCloseTo((await server.get('/v1/metrics/checkout')).mean, 1);
 });

@@ -154,6 +154,16 @@ export class Rows {
     intake.addCall(intake.callSeries(subjectOf(intake.finder.keyOf(request)), call), timeMs, valueMs, weight);
   }
 
+  /** Whether the row that was last added could be kept as an example. */
+  wantsExample(): boolean {
+    return this.intake.wantsExample();
+  }
+
+  /** Offers the row that was last added as an example. */
+  addExample(traceId: string | undefined, path: string | undefined): void {
+    this.intake.addExample(traceId, path);
+  }
+
   skip(reason: string, example: string): void {
     this.skipped++;
     this.lastSkip = { reason, example: example.slice(0, 300) };

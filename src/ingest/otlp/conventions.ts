@@ -185,8 +185,8 @@ export function destinationOf({ attributes }: Span): Destination {
   }
   let host = attributes.first(HOST);
   let port = attributes.first(PORT);
-  if (host === undefined) {
-    const parts = AUTHORITY.exec(attributes.first(URL) ?? '');
+  if (host === undefined || host.includes('/')) {
+    const parts = AUTHORITY.exec(host ?? attributes.first(URL) ?? '');
     host = parts?.at(1) ?? parts?.at(2);
     port ??= parts?.at(3);
   }

@@ -126,6 +126,11 @@ export class JsonReader implements MessageReader {
     return shortId(decoded, 0, decoded.length);
   }
 
+  wholeIdAt(offset: number): string {
+    const text = new JsonReader(new JsonCursor(this.cursor.bytes, offset), false).text();
+    return /^[\da-f]*$/i.test(text) ? text.toLowerCase() : Buffer.from(text, 'base64').toString('hex');
+  }
+
   private hasMessageInList(): boolean {
     const { cursor } = this;
     while (cursor.hasItem(CLOSE_ARRAY)) {

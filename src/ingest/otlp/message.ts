@@ -84,7 +84,8 @@ export class FieldCount {
 /** Takes the values of the attributes that have these names. */
 export interface TextSink {
   readonly names: Names;
-  set(index: number, value: string): void;
+  /** The value is the UTF-8 in this range of bytes. */
+  setBytes(index: number, bytes: Buffer, start: number, end: number): void;
 }
 
 /**
@@ -120,6 +121,8 @@ export interface MessageReader {
   instant(into: Instant): void;
   /** The last 52 bits of a trace's or a span's id, which is enough to tell them apart. An empty id gives 0. */
   id(): number;
+  /** The whole id in the field that began at this offset, in hexadecimal. The field has been read with `id` before. */
+  wholeIdAt(offset: number): string;
 }
 
 /** What `MessageReader.id` gives for an id in these bytes. */

@@ -80,7 +80,7 @@ export class ProtobufReader implements MessageReader {
     const index = into.names.find(bytes, offset + 3, keyEnd);
     if (index >= 0) {
       if (bytes[keyEnd + 2] !== STRING || keyEnd + 4 + bytes[keyEnd + 3] !== end) return false;
-      into.set(index, decodeText(bytes, keyEnd + 4, end));
+      into.setBytes(index, bytes, keyEnd + 4, end);
     }
     this.offset = end;
     return true;
@@ -117,6 +117,12 @@ export class ProtobufReader implements MessageReader {
   id(): number {
     const start = this.take(this.integer());
     return shortId(this.bytes, start, this.offset);
+  }
+
+  wholeIdAt(offset: number): string {
+    const reader = new ProtobufReader(this.bytes, offset);
+    const start = reader.take(reader.integer());
+    return this.bytes.toString('hex', start, reader.offset);
   }
 
   private longVarint(): number {

@@ -55,12 +55,16 @@ export interface SpanSample {
 export interface SpanSink {
   /** @returns the subject that the calls of the request belong to, or undefined if the sample was not accepted. */
   add(sample: SpanSample): Subject | undefined;
+  /** Whether the sample that was last added could be kept as an example. Only then is its trace id spelled out. */
+  wantsExample(): boolean;
+  addExample(traceId: string | undefined, path: string | undefined): void;
   reject(fault: Fault): void;
   /** The span gives no response time. */
   ignore(): void;
 }
 
 interface HeldSpan extends ServerSpan, PlacedSpan {
+  readonly traceIdOffset: number;
   /** Those of `otlp.labels` and the namespace. */
   readonly labels: Labels;
   readonly weight: number;
@@ -75,6 +79,7 @@ class Sampler implements SpanVisitor {
   private process!: { readonly sender: Sender; readonly resource: Attributes; labels?: Labels };
 
   constructor(
+    private readonly reader: MessageReader,
     private readonly sink: SpanSink,
     private readonly context: SpanContext,
     private readonly rows: SpanRows,
@@ -108,6 +113,7 @@ class Sampler implements SpanVisitor {
     const [labels, weight] = [this.labelsOf(span), weightOf(span.traceState)];
     this.held.push({
       traceId,
+      traceIdOffset: span.traceIdOffset,
       spanId,
       parentId,
       scope,
@@ -181,7 +187,10 @@ class Sampler implements SpanVisitor {
       }
       const route = served.route ?? (served.path === undefined ? '' : routes.of(served.path, served.httpCode));
       const subject = sink.add({ subject: complete(labels, route, served), timeMs, valueMs, weight });
-      if (subject) rows.add(span, IS_REQUEST | (isFailure(subject.labels) ? HAS_FAILED : 0), subject, weight);
+      if (!subject) continue;
+      if (sink.wantsExample())
+        sink.addExample(span.traceId === 0 ? undefined : this.reader.wholeIdAt(span.traceIdOffset), served.path);
+      rows.add(span, IS_REQUEST | (isFailure(subject.labels) ? HAS_FAILED : 0), subject, weight);
     }
     held.length = 0;
   }
@@ -194,7 +203,7 @@ export function readSamples(
   context: SpanContext,
   rows: SpanRows,
 ): Generator<void> {
-  return readSpans(reader, new Sampler(sink, context, rows));
+  return readSpans(reader, new Sampler(reader, sink, context, rows));
 }
 
 /** The requests of a series share one subject across exports, so that the series of their calls are looked up seldom. */
@@ -229,6 +238,8 @@ export function decodeOtlp(
       intake.reject(fault);
       return undefined;
     },
+    wantsExample: () => intake.wantsExample(),
+    addExample: (traceId, path) => intake.addExample(traceId, path),
     reject: (fault) => intake.reject(fault),
     ignore: () => intake.ignore(),
   };

@@ -1,4 +1,5 @@
 import { DELIMITED, FIXED_64, Instant, type MessageReader, MessageType, Names, tagOf, VARINT } from './message.js';
+import { decodeText } from './texts.js';
 
 /** The reading pauses after about so many bytes, which take well under a millisecond. */
 const BYTES_PER_STEP = 16_384;
@@ -63,18 +64,22 @@ const TYPES = {
 
 /** The values of the attributes that were asked for, as text. One that is absent or empty is undefined. */
 export class Attributes {
-  private readonly values: (string | undefined)[];
+  /** A value is null until it is first asked for, if it has come as bytes. Many never are, such as most URLs. */
+  private readonly values: (string | null | undefined)[];
+  private readonly ranges: Int32Array;
+  private bytes!: Buffer;
   /** The indexes that have a value, so that clearing costs nothing for the many that have none. */
   private readonly filled: number[] = [];
 
   constructor(readonly names: Names) {
     this.values = names.list.map(() => undefined);
+    this.ranges = new Int32Array(2 * names.list.length);
   }
 
   /** The value of the first of these attributes that is here or among the others, by their indexes in `names`. */
   first(indexes: readonly number[], others?: Attributes): string | undefined {
     for (let i = 0; i < indexes.length; i++) {
-      const value = this.values[indexes[i]] ?? others?.values[indexes[i]];
+      const value = this.at(indexes[i]) ?? others?.at(indexes[i]);
       if (value !== undefined) return value;
     }
     return undefined;
@@ -87,8 +92,24 @@ export class Attributes {
     this.filled.push(index);
   }
 
+  /** The same for a value in the bytes of the request. */
+  setBytes(index: number, bytes: Buffer, start: number, end: number): void {
+    if (start === end || this.values[index] !== undefined) return;
+    this.values[index] = null;
+    this.filled.push(index);
+    this.bytes = bytes;
+    this.ranges[2 * index] = start;
+    this.ranges[2 * index + 1] = end;
+  }
+
   clear(): void {
     for (let index = this.filled.pop(); index !== undefined; index = this.filled.pop()) this.values[index] = undefined;
+  }
+
+  private at(index: number): string | undefined {
+    const value = this.values[index];
+    if (value !== null) return value;
+    return (this.values[index] = decodeText(this.bytes, this.ranges[2 * index], this.ranges[2 * index + 1]));
   }
 }
 
@@ -98,6 +119,8 @@ export class Span {
   traceId = 0;
   spanId = 0;
   parentId = 0;
+  /** Where the trace's id lies, for `MessageReader.wholeIdAt`. */
+  traceIdOffset = 0;
   /** Counts the instrumentation libraries of the request, each of which has its spans in a list of its own. */
   scope = 0;
   kind = 0;
@@ -188,8 +211,10 @@ function readSpan(reader: MessageReader, span: Span, visitor: SpanVisitor): void
       if (reader.takePlainAttribute?.(span.attributes)) continue;
       reader.enter();
       readAttribute(reader, span.attributes);
-    } else if (tag === TRACE_ID) span.traceId = reader.id();
-    else if (tag === SPAN_ID) span.spanId = reader.id();
+    } else if (tag === TRACE_ID) {
+      span.traceIdOffset = reader.offset;
+      span.traceId = reader.id();
+    } else if (tag === SPAN_ID) span.spanId = reader.id();
     else if (tag === PARENT_ID) span.parentId = reader.id();
     else if (tag === TRACE_STATE) span.traceState = reader.text();
     else if (tag === KIND) span.kind = reader.integer(KIND_NAMES);

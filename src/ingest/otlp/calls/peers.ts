@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import type { Call } from '../../../codec/call-key.js';
 import { MINUTE } from '../../../codec/units.js';
 import { MAX_NAME_LENGTH } from '../../naming.js';
-import { OTHER } from '../../routes.js';
+import { copyOf, OTHER } from '../../routes.js';
 import type { Destination } from '../conventions.js';
 
 /** The name of a call whose span does not say where it went. */
@@ -59,7 +59,7 @@ class Branch {
 
   follow(part: string, mayGrow: boolean): Branch | undefined {
     let branch = this.branches?.get(part);
-    if (!branch && mayGrow) (this.branches ??= new Map<string, Branch>()).set(part, (branch = new Branch()));
+    if (!branch && mayGrow) (this.branches ??= new Map<string, Branch>()).set(copyOf(part), (branch = new Branch()));
     return branch;
   }
 }
@@ -86,7 +86,7 @@ export class Peers {
       ?.follow(rpc, mayGrow);
     if (!branch) return this.overflow;
     if (!branch.peer) {
-      branch.peer = new Peer(this.dependency(nameOf(destination)), system + name + host + rpc !== '');
+      branch.peer = new Peer(this.dependency(copyOf(nameOf(destination))), system + name + host + rpc !== '');
       this.count++;
     }
     return branch.peer;

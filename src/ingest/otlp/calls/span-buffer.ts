@@ -1,7 +1,7 @@
 import { MINUTE, SECOND } from '../../../codec/units.js';
 import type { CallSink } from './call-list.js';
 import { Peers } from './peers.js';
-import { ARRIVED, SpanRing } from './span-ring.js';
+import { ARRIVED, READ_AHEAD, SpanRing } from './span-ring.js';
 import { FLAGS, IS_REQUEST, type SpanRows } from './span-rows.js';
 import { TimeSplit } from './time-split.js';
 
@@ -54,9 +54,12 @@ export class SpanBuffer {
    */
   release(now: number, sink: CallSink, maxSpans = Infinity): boolean {
     const { ring } = this;
+    // A crowded buffer releases some more than it must, so that calls still go out in large batches.
+    const earlyUntil = this.isCrowded ? ring.end - (31 / 64) * this.maxSpans : 0;
     for (const stop = this.next + maxSpans; this.next < ring.end; this.next++) {
-      if (ring.get(this.next, ARRIVED) > now - WAIT_MS && !this.isCrowded) break;
+      if (ring.get(this.next, ARRIVED) > now - WAIT_MS && this.next >= earlyUntil) break;
       if (this.next === stop) return false;
+      if (this.next % READ_AHEAD === 0) ring.prefetchChildren(this.next);
       if (ring.get(this.next, FLAGS) & IS_REQUEST) this.split.report(this.next, sink);
     }
     ring.dropArrivedBefore(now - KEEP_MS, this.next);

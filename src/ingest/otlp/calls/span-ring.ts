@@ -9,6 +9,8 @@ const WIDTH = FIELDS + 3;
 const IS_USED = 8;
 
 const MIN_CAPACITY = 256;
+/** The tables are larger than the processor's caches, so what this many spans need is read ahead in one go. */
+export const READ_AHEAD = 64;
 const LOSS_SLOTS = 1 << 15;
 /** Differs from process to process, so that no sender can choose ids that collide. */
 const SEED = randomInt(2 ** 30);
@@ -30,6 +32,9 @@ export class SpanRing {
   /** The number of the oldest span, and the number that the next one will get. */
   first = 1;
   end = 1;
+  /** What was read ahead. It is kept so that the compiler cannot drop the reads. */
+  prefetched = 0;
+  private readonly hashes = new Int32Array(2 * READ_AHEAD);
   private mask = MIN_CAPACITY - 1;
   private rows = new Float64Array(MIN_CAPACITY * WIDTH);
   private details = new Array<SpanDetail>(MIN_CAPACITY).fill(undefined);
@@ -48,7 +53,8 @@ export class SpanRing {
   /** Adds the spans that are not here already. */
   add({ numbers, details }: SpanRows, arrivedAt: number): void {
     for (let row = 0, from = 0; row < details.length; row++, from += FIELDS) {
-      const hash = hashOf(numbers[from + TRACE], numbers[from + ID]);
+      if (row % READ_AHEAD === 0) this.prefetchRows(numbers, from, Math.min(READ_AHEAD, details.length - row));
+      const hash = this.hashes[row % READ_AHEAD];
       if (this.has(hash, numbers[from + TRACE], numbers[from + ID])) continue;
       if (this.size === this.maxSpans) this.dropOldest();
       else if (this.size > this.mask) this.resize(2 * this.size);
@@ -73,6 +79,13 @@ export class SpanRing {
     this.rows[(span & this.mask) * WIDTH + FLAGS] |= IS_USED;
   }
 
+  /** Reads the memory that `childOf` will need for the spans from this one on. */
+  prefetchChildren(from: number): void {
+    const count = Math.min(READ_AHEAD, this.end - from);
+    for (let i = 0; i < count; i++) this.hashes[i] = hashOf(this.get(from + i, TRACE), this.get(from + i, ID));
+    this.prefetchChains(this.byParent, count);
+  }
+
   /** Returns the newest child of a span or, given one of its children, the next older one. */
   childOf(parent: number, newerChild = 0): number {
     const traceId = this.get(parent, TRACE);
@@ -95,6 +108,31 @@ export class SpanRing {
     let capacity = this.mask + 1;
     while (capacity > MIN_CAPACITY && 8 * this.size < capacity) capacity /= 2;
     if (capacity <= this.mask) this.resize(capacity);
+  }
+
+  /** Reads the memory that `add` will need for these rows, and leaves the hashes of their ids in `hashes`. */
+  private prefetchRows(numbers: Float64Array, from: number, count: number): void {
+    const { hashes, byParent, mask } = this;
+    for (let i = 0, at = from; i < count; i++, at += FIELDS) {
+      hashes[i] = hashOf(numbers[at + TRACE], numbers[at + ID]);
+      hashes[READ_AHEAD + i] = hashOf(numbers[at + TRACE], numbers[at + PARENT]);
+    }
+    let seen = 0;
+    for (let i = 0; i < count; i++) seen += byParent[hashes[READ_AHEAD + i] & mask];
+    this.prefetched = seen & 1;
+    this.prefetchChains(this.byId, count);
+  }
+
+  /** The loops are so short that their cache misses overlap. */
+  private prefetchChains(table: Float64Array, count: number): void {
+    const { hashes, rows, mask } = this;
+    let seen = 0;
+    for (let i = 0; i < count; i++) seen += table[hashes[i] & mask];
+    for (let i = 0; i < count; i++) {
+      const at = (table[hashes[i] & mask] & mask) * WIDTH;
+      seen += rows[at + ID] + rows[at + NEXT_BY_PARENT];
+    }
+    this.prefetched ^= seen > 0 ? 1 : 0;
   }
 
   private dropOldest(): void {

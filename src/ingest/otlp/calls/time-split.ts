@@ -128,12 +128,13 @@ function totalsOf(waits: Wait[], requestMs: number): Iterable<Total> {
     const waitedMs = Math.max(0, Math.min(endMs, takenFromMs) - fromMs);
     takenFromMs = Math.min(takenFromMs, fromMs);
     let total = totals.get(dependency.name);
-    if (!total) totals.set(dependency.name, (total = { dependency, waitedMs: 0, hasFailed, hasLink: false, linkMs: 0 }));
+    if (!total)
+      totals.set(dependency.name, (total = { dependency, waitedMs: 0, hasFailed, hasLink: false, linkMs: 0 }));
     total.waitedMs += waitedMs;
     total.hasFailed ||= hasFailed;
     if (!callee || !peer) continue;
     total.hasLink = true;
-    if (waitedMs > 0) total.linkMs += waitedMs * Math.max(0, 1 - servedMs / (endMs - startMs));
+    if (waitedMs > 0) total.linkMs += Math.max(0, endMs - startMs - servedMs) * (waitedMs / (endMs - startMs));
   }
   return totals.values();
 }

@@ -25,6 +25,8 @@ export class TraceRecords {
         rows.add({ ...subject, timeMs, valueMs, weight });
         return rows.samples > before ? subject : undefined;
       },
+      wantsExample: () => rows.wantsExample(),
+      addExample: (traceId, path) => rows.addExample(traceId, path),
       reject: ({ message }) => rows.skip('a span has no duration', message),
       ignore: () => rows.ignored++,
     };
