@@ -138,8 +138,19 @@ describe('alerts with no calls', () => {
 
   test('raise the severity of the incident that has their culprit, and an info alert is in none', () => {
     const b = new Bench({ rules });
-    b.send(slow('quiet', 20), slow('api')).idle(HOUR).send(slow('api', 2000));
+    b.send(slow('quiet', 20), slow('api'))
+      .idle(5 * MINUTE)
+      .send(slow('api', 2000));
     expect(incidentsOf(b)).toMatchObject([{ severity: 'critical', metrics: ['api'], pages: [{}], alerts: [{}, {}] }]);
+  });
+
+  test('page again if another rule finds the same service in trouble much later', () => {
+    const b = new Bench({ rules });
+    b.send(slow('api')).idle(HOUR).send(slow('api', 2000));
+    expect(incidentsOf(b).map(({ severity, pages }) => [severity, pages.length])).toEqual([
+      ['warning', 1],
+      ['critical', 1],
+    ]);
   });
 
   test('that begin after an incident has ended make a new one', () => {

@@ -15,6 +15,8 @@ const TOGETHER_MS = 75 * SECOND;
  * Another cause that shows later is more likely that of a second fault.
  */
 const SETTLING_MS = 3 * MINUTE;
+/** For this long after an incident has opened, a trouble that another rule finds can still be a part of it. */
+const WORSENING_MS = 10 * MINUTE;
 /** A fresh diagnosis replaces an earlier one only if it shows at least this share of the trouble. */
 const STILL_STRONG = 0.9;
 /** An incident follows the figures of its first `followed` alerts, and lists no more than these other numbers say. */
@@ -61,8 +63,11 @@ export class OpenIncident {
 
   /** Whether an alert has this incident's cause. One whose trouble began after this one's stopped never has. */
   sharesCause(alert: Alert, { cause: its, blamed }: Diagnosis): boolean {
-    const { cause, recoveredAt } = this.incident;
+    const { cause, startsAt, recoveredAt } = this.incident;
     if (recoveredAt !== null && onsetOf(alert)[0] > recoveredAt) return false;
+    // Requests that begin to fail long after they turned slow are news, and must not pass without a page.
+    const isAnotherTrouble = ![...this.followed.values()].some(({ rule }) => rule === alert.rule);
+    if (isAnotherTrouble && onsetOf(alert)[0] > startsAt + WORSENING_MS) return false;
     if (its.call !== null && its.call === cause.call) return true;
     if (its.metric !== cause.metric) return false;
     // The calls have led from another service to this one.
