@@ -25,7 +25,9 @@ export interface BatchExample {
 }
 
 export function withExamples(batch: Batch, examples: readonly BatchExample[]): Batch {
-  return examples.length === 0 ? batch : { ...batch, examples };
+  const { keys, series, times, values, weights } = batch;
+  // A spread would cost more than decoding a sample does.
+  return examples.length === 0 ? batch : { keys, series, times, values, weights, examples };
 }
 
 /** Collects samples into batches, one after another. */

@@ -47,6 +47,7 @@ export class Intake {
   instanceLabels: (metric: string) => readonly string[] = () => USUAL_INSTANCE_LABELS;
   keepsExamples = true;
   private picker: ExamplePicker | undefined;
+  private seriesOfCalls: Map<SeriesKey, number> | undefined;
   private kinds: Map<number, RequestKind> | undefined;
   /** The row of the sample that `add` was last given, or -1 if that was not accepted. */
   private lastRow = -1;
@@ -126,7 +127,7 @@ export class Intake {
    * to more than the request have overlapped, and are scaled down to fit.
    */
   addCalls(names: readonly string[], waitsMs: readonly number[]): void {
-    const { builder, finder, lastRow: row } = this;
+    const { builder, lastRow: row } = this;
     if (row < 0) return;
     const [kind, timeMs, valueMs, weight] = [
       this.kindAt(row),
@@ -138,9 +139,14 @@ export class Intake {
     for (let i = 0; i < waitsMs.length; i++) totalMs += waitsMs[i];
     for (let i = 0; i < names.length; i++) {
       const waitMs = totalMs > valueMs ? toNanosecond(valueMs * (waitsMs[i] / totalMs)) : waitsMs[i];
-      this.addCall(finder.byKey(kind.callKey(names[i])), timeMs, waitMs, weight);
+      this.addCall(this.seriesOfCall(kind.callKey(names[i])), timeMs, waitMs, weight);
     }
-    this.addCall(finder.byKey(kind.callKey(OWN_TIME)), timeMs, toNanosecond(Math.max(0, valueMs - totalMs)), weight);
+    this.addCall(
+      this.seriesOfCall(kind.callKey(OWN_TIME)),
+      timeMs,
+      toNanosecond(Math.max(0, valueMs - totalMs)),
+      weight,
+    );
   }
 
   /**
@@ -180,9 +186,16 @@ export class Intake {
     this.finder.forgetNew();
     this.metricsOfOldSeries = undefined;
     const { picker } = this;
-    this.picker = this.kinds = undefined;
+    this.picker = this.kinds = this.seriesOfCalls = undefined;
     this.lastRow = -1;
     return picker ? withExamples(this.builder.take(), picker.chosen()) : this.builder.take();
+  }
+
+  private seriesOfCall(key: SeriesKey): number {
+    const known = (this.seriesOfCalls ??= new Map<SeriesKey, number>());
+    let series = known.get(key);
+    if (series === undefined) known.set(key, (series = this.finder.byKey(key)));
+    return series;
   }
 
   private kindAt(row: number): RequestKind {

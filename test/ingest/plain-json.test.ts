@@ -33,6 +33,14 @@ test.each([
   '{"metric":"a","value":420,"labels":{"route":"/pay"},"calls":{"db":370,"8080":"31"},"traceId":"4bf9","path":"/pay/17"}',
   '{"path":"\\/caf\\u00e9/é}","timestamp":"2026-01-05T10:00:00Z","value":1,"metric":"a","calls":null,"traceId":7}\n',
   '[{"metric":"a","value":1,"path":"/"},{"metric":"a","values":[1,2],"timestamps":[5,6],"calls":{"db":1}}]',
+  '{"metric":"a","value":9,"calls":{"b":1,"é":2,"Ã©":3,"b":4}}',
+  '{"metric":"a","value":9,"calls":{"b":1,"80":2}}',
+  '{"metric":"a","value":9,"calls":{"b":1e13},"unit":"s"}',
+  JSON.stringify({
+    metric: 'a',
+    value: 9,
+    calls: Object.fromEntries(Array.from({ length: 33 }, (_, i) => [`c${i}`, 1])),
+  }),
   JSON.stringify([{ metric: 'a', value: 0.5, unit: 's', calls: { db: 0.25 }, path: '/' }], null, 2),
   JSON.stringify(
     Array.from({ length: 900 }, (_, i) => ({ metric: 'a', value: i, path: i > 300 ? `/${i}` : undefined })),

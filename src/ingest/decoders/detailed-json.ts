@@ -1,12 +1,13 @@
 import { MAX_TRACE_ID_LENGTH } from '../../codec/example-text.js';
 import type { JsonObject } from '../../codec/is-object.js';
 import { fromEpoch, toTimestamp } from '../../codec/scalars.js';
-import { toMilliseconds, type Unit, UNITS } from '../../codec/units.js';
+import { SECOND, toMilliseconds, type Unit, UNITS } from '../../codec/units.js';
 import { Fault } from '../fault.js';
-import type { Intake } from '../intake.js';
+import { type Intake, MAX_VALUE_MS } from '../intake.js';
 import { nameSeries } from '../naming.js';
 import { JSON_FIELDS, Spellings } from '../spellings.js';
-import { addDetails, warnOfDetails } from './details.js';
+import { callNameAt } from './call-names.js';
+import { addDetails, MAX_CALLS, warnOfDetails } from './details.js';
 import { readNumber, skipSpace } from './json-tokens.js';
 import { checkShape } from './json.js';
 import { Scanner } from './scanner.js';
@@ -20,6 +21,9 @@ const [METRIC, LABELS, UNIT, VALUE, TRACE_ID, PATH, CALLS, TIMESTAMP, VALUES, TI
 const KEYS = 'metric labels unit value traceId path calls timestamp values timestamps'
   .split(' ')
   .map((name) => Buffer.from(`"${name}"`));
+
+/** For each first letter, the first field that begins with it. */
+const FIELD_BY_LETTER = Int8Array.from({ length: 256 }, (_, letter) => KEYS.findIndex((key) => key[1] === letter));
 
 const VALUES_PER_STEP = 512;
 /** A sample is taken in one step here. A larger one is left to the decoder that can pause. */
@@ -53,8 +57,12 @@ class SampleReader {
   readonly scanner: Scanner;
   /** A bit for each field that the sample has, and where the value of each begins and ends. */
   private fields = 0;
-  private readonly starts = KEYS.map(() => 0);
-  private readonly ends = KEYS.map(() => 0);
+  private readonly starts = new Int32Array(KEYS.length);
+  private readonly ends = new Int32Array(KEYS.length);
+  /** A bit for each field that is a string without escapes. */
+  private plainStrings = 0;
+  /** The sample's calls, unless they are of a form that is left to `JSON.parse`. */
+  private calls: { names: string[]; waits: number[] } | undefined;
   private value = 0;
   private timeMs = 0;
   private values: number[] = [];
@@ -89,13 +97,15 @@ class SampleReader {
 
   private readSample(): boolean {
     const { scanner, isArray } = this;
-    this.fields = spellings.count = 0;
+    this.fields = this.plainStrings = spellings.count = 0;
+    this.calls = undefined;
     this.timeMs = this.intake.arrivedAt;
     spellings.begin(JSON_FIELDS);
     if (!this.skip(OPEN_OBJECT)) return false;
     do {
       skipSpace(scanner, isArray);
-      let field = 0;
+      let field = FIELD_BY_LETTER[this.bytes[scanner.offset + 1] | 0];
+      if (field < 0) return false;
       while (field < KEYS.length && !scanner.hasAt(scanner.offset, KEYS[field])) field++;
       if (field === KEYS.length || this.has(field)) return false;
       scanner.offset += KEYS[field].length;
@@ -120,7 +130,12 @@ class SampleReader {
       this.timeMs = fromEpoch(epoch);
       return epoch >= 0;
     }
-    if (!this.skipValue() || scanner.offset - start > MAX_FIELD_BYTES) return false;
+    if (field !== CALLS || !this.readCalls()) {
+      scanner.offset = start;
+      if (this.skipPlainString()) this.plainStrings |= 1 << field;
+      else if (!this.skipValue(start)) return false;
+    }
+    if (scanner.offset - start > MAX_FIELD_BYTES) return false;
     this.ends[field] = scanner.offset;
     if (field === TIMESTAMP) return (this.timeMs = toTimestamp(this.parse(field))) >= 0;
     return field > UNIT || (spellings.addWord(field) && scanner.copyFrom(start));
@@ -136,9 +151,38 @@ class SampleReader {
     return this.skip(CLOSE_ARRAY);
   }
 
+  private readCalls(): boolean {
+    const { scanner, bytes, isArray } = this;
+    const names: string[] = [];
+    const waits: number[] = [];
+    if (!scanner.skip(OPEN_OBJECT)) return false;
+    do {
+      skipSpace(scanner, isArray);
+      const start = scanner.offset + 1;
+      const name = this.skipPlainString() ? callNameAt(bytes, start, scanner.offset - 1) : undefined;
+      if (name === undefined || names.includes(name) || names.push(name) > MAX_CALLS || !this.skip(COLON)) return false;
+      skipSpace(scanner, isArray);
+      const wait = readNumber(scanner);
+      // The unit may come later, so this is the limit for the largest unit.
+      if (wait < 0 || wait > MAX_VALUE_MS / SECOND) return false;
+      waits.push(wait);
+    } while (this.skip(COMMA));
+    if (!this.skip(CLOSE_OBJECT)) return false;
+    this.calls = { names, waits };
+    return true;
+  }
+
+  private skipPlainString(): boolean {
+    const { scanner } = this;
+    if (!scanner.skip(QUOTE)) return false;
+    scanner.skipPlainText();
+    return scanner.skip(QUOTE);
+  }
+
   /** A string is checked here. Of anything else the end is only guessed, and `parse` confirms the guess. */
-  private skipValue(): boolean {
+  private skipValue(start: number): boolean {
     const { scanner, bytes } = this;
+    scanner.offset = start;
     if (scanner.skip(QUOTE)) return this.skipRestOfString();
     const isObject = scanner.skip(OPEN_OBJECT);
     while (scanner.offset < bytes.length) {
@@ -182,10 +226,7 @@ class SampleReader {
     if (this.has(VALUE)) {
       if (this.has(VALUES) || isTimed || intake.add(series, this.timeMs, toMilliseconds(this.value, unit)))
         return false;
-      const hasTexts = this.has(TRACE_ID) || this.has(PATH);
-      const isWanted = hasTexts && (!this.hasGoodTexts() || intake.wantsExample());
-      const traceId = isWanted ? this.parse(TRACE_ID) : undefined;
-      addDetails(intake, { calls: this.parse(CALLS), traceId, path: isWanted ? this.parse(PATH) : undefined }, unit);
+      this.addDetails(unit);
       return true;
     }
     if (!this.has(VALUES) || (isTimed && timestamps.length !== values.length)) return false;
@@ -193,6 +234,18 @@ class SampleReader {
     return values.every(
       (value, i) => !intake.add(series, isTimed ? fromEpoch(timestamps[i]) : this.timeMs, toMilliseconds(value, unit)),
     );
+  }
+
+  private addDetails(unit: Unit): void {
+    const { intake, calls } = this;
+    if (calls) {
+      const { names, waits } = calls;
+      for (let i = 0; i < waits.length; i++) waits[i] = toMilliseconds(waits[i], unit);
+      intake.addCalls(names, waits);
+    } else if (this.has(CALLS)) addDetails(intake, { calls: this.parse(CALLS) }, unit);
+    const hasTexts = this.has(TRACE_ID) || this.has(PATH);
+    if (hasTexts && (!this.hasGoodTexts() || intake.wantsExample()))
+      addDetails(intake, { traceId: this.parse(TRACE_ID), path: this.parse(PATH) }, unit);
   }
 
   /** Whether the trace id and the path are sure to draw no warning, so that they need not be parsed to find out. */
@@ -209,7 +262,10 @@ class SampleReader {
 
   /** @throws SyntaxError */
   private parse(field: number): unknown {
-    return this.has(field) ? JSON.parse(this.bytes.toString('utf8', this.starts[field], this.ends[field])) : undefined;
+    if (!this.has(field)) return undefined;
+    const { bytes, starts, ends } = this;
+    if (this.plainStrings & (1 << field)) return bytes.toString('utf8', starts[field] + 1, ends[field] - 1);
+    return JSON.parse(bytes.toString('utf8', starts[field], ends[field]));
   }
 
   /** Steps over white space, and over this byte if it is next. */

@@ -45,14 +45,20 @@ function addCalls(intake: Intake, calls: unknown, unit: Unit): Fault | undefined
   if (names.length > MAX_CALLS) return new Fault('calls', `at most ${MAX_CALLS} are allowed, not ${names.length}`);
   const waitsMs: number[] = [];
   for (const name of names) {
-    if (name.length > MAX_NAME_LENGTH || name.trim() === '' || !name.isWellFormed())
-      return new Fault('calls', `the name ${quote(name)} must be 1 to ${MAX_NAME_LENGTH} characters of text`);
-    if (name === OWN_TIME) return new Fault('calls', `the name "${OWN_TIME}" is kept for the time outside all calls`);
+    const fault = nameFault(name);
+    if (fault) return fault;
     const waitMs = toMilliseconds(toNumber(calls[name]), unit);
     if (!(waitMs >= 0 && waitMs <= MAX_VALUE_MS))
       return new Fault('calls', `${quote(name)} must be a time from 0 to 1e15 ms, not ${quote(calls[name])}`);
     waitsMs.push(waitMs);
   }
   intake.addCalls(names, waitsMs);
+  return undefined;
+}
+
+export function nameFault(name: string): Fault | undefined {
+  if (name.length > MAX_NAME_LENGTH || name.trim() === '' || !name.isWellFormed())
+    return new Fault('calls', `the name ${quote(name)} must be 1 to ${MAX_NAME_LENGTH} characters of text`);
+  if (name === OWN_TIME) return new Fault('calls', `the name "${OWN_TIME}" is kept for the time outside all calls`);
   return undefined;
 }

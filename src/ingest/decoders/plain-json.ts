@@ -15,6 +15,8 @@ import { JSON_TEXT, READ_AHEAD, Spellings } from '../spellings.js';
 const [NEWLINE, RETURN, SPACE, COLON, COMMA, QUOTE, LETTER_S] = Buffer.from('\n\r :,"s');
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}');
 const [VALUE, TIMESTAMP, TIMESTAMPS] = ['"value', '"timestamp":', '"timestamps":'].map((text) => Buffer.from(text));
+/** Spares a sample with a trace id or calls a parse that would fail to confirm it. */
+const DETAIL = /"traceId":|"calls": ?\{/;
 /** A spelling's detail is the index of its unit. */
 const UNITS: readonly Unit[] = ['ms', 's', 'us', 'ns'];
 /** A sample's form is a sum of these. */
@@ -181,6 +183,7 @@ function takeSamples(bytes: Buffer, intake: Intake): number {
 function confirm(bytes: Buffer, sample: Sample): { key: SeriesKey; unit: Unit } | undefined {
   const { form, start, numbersStart, numbersEnd, end } = sample;
   const [before, after] = [bytes.toString('utf8', start, numbersStart), bytes.toString('utf8', numbersEnd, end)];
+  if (DETAIL.test(before) || DETAIL.test(after)) return undefined;
   const fields = (form & IS_PLURAL ? ['values', 'timestamps'] : ['value', 'timestamp']).slice(
     0,
     form & IS_TIMED ? 2 : 1,
