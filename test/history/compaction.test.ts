@@ -98,3 +98,24 @@ test('history that was stored ahead of the last checkpoint counts once after the
   }
   await after.call('close');
 });
+
+test('examples are kept through compaction, and are erased with their series', () => {
+  const path = join(tempDir(), 'state.db');
+  migrate(path, STATE);
+  const tables = new HistoryTables(openForWriting(path));
+  onCleanup(() => tables.db.close());
+  const b = new Bench({}).send({ metric: 'a', value: 1, path: '/ann' }, { metric: 'b', value: 1, path: '/bob' });
+  const { head, monitor } = b.pass(5 * MINUTE).machine;
+  head.seal();
+  tables.add(toSegment(head.sealed[0]), { level: UNROLLED, sequence: 1, since: b.now });
+  const compactor = new Compactor(tables);
+  const storedPaths = (erased: number[]) => {
+    const retention = { samplesMs: 100 * HOUR, rollupsMs: 100 * HOUR, maxBytes: 2 ** 30 };
+    compactor.update({ retention, nowMs: b.now + HOUR, sequence: 1 }, erased);
+    while (compactor.step());
+    const blocks = tables.list().flatMap(({ id }) => [...tables.blocks(id)].map(({ bytes }) => bytes));
+    return ['/ann', '/bob'].filter((text) => Buffer.concat(blocks).includes(text));
+  };
+  expect(storedPaths([])).toEqual(['/ann', '/bob']);
+  expect(storedPaths([...monitor.series('a')].map(({ serial }) => serial))).toEqual(['/bob']);
+});
