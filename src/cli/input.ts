@@ -4,9 +4,8 @@ import { Presets, SingleBar } from 'cli-progress';
 import { plural } from '../codec/plural.js';
 import { AmbiguousInput, type FileOptions } from '../ingest/files/options.js';
 import { FileReader } from '../ingest/files/read.js';
-import { Rows } from '../ingest/files/rows.js';
+import { type FileBatch, Rows } from '../ingest/files/rows.js';
 import { UnreadableInput } from '../ingest/fault.js';
-import type { Batch } from '../codec/batch.js';
 import { oneLine } from '../notify/wording.js';
 import { DRY_AFTER_MS, DrySpell } from './input/dry-spell.js';
 import { UsageError } from './errors.js';
@@ -48,7 +47,7 @@ export class Input {
   }
 
   /** @param live whether samples are wanted as they come. */
-  async *batches(live: boolean, source?: AsyncIterable<Buffer>): AsyncGenerator<Batch> {
+  async *batches(live: boolean, source?: AsyncIterable<Buffer>): AsyncGenerator<FileBatch> {
     const isEndless = live && (source !== undefined || this.path === '-');
     const reader = new FileReader(this.checked().rows, live);
     const watch = isEndless ? setInterval(() => this.report(reader), DRY_AFTER_MS / 4).unref() : undefined;

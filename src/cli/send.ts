@@ -36,11 +36,17 @@ export async function send(patterns: readonly string[], options: SendOptions): P
   if (upload.rejected > 0) process.exitCode = 1;
 }
 
+function inputOf(path: string, options: FileOptions): Input {
+  const input = new Input(path, options, () => UNTIMED);
+  input.rows.isForUpload = true;
+  return input;
+}
+
 async function sendOnce(patterns: readonly string[], options: SendOptions, url: string): Promise<Upload> {
   const upload = new Upload({ url, token: tokenOf(process.env) });
   const matches = await Promise.all(patterns.map(async (pattern) => (isGlob(pattern) ? expand(pattern) : [])));
   const paths = new Set(matches.flatMap((found, i) => (found.length > 0 ? found : patterns[i])));
-  for (const input of [...paths].map((path) => new Input(path, options, () => UNTIMED).checked())) {
+  for (const input of [...paths].map((path) => inputOf(path, options).checked())) {
     for await (const batch of input.batches(true)) await upload.send(parcelOf(batch));
   }
   return upload;
@@ -63,7 +69,7 @@ async function follow(patterns: readonly string[], options: SendOptions, url: st
   const stop = new AbortController();
   void stopRequested().then(() => stop.abort());
   const upload = new Upload({ url, token: tokenOf(process.env) }, stop.signal);
-  const inputFor = (path: string): Input => new Input(path, options, () => UNTIMED).checked(true);
+  const inputFor = (path: string): Input => inputOf(path, options).checked(true);
   await new Follower(patterns, {
     upload,
     positions: new Positions(options.stateDir, JSON.stringify([new URL(url).href, options.metric])),

@@ -4,6 +4,7 @@ import { Connection } from '../../src/store/jetstream/nats/connection.js';
 import { openStreams } from '../../src/store/jetstream/streams.js';
 import { Lease, NO_CHECKPOINT } from '../../src/store/jetstream/lease.js';
 import { onCleanup, tempDir } from '../support/cleanup.js';
+import { callsOf } from '../support/calls.js';
 import { lagwatch, ROOT, run, Server, serve } from '../support/process.js';
 import { certificate, httpReceiver } from '../support/receivers.js';
 import { until } from '../support/waiting.js';
@@ -85,14 +86,19 @@ test("migrate carries a single node's data into a cluster, and leaves its direct
   };
   const single = await serve(config);
   const post = (to: Server, values: number[]) =>
-    to.post(Array.from({ length: 12 }, (_, i) => ({ metric: `m${i % 6}`, labels: { route: '/', host: i }, values })));
+    to.post(
+      Array.from({ length: 12 }, (_, i) =>
+        values.map((value) => ({ metric: `m${i % 6}`, labels: { route: '/', host: i }, value, calls: { db: 1 } })),
+      ).flat(),
+    );
   const everything = async (api: Server) => {
     const { series } = await api.get('/v1/series');
     const history = await Promise.all(series.map(({ id }: any) => api.get(`/v1/series/${id}/history`)));
     const byId = (items: any[]) => items.toSorted((a, b) => a.id.localeCompare(b.id));
     const [alerts, notifications] = [byId(await api.episodes()), byId(await api.notifications())];
     const examples = await Promise.all(['m0', 'm1', 'm2'].map((name) => api.get(`/v1/metrics/${name}/examples`)));
-    return { series, history, examples, alerts, notifications, silences: await api.get('/v1/silences') };
+    const calls = await Promise.all(series.map(({ metric }: any) => callsOf(api, metric)));
+    return { series, history, calls, examples, alerts, notifications, silences: await api.get('/v1/silences') };
   };
   // Of each five minutes, two go into history and three stay open.
   const postExamples = (value: number) =>
@@ -111,6 +117,7 @@ test("migrate carries a single node's data into a cluster, and leaves its direct
   await until(async () => (await single.get('/v1/notifications?state=waiting')).total === 0);
   const before = await everything(single);
   expect(before.examples.map(({ examples }) => examples.length)).toEqual([10, 10, 10]);
+  expect(before.calls[0]).toEqual(['(own) 10 111', 'db 10 1']);
 
   const target = new Server({ ...config, cluster: clusterOn([await natsServer()]) });
   const migrate = () => lagwatch(['migrate', '--config', target.configFile, '--data-dir', single.dataDir]);

@@ -4,6 +4,7 @@ import { tempDir } from '../support/cleanup.js';
 import { mean } from '../support/numbers.js';
 import { MAIN, Program, run, serve } from '../support/process.js';
 import { read } from '../support/reading.js';
+import { site } from '../support/site.js';
 import { freePort, until } from '../support/waiting.js';
 import { dataPath } from './data.js';
 
@@ -119,3 +120,60 @@ test("a real nginx under load, Debian's logrotate and kills of both sides: every
   await until(async () => (await count()) >= answered);
   expect([await sender.stop('SIGINT'), await count()]).toEqual([0, answered]);
 }, 180_000);
+
+test("a real nginx's upstream times become calls and examples, through retries and redirects", async () => {
+  const [cwd, port, server] = [tempDir(), await freePort(), await serve()];
+  const answerAfter = (ms: number, status: number) =>
+    site((_, response) => void setTimeout(() => response.writeHead(status).end(), ms));
+  const [failing, working] = [await answerAfter(100, 503), await answerAfter(50, 200)];
+  const [first, second] = [failing, working].map(({ url }) => new URL(url).host);
+  const common =
+    '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent "$http_referer" "$http_user_agent"';
+  const formats = {
+    pairs: `'${common} rt=$request_time urt=$upstream_response_time proxy_host=$proxy_host request_id=$request_id'`,
+    ingress: `'${common} $request_length $request_time [$proxy_host] [] $upstream_addr $upstream_response_length $upstream_response_time $upstream_status $request_id'`,
+    json: `escape=json '{"time":"$time_iso8601","request":"$request","status":"$status","request_time":"$request_time","upstream_response_time":"$upstream_response_time","proxy_host":"$proxy_host","request_id":"$request_id"}'`,
+  };
+  const logs = Object.entries(formats).map(
+    ([name, text]) => `log_format ${name} ${text}; access_log ${name}.log ${name};`,
+  );
+  const temps = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path temp;`);
+  writeFileSync(
+    join(cwd, 'nginx.conf'),
+    `daemon off; master_process off; pid pid; events {}
+     http { ${temps.join(' ')} ${logs.join(' ')}
+       upstream shop { server ${first} max_fails=0; server ${second} backup; }
+       server { listen 127.0.0.1:${port};
+         location /static { return 200; }
+         location /retried { proxy_pass http://shop; proxy_next_upstream http_503; }
+         location /redirected { proxy_pass http://${first}; proxy_intercept_errors on; error_page 503 = @spare; }
+         location @spare { proxy_pass http://${second}; } } }`,
+  );
+  const nginx = new Program('nginx', ['-p', cwd, '-c', 'nginx.conf', '-e', 'stderr']);
+  await nginx.ready(() => fetch(`http://127.0.0.1:${port}/static`));
+  const args = [MAIN, 'send', '*.log', '--follow', '--url', server.url, '--state-dir', 'state'];
+  const sender = new Program(process.execPath, args, { cwd });
+  await sender.ready(() => sender.stderr.includes('following'));
+  for (const path of ['/retried/1?card=4111', '/redirected'])
+    expect((await fetch(`http://127.0.0.1:${port}${path}`)).status).toBe(200);
+
+  const requestId = await until(
+    () => /\/retried.*request_id=(\w+)/.exec(readFileSync(join(cwd, 'pairs.log'), 'utf8'))?.[1],
+  );
+  for (const metric of Object.keys(formats)) {
+    const ask = (what: string, route: string) => server.get(`/v1/metrics/${metric}/${what}?label.route=${route}`);
+    await until(async () => expect((await ask('calls', '*')).requests).toBe(3));
+    expect((await ask('calls', '/static')).calls).toMatchObject([{ name: '(own)' }]);
+    for (const [route, name] of [
+      ['/retried/:id', 'shop'],
+      ['/redirected', 'upstream'],
+    ]) {
+      const { calls } = await ask('calls', route);
+      expect(calls).toMatchObject([{ name, count: 1 }, { name: '(own)' }]);
+      expect(calls[0].mean).toBeGreaterThan(140);
+    }
+    expect((await ask('examples', '/retried/:id')).examples).toMatchObject([
+      { path: '/retried/1', traceId: requestId },
+    ]);
+  }
+});

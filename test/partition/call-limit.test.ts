@@ -1,5 +1,6 @@
 import { appendRequests, callsOf } from '../support/calls.js';
 import { embed } from '../support/embedded.js';
+import { serve } from '../support/process.js';
 import { httpReceiver } from '../support/receivers.js';
 
 const flood = (metric: string, count: number) =>
@@ -47,6 +48,15 @@ test('one request may be refused a series and a call at once', async () => {
     rejected: 1,
   });
   expect(await callsOf(api, 'first')).toEqual(['user-0 1 5', '(own) 3 1']);
+});
+
+test('after a kill, calls are still there and still hold their room', async () => {
+  const server = await serve({ limits: { maxCallSeries: 4 } });
+  const post = (name: string) => server.post({ metric: 'checkout', value: 100, calls: { [name]: 90 } });
+  await post('db');
+  await server.restart('SIGKILL');
+  expect((await post('cache')).body).toEqual({ accepted: 1, rejected: 0, errors: [] });
+  expect(await callsOf(server)).toEqual(['db 1 90', '(own) 2 10']);
 });
 
 test('a limit of 0 records no calls, and logs nothing', async () => {

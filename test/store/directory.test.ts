@@ -5,6 +5,7 @@ import { damaged } from '../../src/store/sqlite/directory.js';
 import type { LogApi } from '../../src/store/sqlite/log-worker.js';
 import { LOG, migrate, openForWriting } from '../../src/store/sqlite/schema.js';
 import { Thread } from '../../src/store/thread.js';
+import { callsOf } from '../support/calls.js';
 import { tempDir } from '../support/cleanup.js';
 import { embed } from '../support/embedded.js';
 import { Load, loadConfig } from '../support/load.js';
@@ -74,8 +75,11 @@ test('migrates step by step, and not at all if a step fails', () => {
 
 test('a backup that is taken under load restores whole', async () => {
   const server = await serve(loadConfig);
+  const withCall = (db: number) => server.post({ metric: 'checkout', value: db + 10, calls: { db } });
   await server.send('saved', [1, 2, 3]);
+  await withCall(100);
   await server.restart('SIGTERM');
+  await withCall(300);
   const logged = (api: Server) =>
     api.post({ metric: 'logged', values: [200, 300, 400, 500] }, { 'idempotency-key': 'k' });
   await logged(server);
@@ -88,6 +92,7 @@ test('a backup that is taken under load restores whole', async () => {
   const copy = new Server(loadConfig);
   expect((await lagwatch(['restore', file], { cwd: copy.directory })).status).toBe(0);
   await logged(await copy.start());
+  expect(await callsOf(copy)).toEqual(['db 2 200', '(own) 2 10']);
   for (const metric of ['saved', 'logged']) {
     const series = await server.series(metric);
     expect(await copy.series(metric)).toEqual(series);

@@ -1,3 +1,4 @@
+import { callOf } from '../../src/codec/call-key.js';
 import { describeSubject, subjectOf } from '../../src/codec/series-key.js';
 import { FileReader } from '../../src/ingest/files/read.js';
 import { Rows } from '../../src/ingest/files/rows.js';
@@ -10,9 +11,24 @@ export async function read(content: string | Buffer, options = {}, chunkBytes = 
   }
   const rows = new Rows(options, 'file', () => 0);
   const [reader, samples] = [new FileReader(rows, false), [] as [string, number, number][]];
-  for await (const { keys, series, times, values } of reader.batches(source())) {
-    series.forEach((index, row) => samples.push([describeSubject(subjectOf(keys[index])), times[row], values[row]]));
+  const [calls, examples]: string[][] = [[], []];
+  for await (const { keys, series, times, values, examples: chosen = [] } of reader.batches(source())) {
+    series.forEach((index, row) => {
+      const subject = subjectOf(keys[index]);
+      const call = callOf(subject.labels);
+      if (call) calls.push(`${call.name} ${values[row]}`);
+      else samples.push([describeSubject(subject), times[row], values[row]]);
+    });
+    for (const { path, traceId } of chosen) examples.push(`${path} ${traceId}`);
   }
   const { description = '' } = reader;
-  return { samples, values: samples.map(([, , value]) => value), skipped: rows.skipped, rows, description };
+  return {
+    samples,
+    calls,
+    examples,
+    values: samples.map(([, , value]) => value),
+    skipped: rows.skipped,
+    rows,
+    description,
+  };
 }

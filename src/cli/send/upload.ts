@@ -2,9 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { plural } from '../../codec/plural.js';
 import { type Destination, postSamples, retryDelayMs } from '../../client/transport.js';
-import type { Batch } from '../../codec/batch.js';
-import { callOf } from '../../codec/call-key.js';
 import { subjectOf } from '../../codec/series-key.js';
+import type { FileBatch } from '../../ingest/files/rows.js';
 
 /** Stands for "no timestamp", so that the server takes the time of arrival. */
 export const UNTIMED = 0;
@@ -18,12 +17,19 @@ export interface Parcel {
   readonly samples: readonly object[];
 }
 
-export function parcelOf({ keys, series, times, values }: Batch): Parcel {
+export function parcelOf({ keys, series, times, values, calls, examples = [] }: FileBatch): Parcel {
   const subjects = keys.map(subjectOf);
-  const isCall = subjects.map(({ labels }) => callOf(labels) !== undefined);
-  const samples = [...series].flatMap((index, row) =>
-    isCall[index] ? [] : { ...subjects[index], value: values[row], timestamp: timestampOf(times[row]) },
-  );
+  const samples = Array.from(series, (index, row) => {
+    const own = calls?.get(row);
+    return {
+      ...subjects[index],
+      value: values[row],
+      timestamp: timestampOf(times[row]),
+      calls: own && Object.fromEntries(own.names.map((name, i) => [name, own.waitsMs[i]])),
+    };
+  });
+  for (const { row, traceId, path } of examples)
+    Object.assign(samples[row], { traceId: traceId || undefined, path: path || undefined });
   return { key: randomUUID(), samples };
 }
 

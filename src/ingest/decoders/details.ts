@@ -14,10 +14,17 @@ const DETAIL_FIELDS = ['calls', 'traceId', 'path'] as const;
 
 export type Details = { readonly [Field in (typeof DETAIL_FIELDS)[number]]?: unknown };
 
+/** How long one request waited for each dependency. */
+export interface Calls {
+  readonly names: readonly string[];
+  readonly waitsMs: readonly number[];
+}
+
 /** Adds the details of the sample that the intake has just accepted. */
 export function addDetails(intake: Intake, { calls, traceId, path }: Details, unit: Unit): void {
-  const fault = calls == null ? undefined : addCalls(intake, calls, unit);
-  if (fault) intake.warn(fault);
+  const read = calls == null ? undefined : readCalls(calls, unit);
+  if (read instanceof Fault) intake.warn(read);
+  else if (read) intake.addCalls(read.names, read.waitsMs);
   if (traceId == null && path == null) return;
   intake.addExample(textOf(intake, 'traceId', traceId, MAX_TRACE_ID_LENGTH), textOf(intake, 'path', path, Infinity));
 }
@@ -39,7 +46,7 @@ function textOf(intake: Intake, field: string, given: unknown, maxLength: number
 }
 
 /** One bad call spoils them all, since its time would pass for the request's own. */
-function addCalls(intake: Intake, calls: unknown, unit: Unit): Fault | undefined {
+export function readCalls(calls: unknown, unit: Unit): Calls | Fault {
   if (!isObject(calls)) return new Fault('calls', `must be an object such as {"database":12}, not ${quote(calls)}`);
   const names = Object.keys(calls);
   if (names.length > MAX_CALLS) return new Fault('calls', `at most ${MAX_CALLS} are allowed, not ${names.length}`);
@@ -52,8 +59,7 @@ function addCalls(intake: Intake, calls: unknown, unit: Unit): Fault | undefined
       return new Fault('calls', `${quote(name)} must be a time from 0 to 1e15 ms, not ${quote(calls[name])}`);
     waitsMs.push(waitMs);
   }
-  intake.addCalls(names, waitsMs);
-  return undefined;
+  return { names, waitsMs };
 }
 
 export function nameFault(name: string): Fault | undefined {

@@ -27,7 +27,7 @@ export interface Source {
   readonly isValueAssumed?: boolean;
 }
 
-type Role = 'metric' | 'unit' | 'route' | 'method' | 'status' | 'contentType';
+type Role = 'metric' | 'unit' | 'route' | 'path' | 'method' | 'status' | 'contentType';
 
 /** Which column of a table holds what, by index. -1 is none. */
 export interface Layout extends Record<Role, number> {
@@ -98,6 +98,7 @@ export class Columns {
       metric: indexOf(metric),
       unit: indexOf(isText ? undefined : this.named(PLAIN_NAMES.unit)),
       route: indexOf(this.keyed(format?.route) ?? this.role('route')),
+      path: indexOf(this.keyed(format?.route) ?? this.pathColumn()),
       method: indexOf(this.role('method')),
       status: indexOf(this.keyed(format?.status) ?? this.role('status')),
       contentType: indexOf(this.named(LIKELY_NAMES.contentType)),
@@ -135,14 +136,20 @@ export class Columns {
   }
 
   /** The column that holds a request's route, method or status. */
-  role(role: keyof typeof LOOKS): Column | undefined {
+  role(role: keyof typeof LOOKS, among = this.all): Column | undefined {
     const fits = (column: Column): boolean => mostly(column, (cell) => LOOKS[role].test(cell));
-    const plain = this.all.filter(({ name }) => PLAIN_NAMES[role].test(name));
-    const likely = this.all.filter(
+    const plain = among.filter(({ name }) => PLAIN_NAMES[role].test(name));
+    const likely = among.filter(
       (column) => LIKELY_NAMES[role].test(column.name) && !FOREIGN.test(column.name) && fits(column),
     );
     // A framework's template is better than the path.
     return plain.find(fits) ?? likely.find(({ name }) => name.endsWith('route')) ?? likely.at(0) ?? plain.at(0);
+  }
+
+  /** The column with the path that was asked for. One that is called a route holds a template, which is no example. */
+  private pathColumn(): Column | undefined {
+    const others = this.all.filter(({ name }) => !name.endsWith('route'));
+    return this.role('route', others);
   }
 
   private named(pattern: RegExp): Column | undefined {

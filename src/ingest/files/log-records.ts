@@ -1,4 +1,5 @@
 import { Columns, type Source } from './columns.js';
+import { namesDetail } from './detail-fields.js';
 import type { Fields, Format } from './formats/format.js';
 import { formatWithKeys } from './formats/index.js';
 import { LIFECYCLE, LIKELY_NAMES, readHeading } from './headings.js';
@@ -170,7 +171,11 @@ export class LogRecords {
       if (this.seenKeys.has(key) || this.seenKeys.size > 10 * MAX_KEYS) continue;
       this.seenKeys.add(key);
       const { name } = readHeading(key);
-      if (key === this.source.format?.route || Object.values(LIKELY_NAMES).some((names) => names.test(name)))
+      if (
+        key === this.source.format?.route ||
+        namesDetail(name) ||
+        Object.values(LIKELY_NAMES).some((names) => names.test(name))
+      )
         added.push(key);
     }
     if (added.length === 0 || this.table.headings.length > MAX_KEYS) return;

@@ -1,10 +1,9 @@
-import type { Batch } from '../../codec/batch.js';
 import { UnreadableInput } from '../fault.js';
 import { detectLines } from './detect.js';
 import { withTriedOffers } from './offers.js';
 import { AmbiguousInput, type FileOptions } from './options.js';
 import { refusal } from './refusal.js';
-import { type Reader, Rows, type StreamReader } from './rows.js';
+import { type FileBatch, type Reader, Rows, type StreamReader } from './rows.js';
 import { objectIn } from './splitters/json/fields.js';
 import { detectJsonDocument } from './splitters/json/file.js';
 import { detectXml, isXml } from './splitters/xml.js';
@@ -120,7 +119,7 @@ export class FileReader {
     return this.reader?.description;
   }
 
-  async *batches(source: AsyncIterable<Buffer>): AsyncGenerator<Batch> {
+  async *batches(source: AsyncIterable<Buffer>): AsyncGenerator<FileBatch> {
     const text = textOf(source, this.rows);
     for await (const piece of this.live ? withPauses(text) : text) {
       if (piece === undefined) this.settle();

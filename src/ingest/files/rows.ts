@@ -12,6 +12,7 @@ import {
   TIMEOUT_AFTER_MS,
 } from '../http-labels.js';
 import { RoutesByMetric } from '../routes.js';
+import type { Calls } from '../decoders/details.js';
 import { Fault } from '../fault.js';
 import { Intake, MAX_VALUE_MS } from '../intake.js';
 import type { LabelSources } from '../otlp/samples.js';
@@ -44,6 +45,16 @@ export interface Row {
   readonly weight?: number;
   readonly metric?: string;
   readonly labels?: Readonly<Record<string, unknown>>;
+  readonly calls?: Calls;
+  /** The request's path as it was logged. */
+  readonly path?: string;
+  /** It is called only for the few requests that could become examples. */
+  readonly findTraceId?: () => string | undefined;
+}
+
+export interface FileBatch extends Batch {
+  /** The calls of some rows, if the `Rows` are for upload. */
+  readonly calls?: ReadonlyMap<number, Calls>;
 }
 
 /** What a log says of a request, as it spells it. */
@@ -82,7 +93,11 @@ export class Rows {
   spanLabels: LabelSources | undefined;
   /** Returns the labels of a metric that say who served a request. The series of calls do not have those. */
   instanceLabels: Intake['instanceLabels'] = () => USUAL_INSTANCE_LABELS;
+  /** If set, a batch holds only requests, and lists their calls beside them as a server takes them. */
+  isForUpload = false;
   private intake = this.newIntake();
+  private callsByRow = new Map<number, Calls>();
+  private requestsInBatch = 0;
 
   /** @param timeOfUntimed the time to give the nth sample if the file has none for it. */
   constructor(
@@ -137,6 +152,12 @@ export class Rows {
       this.skip(`the ${fault.field} cannot be taken`, fault.message);
       return;
     }
+    const { intake } = this;
+    const { calls, path, findTraceId } = row;
+    if ((path || findTraceId) && intake.wantsExample()) intake.addExample(findTraceId?.(), path);
+    if (calls && this.isForUpload) this.callsByRow.set(this.requestsInBatch, calls);
+    else if (calls) intake.addCalls(calls.names, calls.waitsMs);
+    this.requestsInBatch++;
     this.samples++;
     this.timed ||= timeMs !== undefined;
   }
@@ -146,6 +167,10 @@ export class Rows {
    * @param row has the metric, labels, timestamp and weight of the request, and the time of the call as its value.
    */
   addCall(row: Row & { readonly timeMs: number }, call: Call): void {
+    if (this.isForUpload) {
+      this.notes.add('the calls between spans are not sent; for those, post the exports to /v1/traces');
+      return;
+    }
     const { intake } = this;
     const { valueMs, timeMs, weight } = row;
     const request = this.seriesOf(row);
@@ -174,13 +199,15 @@ export class Rows {
   }
 
   /** It names every series in full. */
-  takeBatch(): Batch {
+  takeBatch(): FileBatch {
     const { index } = this.intake.finder;
     const batch = this.intake.takeBatch();
     const named = withKeys(batch, index);
     for (const key of batch.keys) index.add(key);
     if (index.end > MAX_REMEMBERED_SERIES) this.intake = this.newIntake();
-    return named;
+    const calls = this.callsByRow;
+    [this.callsByRow, this.requestsInBatch] = [new Map<number, Calls>(), 0];
+    return calls.size > 0 ? { ...named, calls } : named;
   }
 
   private seriesOf({ metric, labels }: Row): number | Fault {

@@ -1,7 +1,6 @@
-import type { Batch } from '../../../codec/batch.js';
 import { decodeUnmarked, markedEncoding } from '../../text.js';
 import { FileReader } from '../read.js';
-import type { Rows } from '../rows.js';
+import type { FileBatch, Rows } from '../rows.js';
 import type { Piece } from './followed-log.js';
 import type { Generation } from './generation.js';
 
@@ -17,7 +16,7 @@ export class PieceReader {
   constructor(private readonly rows: Rows) {}
 
   /** @throws AmbiguousInput */
-  async read(piece: Piece): Promise<Batch> {
+  async read(piece: Piece): Promise<FileBatch> {
     const { generation, bytes } = piece;
     let reader = this.readers.get(generation);
     if (!reader) {

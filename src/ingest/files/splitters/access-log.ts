@@ -1,5 +1,6 @@
 import type { Unit } from '../../../codec/units.js';
 import { DateReader } from '../dates.js';
+import { DetailFields, type FieldAt } from '../detail-fields.js';
 import type { Reader, Rows } from '../rows.js';
 
 export interface LogLine {
@@ -9,8 +10,8 @@ export interface LogLine {
   /** `GET /path HTTP/1.1` */
   readonly request: string;
   readonly status: string;
-  /** The text of each variable, in a format that names them. */
-  readonly values?: readonly string[];
+  /** Gives the fields that the syntax has `keys` for. */
+  readonly fieldAt: FieldAt;
 }
 
 export interface LogSyntax {
@@ -18,6 +19,9 @@ export interface LogSyntax {
   readonly field: string;
   readonly unit: Unit;
   readonly isAssumed?: boolean;
+  /** The names of the other fields that a line has, and which of those is the response time, if any. */
+  readonly keys: readonly string[];
+  readonly durationIndex?: number;
   /** Undefined for a line of another form. It takes time in proportion to the line's length. */
   readonly parse: (line: string) => LogLine | undefined;
   /**
@@ -32,13 +36,15 @@ function wordAt(text: string, start: number): string {
   return text.slice(start, end < 0 ? undefined : end);
 }
 
-export function accessLogReader({ name, field, unit, isAssumed, parse, labelFinder }: LogSyntax, rows: Rows): Reader {
+export function accessLogReader(syntax: LogSyntax, rows: Rows): Reader {
+  const { name, field, unit, isAssumed, keys, durationIndex, parse, labelFinder } = syntax;
+  const details = new DetailFields(keys, durationIndex === undefined ? [] : [durationIndex]);
   const dates = new DateReader([], rows);
   const wanted = (rows.options.label ?? [])
     .map((given) => given.replace(/^\$/, ''))
     .map((label) => ({ label, find: labelFinder(label) }));
   return {
-    description: `${name}: ${field}, in ${rows.describeUnit(unit, isAssumed)}`,
+    description: `${name}: ${field}, in ${rows.describeUnit(unit, isAssumed)}${details.description}`,
     line(text) {
       const line = parse(text);
       if (!line) {
@@ -49,17 +55,26 @@ export function accessLogReader({ name, field, unit, isAssumed, parse, labelFind
       if (Number.isNaN(line.duration)) rows.skip('the request has no response time', text);
       else if (Number.isNaN(timeMs)) rows.skip('the time cannot be read', line.time);
       else {
-        const { request, status } = line;
+        const { request, status, fieldAt } = line;
         const method = wordAt(request, 0);
         const durationMs = rows.toMs(line.duration, unit);
-        const labels = rows.labelsOf({ target: wordAt(request, method.length + 1), method, status, durationMs });
+        const target = wordAt(request, method.length + 1);
+        const labels = rows.labelsOf({ target, method, status, durationMs });
         if (!labels) return;
         for (const { label, find } of wanted) {
           // A dash stands for a variable that has no value.
           const value = find(text, line)?.trim() ?? '-';
           labels[label] = value === '-' ? '' : value;
         }
-        rows.add({ valueMs: durationMs, timeMs, labels });
+        const calls = details.callsOf(fieldAt, 's', status);
+        rows.add({
+          valueMs: durationMs,
+          timeMs,
+          labels,
+          calls,
+          path: target,
+          findTraceId: () => details.traceIdOf(fieldAt),
+        });
       }
     },
   };

@@ -3,7 +3,8 @@ import type { Unit } from '../../../codec/units.js';
 import { AmbiguousInput } from '../options.js';
 import type { Reader, Rows } from '../rows.js';
 import { accessLogReader, type LogLine, type LogSyntax } from './access-log.js';
-import { pairsIn, readWords, splitWords, timeIn } from './words.js';
+import { type AddedFields, findAddedFields } from './added-fields.js';
+import { MAX_SEARCHED, pairsIn, readWords, splitWords, timeIn } from './words.js';
 
 const NAMED_DURATION = /[ "](?:rt|request_time|req_time|reqtime)[=:]"?(\d+(?:\.\d+)?)/;
 /** What `--column` may call nginx's `$request_time`. Any other name is looked for as a key or as the number of a word. */
@@ -41,7 +42,9 @@ const onlyInteger: Find = (line, from) => {
   return numbers.length === 1 ? Number(numbers[0]) : NaN;
 };
 
-function parse(line: string, find: Find): LogLine | undefined {
+const noField = (): undefined => undefined;
+
+function parse(line: string, find: Find, added?: AddedFields): (LogLine & { readonly restAt: number }) | undefined {
   const timeStart = line.search(/\[\d\d[/\d][\w/:+-]{15}/) + 1;
   const timeEnd = timeStart && line.indexOf(']', timeStart);
   const requestStart = timeEnd > 0 ? line.indexOf('"', timeEnd) + 1 : 0;
@@ -51,7 +54,9 @@ function parse(line: string, find: Find): LogLine | undefined {
   const [time, request] = [line.slice(timeStart, timeEnd), line.slice(requestStart, requestEnd)];
   // A logger may put its level and its name into the brackets too.
   const clock = time.length > MAX_TIME_LENGTH ? (timeIn(time).timestamp ?? time) : time;
-  return { duration: find(line, requestEnd + 2), time: clock, request, status };
+  const restAt = requestEnd + 2;
+  const fieldAt = added?.keys.length ? added.in(line.slice(restAt, MAX_SEARCHED)) : noField;
+  return { duration: find(line, restAt), time: clock, request, status, fieldAt, restAt };
 }
 
 export const isCommonLog = (line: string): boolean => parse(line, () => NaN) !== undefined;
@@ -61,6 +66,10 @@ function durationsIn(head: readonly string[], find: Find, leastShare: number): n
   const lines = head.flatMap((line) => parse(line, find) ?? []);
   const durations = lines.map(({ duration }) => duration).filter((duration) => duration >= 0);
   return durations.length > leastShare * lines.length ? durations.sort((a, b) => a - b) : [];
+}
+
+function addedFieldsIn(head: readonly string[]): AddedFields {
+  return findAddedFields(head.map((line) => line.slice(parse(line, () => NaN)?.restAt ?? Infinity)).filter(Boolean));
 }
 
 const MAX_FIELDS_SHOWN = 30;
@@ -88,13 +97,15 @@ export function detectSecondsLog(head: readonly string[], rows: Rows): Reader | 
   if (!REQUEST_TIME_NAMES.test(column) || durationsIn(head, seconds, 0).length === 0) return undefined;
   const isNamed = head.some((line) => NAMED_DURATION.test(line));
   const field = isNamed ? 'the request time' : 'the first number with decimals after the request';
+  const added = addedFieldsIn(head);
   return accessLogReader(
     {
       name: 'an access log',
       field,
       unit: 's',
       isAssumed: !isNamed,
-      parse: (line) => parse(line, seconds),
+      keys: added.keys,
+      parse: (line) => parse(line, seconds, added),
       labelFinder: labelFinderFor(head),
     },
     rows,
@@ -107,12 +118,14 @@ export function detectIntegerLog(head: readonly string[], rows: Rows): Reader | 
   if (durations.length === 0 || rows.options.column !== undefined) return undefined;
   const unit: Unit = durations[durations.length >> 1] >= 1000 ? 'us' : 'ms';
   const field = 'the number that was added to the format (assumed to be the response time)';
+  const added = addedFieldsIn(head);
   const syntax = {
     name: 'an access log',
     field,
     unit,
     isAssumed: true,
-    parse: (line: string) => parse(line, onlyInteger),
+    keys: added.keys,
+    parse: (line: string) => parse(line, onlyInteger, added),
     labelFinder: labelFinderFor(head),
   };
   return { ...accessLogReader(syntax, rows), matches: durations.length };

@@ -1,5 +1,6 @@
 import type { Unit } from '../../../codec/units.js';
 import type { LogLine, LogSyntax } from './access-log.js';
+import { sumOfTries } from '../detail-fields.js';
 import { AmbiguousInput } from '../options.js';
 
 const TIME_VARIABLES = ['time_local', 'time_iso8601', 'msec'];
@@ -61,16 +62,12 @@ export function compileLogFormat(format: string, column: string | undefined): Lo
       start = end + literals[i].length;
     }
     const value = (index: number): string => (index < 0 ? '' : values[index]);
-    const attempts = value(duration)
-      .trim()
-      .split(/, | : /)
-      .filter((part) => part !== '-' && part !== '');
     return {
-      duration: attempts.length === 0 ? NaN : attempts.reduce((sum, part) => sum + Number(part.split(' ')[0]), 0),
+      duration: sumOfTries(value(duration)) ?? NaN,
       time: value(time),
       request: request >= 0 ? value(request) : `${value(method)} ${value(path)}`,
       status: value(status),
-      values,
+      fieldAt: value,
     };
   }
 
@@ -79,7 +76,15 @@ export function compileLogFormat(format: string, column: string | undefined): Lo
   const labelFinder: LogSyntax['labelFinder'] = (label) => {
     const index = names.includes(label) ? names.indexOf(label) : keys.slice(0, -1).indexOf(label);
     if (index < 0) throw new AmbiguousInput(`--label: --log-format has no $${label}; there are ${names.join(', ')}`);
-    return (_, { values }) => values?.[index];
+    return (_, { fieldAt }) => fieldAt(index);
   };
-  return { name: 'an nginx log', field: `$${names[duration]}`, unit, parse, labelFinder };
+  return {
+    name: 'an nginx log',
+    field: `$${names[duration]}`,
+    unit,
+    keys: names,
+    durationIndex: duration,
+    parse,
+    labelFinder,
+  };
 }

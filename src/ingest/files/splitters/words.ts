@@ -60,9 +60,12 @@ export function splitWords(line: string): string[] {
   return words.map((word) => word.replace(/^["[(]|["\]),;]$/g, ''));
 }
 
-/** `key=value`, `key="a value"`, and `key=12 ms`. Programs put these after a message, and in braces or between commas. */
+/**
+ * `key=value`, `key="a value"`, `key=12 ms`, and nginx's list of tries, as in `urt=0.1, 0.2`. Programs put these after a
+ * message, and in braces or between commas.
+ */
 const PAIR =
-  /(?<![^\s,;{([|])([\w.@-]{1,100})=(?:"((?:[^"\\]|\\.){0,8000})"|([\d.]{1,20} (?:[nuµm]s|s)(?![\w=]))|([^\s"]{0,8000}))/g;
+  /(?<![^\s,;{([|])([\w.@-]{1,100})=(?:"((?:[^"\\]|\\.){0,8000})"|([\d.]{1,20} (?:[nuµm]s|s)(?![\w=])|(?<=(?:urt|upstream_\w{0,9}time)=)[\d.-]{1,20}(?:(?:, | : )[\d.-]{1,20}){1,100}(?!\S))|([^\s"]{0,8000}))/g;
 /** `key:value` and `key: value`, where the value is in quotes, or a number that is no size. In `session time: 9s`, `time` is no key. */
 const COLON_PAIR =
   /(?<![^\s,;{([|])(?<![Ss]ession )(?!(?<=\d )[nuµm]?s:)([A-Za-z][\w.-]{0,100}): {0,20}(?:"((?:[^"\\]|\\.){0,8000})"|([\d.]{1,20}(?: ?(?:[nuµm]s|s))?)(?=[\s,;|)\]}]|$)(?! (?:[kKMG]?i?B|bytes)\b))/g;

@@ -68,7 +68,7 @@ export class JsonRecords {
       const labels = record.labels ?? record.Labels ?? record.LABELS;
       table.add(
         keys.map((key) => textOf(record[key])),
-        isObject(labels) ? labels : undefined,
+        { labels: isObject(labels) ? labels : undefined, calls: record.calls },
       );
     } else if (isLogEntry(record)) this.rows.ignored++;
     else this.rows.skip('there is no response time in it', `its keys are ${Object.keys(record).join(', ')}`);
