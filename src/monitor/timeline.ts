@@ -10,7 +10,7 @@ export const MAX_GAP_MS = 10 * SECOND;
 
 /** How the monitor treats timestamps that are in the future, out of order or old. */
 export interface TimeRules {
-  /** Whether the log's time follows the wall clock backwards. */
+  /** Whether the log's time follows the wall clock backwards, as it does only in old logs and in files. */
   readonly goesBack: boolean;
   /** Whether a timestamp in the future is taken as it is. Otherwise the sample's time of arrival replaces it. */
   readonly trustsFuture: boolean;

@@ -31,7 +31,7 @@ export interface RuleKind<
   show(spec: Spec): object;
   /** Says in a few words what the rule fires for, for `lagwatch check`. */
   explain(spec: Spec): string;
-  /** For a kind that compares a response time with a fixed level: the line that a series' chart draws for the rule. */
+  /** For a kind that compares a response time with a fixed limit: the line that a series' chart draws for the rule. */
   line?(spec: Spec): { readonly valueMs: number; readonly text: string };
   /** The entries that the kind offers in the dashboard's "Try a rule". */
   readonly trials?: readonly TrialForm[];

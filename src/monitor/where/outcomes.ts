@@ -40,7 +40,7 @@ export class Outcomes {
   /**
    * Returns the cells' recent sums as a search for slowness needs them. Fast failures are left out, since they would
    * hide slow answers. Slow ones, such as timeouts, count as far as the cell has more of them than in the past.
-   * @param expectedLevels the mean level that each cell's successes are expected to have.
+   * @param expectedLevels the mean level, or logarithm of the time, that each cell's successes are expected to have.
    */
   latencies(recent: Float64Array, past: Float64Array, expectedLevels: Float64Array): Float64Array {
     const sums = this.successes(recent);

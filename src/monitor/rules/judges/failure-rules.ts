@@ -195,7 +195,7 @@ export class ServiceFailures extends FailureRule {
 const PART_FIELDS = FIELDS.extend();
 /** The ref of the service's row, plus 1 so that 0 can stand for none. */
 const SERVICE = PART_FIELDS.add('service');
-/** The service's totals at the part's last tick. The first is -1 before the part has had a tick. */
+/** The service's totals at the part's last tick. The weight is -1 before the part has had a tick. */
 const TOTAL_WEIGHT_THEN = PART_FIELDS.add('totalWeightThen');
 const TOTAL_FAILED_THEN = PART_FIELDS.add('totalFailedThen');
 const HAS_SUCCEEDED = PART_FIELDS.add('hasSucceeded');

@@ -1,5 +1,6 @@
 // Instances serve different mixes of requests, so their latencies cannot be compared as they are. What is compared is
-// the residual: a sample's level less the level that is normal for its kind of request.
+// the residual: a sample's level less the level that is normal for its kind of request. A level is the
+// logarithm of a response time.
 
 import { Fields } from '../../../codec/fields.js';
 import { HOUR, MINUTE, SECOND } from '../../../codec/units.js';

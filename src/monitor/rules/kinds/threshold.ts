@@ -35,7 +35,7 @@ const TRIED_SIGNALS = {
   last: 'Each sample',
 };
 
-/** These two kinds fire while a signal is beyond a fixed level. */
+/** These two kinds fire while a signal is beyond a fixed limit. */
 export const above = thresholdKind('above');
 export const below = thresholdKind('below');
 

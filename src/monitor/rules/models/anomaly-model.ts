@@ -1,3 +1,5 @@
+// The model works on levels. A level is the logarithm of a response time, so a difference of levels is a ratio of times.
+
 import { Fields } from '../../../codec/fields.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../../../codec/units.js';
 import type { Reason } from '../../reasons.js';

@@ -20,7 +20,8 @@ const NORMAL_LEVEL = FIELDS.add('normalLevel');
 const TAIL_LEVEL = FIELDS.add('tailLevel');
 
 /**
- * Sums the levels of a series' samples. Its parts are its kind of request, all instances, and each of its instances.
+ * Sums the levels of a series' samples, which are the logarithms of their times.
+ * Its parts are its kind of request, all instances, and each of its instances.
  */
 export class LevelCollector extends Collector {
   constructor(binding: Binding) {
