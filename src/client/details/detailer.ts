@@ -60,7 +60,7 @@ export class Detailer {
   ): Record<string, number> | undefined {
     const waits = waitsOf(request) ?? [];
     if (waits.length === 0 && timings.length === 0) return this.hasSeenCalls ? {} : undefined;
-    // A request that was answered in order has not waited for a call that outlasts it. One that hangs or fails may have.
+    // A request that was served has not waited for a call that outlasts it. One that hangs or fails may have.
     const endedAt = startedAt + durationMs + 0.001;
     const awaited = status === '' || FAILURES.has(status) ? waits : waits.filter((wait) => wait.endedAt <= endedAt);
     const timed = timeByCall(awaited, startedAt, startedAt + durationMs);

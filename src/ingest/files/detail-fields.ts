@@ -1,4 +1,4 @@
-// The fields of a log that give a request's calls and its id. They are known by nginx's names and their usual short forms.
+// The fields of a log that give a request's calls and its id. They go by nginx's names, or short forms of those.
 import { traceIdIn } from '../../codec/traceparent.js';
 import { toMilliseconds, type Unit } from '../../codec/units.js';
 import type { Calls } from '../decoders/details.js';
@@ -61,7 +61,7 @@ export class DetailFields {
     this.upstreamName = matching(UPSTREAM_NAME).at(0) ?? -1;
     this.ids = IDS.flatMap(matching);
     this.traceparents = matching(IDS[0]);
-    // A key such as `request_time_ms` has been converted, and says nothing of a key beside it that is as nginx wrote it.
+    // Beside a converted key such as `request_time_ms`, a key without a unit is still in nginx's own seconds.
     const isConverted = taken.some((index) => headings[index].unit !== undefined);
     const hasCalls = this.upstreamTime >= 0;
     this.upstreamUnit = hasCalls ? (headings[this.upstreamTime].unit ?? (isConverted ? 's' : undefined)) : undefined;

@@ -61,8 +61,8 @@ export function splitWords(line: string): string[] {
 }
 
 /**
- * `key=value`, `key="a value"`, `key=12 ms`, and nginx's list of tries, as in `urt=0.1, 0.2`. Programs put these after a
- * message, and in braces or between commas.
+ * `key=value`, `key="a value"`, `key=12 ms`, and nginx's list of tries, as in `urt=0.1, 0.2`. Programs put these after
+ * a message, and in braces or between commas.
  */
 const PAIR =
   /(?<![^\s,;{([|])([\w.@-]{1,100})=(?:"((?:[^"\\]|\\.){0,8000})"|([\d.]{1,20} (?:[nuµm]s|s)(?![\w=])|(?<=(?:urt|upstream_\w{0,9}time)=)[\d.-]{1,20}(?:(?:, | : )[\d.-]{1,20}){1,100}(?!\S))|([^\s"]{0,8000}))/g;
