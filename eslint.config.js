@@ -12,6 +12,8 @@ const mayImport = {
     'filters',
     'http/schemas.ts',
     'http/metric-schemas.ts',
+    'monitor/incidents/view.ts',
+    'codec/call-key.ts',
     'codec/plural.ts',
     'codec/units.ts',
     'codec/selector.ts',

@@ -40,8 +40,8 @@ async function simulate(url: string, stop: Promise<void>): Promise<void> {
   const call = async (method: string, path: string, body?: object): Promise<string> =>
     (await fetch(url + path, { method, body: JSON.stringify(body) })).text();
   const startMs = Date.now();
-  // The hour before has an alert in it, which is to show on the chart and not in the terminal.
-  const { id } = JSON.parse(await call('POST', '/v1/silences', { match: { metric: '*' }, duration: '1m' })) as {
+  // The hour before teaches the rules. Its incidents are silenced, so that only the one that is still open is sent.
+  const { id } = JSON.parse(await call('POST', '/v1/silences', { match: { metric: '*' }, duration: '1h' })) as {
     id: string;
   };
   for (let fromMs = startMs - HISTORY_MINUTES * MINUTE; fromMs < startMs; fromMs += MINUTE) {
@@ -55,7 +55,8 @@ async function simulate(url: string, stop: Promise<void>): Promise<void> {
   await call('DELETE', `/v1/silences/${id}`);
 
   console.log(`Lagwatch is watching a simulated shop. Open ${url}`);
-  console.log('In a moment one of its hosts turns slow, and the alert will say which. Ctrl-C ends the demo.');
+  console.log('Its database has turned slow under two services, and in a moment one host of another will, too.');
+  console.log('Each fault gives one message, which names its cause. Ctrl-C ends the demo.');
   const stopped = stop.then(() => true);
   for (
     let timeMs = startMs;
@@ -74,7 +75,13 @@ export async function demo({ port }: { readonly port?: string }): Promise<void> 
   const receivers = await startReceivers();
   try {
     const service = await startService(
-      { dataDir, rules: RULES, channels: receivers.channels, log: { level: 'error' } },
+      {
+        dataDir,
+        rules: RULES,
+        channels: receivers.channels,
+        notifications: { by: 'incident' },
+        log: { level: 'error' },
+      },
       port,
     );
     await simulate(service.url, stop).finally(() => service.close());

@@ -58,6 +58,7 @@ export const callsSchema = z.object({
   calls: z.array(callSchema).describe('Most total time first.'),
   total: z.number().describe('How many calls there are without the limit.'),
   requests: z.number().describe('The number of requests whose calls are known.'),
+  labelNames: z.array(z.string()).describe('The labels that the calls of this metric can be narrowed by.'),
   stepMs: z.number().optional(),
   steps: z
     .array(z.object({ time: time.describe('The start of the step.'), requests: z.number() }))

@@ -26,6 +26,7 @@ export interface CallsView {
   calls: CallView[];
   total: number;
   requests: number;
+  labelNames: string[];
   stepMs?: number;
   steps?: { time: string; requests: number }[];
 }
@@ -37,7 +38,7 @@ const isLinkGroup = (group: number): boolean => group % 2 === 1;
 /** Tells where the time of a metric's requests went. @returns null if there is no such metric. */
 export async function getCalls(partition: PartitionView, query: CallsQuery): Promise<CallsView | null> {
   if (!partition.machine.monitor.catalogue.hasMetric(query.metric)) return null;
-  const { names, members } = await findCalls(partition, query);
+  const { names, members, labelNames } = await findCalls(partition, query);
   const { tallies } = await tally(partition, members, termsOf(query, Infinity));
   const nameOf = ({ group }: Tally): string => names[group / 2];
   const links = new Map(tallies.filter(({ group }) => isLinkGroup(group)).map((link) => [link.group - 1, link]));
@@ -50,7 +51,7 @@ export async function getCalls(partition: PartitionView, query: CallsQuery): Pro
     const share = totalMs > 0 ? one.sum / totalMs : 0;
     return { name: nameOf(one), ...figuresOf(one), share, link: link ? figuresOf(link) : null };
   });
-  const view = { calls, total: all.length, requests: requestsIn(all) };
+  const view = { calls, total: all.length, requests: requestsIn(all), labelNames };
   if (query.stepMs === undefined) return view;
 
   const groups = new Set([OWN_GROUP, ...listed.map(({ group }) => group)]);
@@ -71,17 +72,20 @@ export async function getCalls(partition: PartitionView, query: CallsQuery): Pro
 async function findCalls(
   { machine, pace }: PartitionView,
   { metric, labels, from }: MetricRange,
-): Promise<{ names: string[]; members: Member[] }> {
+): Promise<{ names: string[]; members: Member[]; labelNames: string[] }> {
   const places = new Map([[OWN_TIME, 0]]);
   const members: Member[] = [];
+  const labelNames = new Set<string>();
   await pace.each(machine.monitor.catalogue.callsOf(metric, from - (from % MINUTE)), (series) => {
     const call = callOf(series.labels);
-    if (!call || !selects({ labels }, { metric, labels: askedLabels(series.labels) })) return;
+    const asked = askedLabels(series.labels);
+    for (const name in asked) labelNames.add(name);
+    if (!call || !selects({ labels }, { metric, labels: asked })) return;
     const place = places.get(call.name) ?? places.size;
     places.set(call.name, place);
     members.push({ serial: series.serial, group: 2 * place + Number(call.isLink), isFailure: call.hasFailed });
   });
-  return { names: [...places.keys()], members };
+  return { names: [...places.keys()], members, labelNames: [...labelNames].sort() };
 }
 
 /** Each request whose calls are known has an own time. If that had no room, the most frequent call stands in. */

@@ -5,16 +5,19 @@ import './parts.css';
 import './table.css';
 import './alerts/alerts.css';
 import './chart/chart.css';
+import './incidents/incidents.css';
 import './probes/probes.css';
+import './requests/requests.css';
 import './services/services.css';
 import './trial/trial.css';
 import { render, type VNode } from 'preact';
 import { type Address, useAddress } from './address.js';
-import { LearningRules } from './alerts/learning.js';
 import { AlertsPage } from './alerts/page.js';
 import { type Access, get, type Status, token } from './api.js';
 import { Banners } from './banners.js';
 import { useLoad, useTheme } from './hooks.js';
+import { IncidentsPage } from './incidents/list.js';
+import { IncidentPage } from './incidents/page.js';
 import { Session } from './parts.js';
 import { ProbesPage } from './probes/page.js';
 import { SeriesList } from './series/list.js';
@@ -23,7 +26,7 @@ import { ServiceList } from './services/list.js';
 import { ServicePage } from './services/page.js';
 import { TokenForm } from './token-form.js';
 
-const PAGES = { services: 'Services', series: 'Series', probes: 'Probes', alerts: 'Alerts' };
+const PAGES = { services: 'Services', incidents: 'Incidents', series: 'Series', probes: 'Probes', alerts: 'Alerts' };
 
 async function connect(): Promise<{ access: Access; status?: Status; hadToken: boolean }> {
   const hadToken = token.get() !== null;
@@ -35,13 +38,9 @@ function Content({ address }: { address: Address }): VNode {
   const { page, id } = address;
   if (page === 'series') return id ? <SeriesPage id={encodeURIComponent(id)} /> : <SeriesList address={address} />;
   if (page === 'services' && id) return <ServicePage address={address} />;
+  if (page === 'incidents') return id ? <IncidentPage id={id} /> : <IncidentsPage address={address} />;
   if (page === 'probes') return <ProbesPage address={address} />;
-  return (
-    <>
-      <LearningRules />
-      {page === 'alerts' ? <AlertsPage /> : <ServiceList address={address} />}
-    </>
-  );
+  return page === 'alerts' ? <AlertsPage /> : <ServiceList address={address} />;
 }
 
 function App(): VNode {
@@ -90,7 +89,7 @@ function App(): VNode {
         )}
         {access && !status && <TokenForm wasRefused={hadToken} onGiven={refresh} />}
         {access && status && (
-          <Session.Provider value={{ nowMs: Date.parse(status.now), theme, access }}>
+          <Session.Provider value={{ nowMs: Date.parse(status.now), theme, access, isCutOff: error !== undefined }}>
             <Banners status={status} />
             <Content key={`${address.page}/${address.id}`} address={address} />
           </Session.Provider>

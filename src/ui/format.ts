@@ -31,3 +31,6 @@ export function moment(time: string | number): string {
 }
 
 export const worst = ({ unit, peak }: Alert): string => `worst ${formatValue(peak, unit)}`;
+
+/** Keeps each time in a sentence on one line with its unit. */
+export const unbroken = (text: string): string => text.replace(/(\d) (ms|s|UTC)\b/g, '$1\u00a0$2');

@@ -1,11 +1,14 @@
 import { createContext, type VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useContext, useRef, useState } from 'preact/hooks';
 import type { Subject } from '../codec/series-key.js';
 import { type Access, type ApiError, type Query, request, withQuery } from './api.js';
 import type { Theme } from './hooks.js';
 
-/** What every view needs. `nowMs` is the server's time, so that ages are right whatever this machine's clock says. */
-export const Session = createContext<{ nowMs: number; theme: Theme; access: Access }>({
+/**
+ * What every view needs. `nowMs` is the server's time, so that ages are right whatever this machine's clock says.
+ * `isCutOff` is set while the page as a whole says that it is out of date.
+ */
+export const Session = createContext<{ nowMs: number; theme: Theme; access: Access; isCutOff?: boolean }>({
   nowMs: 0,
   theme: 'light',
   access: { tokenRequired: false, scopes: [] },
@@ -42,6 +45,7 @@ export function SeriesName({ metric, labels, href }: Subject & { href?: string }
 
 const MARKS: Partial<Record<string, string>> = {
   firing: '▲',
+  open: '▲',
   failed: '✕',
   down: '✕',
   pending: '◐',
@@ -70,6 +74,67 @@ export function Failure({ error }: { error?: ApiError }): VNode | null {
       {error.message}
     </p>
   ) : null;
+}
+
+/**
+ * Says that a part of a page could not be loaded or refreshed, whatever the reason. It is for a part whose silence would
+ * be read as good news, since one request can time out while the others are answered.
+ */
+export function LoadFailure({ what, data, error }: { what: string; data?: unknown; error?: ApiError }): VNode | null {
+  const { isCutOff } = useContext(Session);
+  if (!error || isCutOff) return null;
+  return (
+    <p class="banner" role="alert">
+      <strong>{data === undefined ? `${what} could not be loaded.` : `${what} may be out of date.`}</strong>{' '}
+      {error.message}
+    </p>
+  );
+}
+
+interface ActionProps {
+  name: string;
+  /** The button's text while the work is under way. */
+  pendingName: string;
+  /** Leads the message of an error, as in "It was not acknowledged." */
+  whenFailed: string;
+  work: () => Promise<void>;
+  isPrimary?: boolean;
+  isDone?: boolean;
+}
+
+/** A button that changes something on the server. It does one thing at a time, and shows its error beside it. */
+export function ActionButton({ name, pendingName, whenFailed, work, isPrimary, isDone }: ActionProps): VNode {
+  const [{ isPending, error }, setState] = useState<{ isPending?: boolean; error?: Error }>({});
+  const isRunning = useRef(false);
+  const press = (event: MouseEvent): void => {
+    // The second click of a double click may fall on another button, which has taken the place of the first.
+    if (isRunning.current || isDone || event.detail > 1) return;
+    isRunning.current = true;
+    setState({ isPending: true });
+    void work()
+      .then(
+        () => setState({}),
+        (failure: unknown) => setState({ error: failure as Error }),
+      )
+      .finally(() => (isRunning.current = false));
+  };
+  return (
+    <>
+      <button
+        type="button"
+        class={isPrimary && !isDone ? 'primary' : undefined}
+        aria-disabled={isPending || isDone}
+        onClick={press}
+      >
+        {isPending ? pendingName : name}
+      </button>
+      {error && !isDone && (
+        <p class="bad action-error" role="alert">
+          <strong>{whenFailed}</strong> {error.message}
+        </p>
+      )}
+    </>
+  );
 }
 
 export function CodeToCopy({ code, what }: { code: string; what: string }): VNode {

@@ -13,19 +13,21 @@ test('the demo shows its address, then a webhook and an email as they arrive, an
   expect(await client.get('/')).toContain('<title>Lagwatch</title>');
   expect(readdirSync(temporary)).toEqual([expect.stringMatching(/^lagwatch-demo-/)]);
   const { services } = await client.get('/v1/services');
-  expect(services.map(({ trend }: any) => trend.slice(0, -1).includes(null))).toEqual([false, false, false]);
+  expect(services.map(({ trend }: any) => trend.slice(0, -1).includes(null))).toEqual(Array(5).fill(false));
 
-  await demo.ready(() => demo.stdout.includes('Webhook arrived') && demo.stdout.includes('Email arrived'));
-  const [alert, ...earlier] = await client.episodes();
-  expect(alert).toMatchObject({ metric: 'checkout', where: [{ labels: { host: 'web-3' } }], state: 'firing' });
-  expect(earlier.map(({ metric, rule, state }: any) => `${metric} ${rule} ${state}`).sort()).toEqual([
-    'search errors resolved',
-    'search failing resolved',
+  const arrivals = () => demo.stdout.match(/ arrived: /g) ?? [];
+  await demo.ready(() => arrivals().length >= 4);
+  const { incidents } = await client.get('/v1/incidents');
+  expect(incidents).toMatchObject([
+    { state: 'open', cause: { metric: 'checkout', labels: { host: 'web-3' } } },
+    { state: 'open', cause: { call: 'postgresql/shop' } },
+    { state: 'resolved', metrics: ['search'] },
   ]);
-  expect(demo.stdout).toMatch(/Webhook arrived: firing \(msg_\w+\)\n +checkout: .* is on host=web-3, which has/);
-  expect(demo.stdout).toContain('Email arrived: [FIRING] slow: checkout');
-  expect(demo.stdout).toMatch(/\/#\/services\/checkout\?\S+&label\.host=web-3\n/);
-  expect(demo.stdout.match(/ arrived: /g)).toHaveLength(2);
+  expect(incidents[1].metrics.toSorted()).toEqual(['orders', 'stock']);
+  expect(demo.stdout).toMatch(/Webhook arrived: firing \(msg_\w+\)\n +checkout: .*\n.* is on host=web-3, which has/);
+  expect(demo.stdout).toMatch(/Email arrived: (orders|stock) is slow: .*\n.*\n +The time goes to postgresql\/shop/);
+  expect(demo.stdout).toContain(`/#/incidents/${incidents[1].id}\n`);
+  expect(arrivals()).toHaveLength(4);
 
   expect(await demo.stop('SIGINT')).toBe(0);
   expect(demo.stderr).toBe('');

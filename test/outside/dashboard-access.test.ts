@@ -27,6 +27,11 @@ test('the page asks for a token, refuses a wrong one, and offers only what a rig
   await shows(page.locator('main button'), 'Deliveries');
   await page.reload();
   await shows(page.locator('main button'), 'Deliveries');
+  const [{ id }] = (await server.get('/v1/incidents')).incidents;
+  await page.goto(`${server.url}/#/incidents/${id}`);
+  await page.getByText('Acknowledging or silencing needs a token with the scope admin.').waitFor();
+  await shows(page.locator('.incident button'));
+  await page.goBack();
   await button(page, 'Sign out').click();
   await shows(page.locator('h1, .banner'), 'This Lagwatch needs a token');
   expect(await page.evaluate(() => localStorage.length)).toBe(0);
@@ -56,6 +61,7 @@ test('markup in a label or a comment shows as text in every view', async () => {
   const page = await open(server.url);
   const views: [string, string[]][] = [
     [`${server.url}/#/`, ['.rows']],
+    [`${server.url}/#/incidents/${(await server.get('/v1/incidents')).incidents[0].id}`, ['h1', '.cause', 'h3']],
     [`${server.url}/#/series`, ['table']],
     [`${server.url}/#/services/checkout?try=on&label.route=${encodeURIComponent(MARKUP)}`, ['.chip', 'pre', 'table']],
     [await seriesUrl(server, 'checkout'), ['h1', 'pre', '.rows']],

@@ -18,14 +18,17 @@ test('an empty Lagwatch shows a curl line, and running it brings up the first se
   await shows(page.locator('tbody tr'), /^checkout 42 ms 42 ms 42 ms 4\d(\.\d)? ms (just now|\d+s ago)$/);
 });
 
-test('the first page puts alerts and the worst service first, and the list of series searches, sorts and follows', async () => {
+test('the first page puts incidents and the worst service first, and the list of series searches, sorts and follows', async () => {
   const server = await serve({ rules: [SLOW] });
   await server.send('checkout', [40, 60], { labels: { host: 'web-1' } });
   await server.send('login', [10, 20, 30]);
   await server.send('search', [100, 300], { labels: { host: 'web-2' } });
   const page = await open(server.url);
-  await shows(page.locator('h1, h2'), '▲ 1 alert firing', '3 services');
-  await shows(page.locator('.rows li'), /^▲ firing search host web-2 slow: last is 300 ms, above 100 ms/);
+  await shows(page.locator('h1, h2'), '▲ 1 open incident', '3 services');
+  await shows(
+    page.locator('.rows li'),
+    /^search.*web-2.*: last is 300 ms, above 100 ms, since .* ▲ open critical Began/,
+  );
   await shows(page.locator('tbody th'), 'search ▲ firing', 'checkout ✓ ok', 'login ✓ ok');
   await audit(page);
   await page.getByLabel('Search services').fill('LOG');

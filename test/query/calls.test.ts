@@ -22,6 +22,7 @@ test('calls are listed by their total time, and a link is not added to its call'
   ]);
   expect(await api.get('/v1/metrics/checkout/calls')).toMatchObject({
     requests: 3,
+    labelNames: ['route'],
     total: 3,
     calls: [
       { name: 'db', count: 2, failed: 1, mean: 150, share: 0.75, link: null },
@@ -73,6 +74,7 @@ test('an unknown metric, a metric without calls, and a label that calls lack eac
   expect(await api.get('/v1/metrics/plain/calls?step=1m')).toMatchObject({
     calls: [],
     requests: 0,
+    labelNames: [],
     steps: [],
     stepMs: MINUTE,
   });

@@ -2,11 +2,13 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo, Server } from 'node:net';
 import { json } from 'node:stream/consumers';
+import type { IncidentView } from '../../monitor/incidents/view.js';
 import { oneLine } from '../../notify/wording.js';
 import { mailSink } from './mail-sink.js';
 
 interface Payload {
   status: string;
+  incident?: Pick<IncidentView, 'title' | 'explanation'>;
   alerts: { annotations: { summary: string } }[];
 }
 
@@ -25,10 +27,10 @@ async function portOf(server: Server): Promise<number> {
 export async function startReceivers(): Promise<{ channels: object; close(): void }> {
   const http = createServer((request, response) => {
     const showPayload = (payload: unknown): void => {
-      const { status, alerts } = payload as Payload;
+      const { status, incident, alerts } = payload as Payload;
       show(
         `Webhook arrived: ${status} (${String(request.headers['webhook-id'])})`,
-        alerts.map((alert) => alert.annotations.summary),
+        incident ? [incident.title, ...incident.explanation] : alerts.map((alert) => alert.annotations.summary),
       );
     };
     void json(request)

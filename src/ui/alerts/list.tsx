@@ -23,16 +23,18 @@ function Deliveries({ alert }: { alert: Alert }): VNode {
         </p>
       )}
       {data?.total === 0 && <p class="muted">No notification is on record for this alert.</p>}
-      {data?.notifications.toReversed().map(({ id, state, channel, kind, alerts, createdAt, attempts, error }) => (
-        <p key={id}>
-          <Badge state={state} /> <strong>{channel}</strong>:{' '}
-          {kind === 'transition' ? alerts.findLast((one) => one.id === alert.id)?.state : kind},{' '}
-          <span class="muted when">
-            {moment(createdAt)}, {plural(attempts, 'attempt')}
-            {error && `: ${error}`}
-          </span>
-        </p>
-      ))}
+      {data?.notifications
+        .toReversed()
+        .map(({ id, state, channel, kind, step, alerts, createdAt, attempts, error }) => (
+          <p key={id}>
+            <Badge state={state} /> <strong>{channel}</strong>:{' '}
+            {step ?? (kind === 'transition' ? alerts.findLast((one) => one.id === alert.id)?.state : kind)},{' '}
+            <span class="muted when">
+              {moment(createdAt)}, {plural(attempts, 'attempt')}
+              {error && `: ${error}`}
+            </span>
+          </p>
+        ))}
     </div>
   );
 }

@@ -3,6 +3,7 @@ import { useContext, useState } from 'preact/hooks';
 import { type Alert, get, type Page, type Silence } from '../api.js';
 import { useLoad, useTitle } from '../hooks.js';
 import { Failure, Pager, Session } from '../parts.js';
+import { LearningRules } from './learning.js';
 import { AlertList } from './list.js';
 import { Silences } from './silences.js';
 
@@ -39,6 +40,7 @@ export function AlertsPage(): VNode {
   return (
     <>
       <h1>Alerts</h1>
+      <LearningRules />
       <Listing
         title="Now"
         path="v1/alerts"

@@ -4,7 +4,7 @@ import uPlot from 'uplot';
 import { latency } from '../format.js';
 import { Session } from '../parts.js';
 import { Legend } from './legend.js';
-import type { Line } from './lines.js';
+import { type Line, stacked } from './lines.js';
 import { type ChartProps, optionsOf } from './options.js';
 
 export function Chart(props: ChartProps): VNode {
@@ -45,7 +45,8 @@ export function Chart(props: ChartProps): VNode {
   useEffect(() => {
     const drawable = ({ name, values }: Line): Line['values'] =>
       values.map((ms) => (ms === null || hidden.includes(name) || (isLog && ms <= 0) ? null : ms));
-    plot.current?.setData([timesMs, ...lines.map(drawable)]);
+    const columns = lines.map(drawable);
+    plot.current?.setData([timesMs, ...(props.isStacked ? stacked(columns) : columns)]);
   }, [props, theme, hidden]);
 
   const drag = (event: PointerEvent): void => {

@@ -32,7 +32,7 @@ export function Legend(props: LegendProps): VNode {
               <path
                 d="M0 4h22"
                 stroke={`var(--${tint})`}
-                stroke-width={Math.max(1.5, width)}
+                stroke-width={props.isStacked ? 8 : Math.max(1.5, width)}
                 stroke-dasharray={dash?.join(' ')}
               />
             </svg>
@@ -40,7 +40,7 @@ export function Legend(props: LegendProps): VNode {
           </button>
         );
       })}
-      {props.episodes?.some(isInView) && <span class="key episode">alert</span>}
+      {props.episodes?.some(isInView) && <span class="key episode">{props.episodeName ?? 'alert'}</span>}
       {props.silences?.some(isInView) && <span class="key silence">silence</span>}
       <time class="muted">{moment(timesMs[index])}</time>
     </div>

@@ -1,6 +1,8 @@
 export interface Line {
   readonly name: string;
   readonly values: (number | null)[];
+  /** For a line that is named by a user, and so has no pen by its name. */
+  readonly pen?: Pen;
 }
 
 export interface Pen {
@@ -28,7 +30,17 @@ const PENS = new Map<string, Pen>([
   ['failures', { tint: 'bad', width: 2, fill: 'episode' }],
 ]);
 
-export function penOf({ name }: Line, lines: readonly Line[]): Pen {
+export function penOf({ name, pen }: Line, lines: readonly Line[]): Pen {
+  if (pen) return pen;
   const rank = lines.filter((line) => !PENS.has(line.name)).findIndex((line) => line.name === name);
   return PENS.get(name) ?? { tint: 'good', width: 1.5, dash: [2 + 4 * rank, 3, 2, 3] };
+}
+
+/** Adds to each line's values those of all the lines that follow it. A gap stays a gap. */
+export function stacked(columns: readonly Line['values'][]): Line['values'][] {
+  return columns.map((values, place) =>
+    values.map((value, i) =>
+      value === null ? null : columns.slice(place).reduce((sum, column) => sum + (column[i] ?? 0), 0),
+    ),
+  );
 }

@@ -15,14 +15,19 @@ export interface ChartProps extends Overlays {
   /** Drawn under the lines, on a log scale. */
   readonly heat?: Heat;
   readonly isLog?: boolean;
+  /** Each line is drawn on top of the sum of those that follow it. */
+  readonly isStacked?: boolean;
   /** In pixels, on a wide screen. */
   readonly height: number;
   /** Writes a value. The default is for response times. */
   readonly format?: (value: number | null) => string;
   /** A stretch was dragged over. A double click gives undefined. */
-  readonly onStretch: (stretch: Stretch | undefined) => void;
+  readonly onStretch?: (stretch: Stretch | undefined) => void;
   readonly onThreshold?: (valueMs: number) => void;
 }
+
+/** What the charts of one page have in common. */
+export type Marks = Pick<ChartProps, 'episodes' | 'episodeName' | 'selection' | 'onStretch'>;
 
 /** Pixels. An axis label this near the threshold's handle would be half covered. */
 const HANDLE_REACH = 20;
@@ -32,7 +37,7 @@ const MAX_DOTS = 60;
 function seriesOf(line: Line, lines: readonly Line[]): uPlot.Series {
   const { tint, width, dash, fill } = penOf(line, lines);
   // A value with no neighbour makes no line, and so gets a dot, unless that would cover the sample's own.
-  const mayDot = line.name === 'samples' || !lines.some(({ name }) => name === 'samples');
+  const mayDot = line.pen !== undefined || line.name === 'samples' || !lines.some(({ name }) => name === 'samples');
   const dotted = (plot: uPlot, series: number): number[] => {
     const values = [...plot.data[series]];
     const hasDots = line.name === 'samples' && values.length <= MAX_DOTS;
@@ -93,7 +98,7 @@ export function optionsOf(
   const select = (plot: uPlot): void => {
     const { left, width } = plot.select;
     const [fromMs, toMs] = [plot.posToVal(left, 'x'), plot.posToVal(left + width, 'x')];
-    if (width > 4) current().onStretch([Math.floor(fromMs), Math.ceil(toMs)]);
+    if (width > 4) current().onStretch?.([Math.floor(fromMs), Math.ceil(toMs)]);
     plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
   };
   return {
@@ -119,8 +124,8 @@ export function optionsOf(
     legend: { show: false },
     cursor: {
       y: false,
-      drag: { setScale: false },
-      bind: { dblclick: () => () => (current().onStretch(undefined), null) },
+      drag: { setScale: false, x: current().onStretch !== undefined },
+      bind: { dblclick: () => () => (current().onStretch?.(undefined), null) },
     },
     hooks: {
       drawAxes: [drawUnderLines],

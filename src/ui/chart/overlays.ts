@@ -12,6 +12,8 @@ export interface Overlays {
   readonly levels?: readonly Level[];
   /** Alerts, which are shaded. */
   readonly episodes?: readonly Stretch[];
+  /** What the legend calls the shade, if that is not an alert. */
+  readonly episodeName?: string;
   /** A bar along the time axis. */
   readonly silences?: readonly Stretch[];
   /** Between two upright lines. */

@@ -1,13 +1,12 @@
 import type { VNode } from 'preact';
 import { SECOND } from '../../codec/units.js';
 import { Chart } from '../chart/chart.js';
-import type { ChartProps } from '../chart/options.js';
+import type { ChartProps, Marks } from '../chart/options.js';
 import { rate } from '../format.js';
 import type { Timeline } from './timeline.js';
 
-type Shared = Pick<ChartProps, 'selection' | 'onStretch'>;
-type LatencyProps = Shared &
-  Pick<ChartProps, 'episodes' | 'silences' | 'levels' | 'isLog' | 'trialEpisodes' | 'trialThresholdMs' | 'onThreshold'>;
+type LatencyProps = Marks &
+  Pick<ChartProps, 'silences' | 'levels' | 'isLog' | 'trialEpisodes' | 'trialThresholdMs' | 'onThreshold'>;
 
 /** History that was stored without distributions has only means. */
 export function LatencyChart({ timeline, ...props }: LatencyProps & { timeline: Timeline }): VNode {
@@ -18,15 +17,32 @@ export function LatencyChart({ timeline, ...props }: LatencyProps & { timeline: 
   return <Chart label="Percentiles of the response time" height={280} {...{ timesMs, untilMs, lines }} {...props} />;
 }
 
-export function SmallCharts({ timeline, ...props }: Shared & { timeline: Timeline }): VNode {
+export function TrafficChart({ timeline, ...props }: Marks & { timeline: Timeline }): VNode {
   const { timesMs, untilMs, stepMs, points } = timeline;
-  const columns = points.map((point, i) => ({ timeMs: timesMs[i], bins: point?.histogram ?? [] }));
   // The last step may have only begun. Then its rate is too uncertain to draw.
   const perSecond = (figure: 'count' | 'failed'): (number | null)[] =>
     points.map((point, i) => {
       const lengthMs = Math.min(stepMs, untilMs - timesMs[i]);
       return lengthMs < stepMs / 3 ? null : (SECOND * (point?.[figure] ?? 0)) / lengthMs;
     });
+  const lines = [
+    { name: 'requests', values: perSecond('count') },
+    { name: 'failures', values: perSecond('failed') },
+  ];
+  return (
+    <Chart
+      label="Requests and failures a second"
+      height={190}
+      format={rate}
+      {...{ timesMs, untilMs, lines }}
+      {...props}
+    />
+  );
+}
+
+export function SmallCharts({ timeline, ...props }: Marks & { timeline: Timeline }): VNode {
+  const { timesMs, untilMs, stepMs, points } = timeline;
+  const columns = points.map((point, i) => ({ timeMs: timesMs[i], bins: point?.histogram ?? [] }));
   return (
     <div class="halves">
       <div>
@@ -44,17 +60,7 @@ export function SmallCharts({ timeline, ...props }: Shared & { timeline: Timelin
       </div>
       <div>
         <h2>Traffic</h2>
-        <Chart
-          label="Requests and failures a second"
-          height={190}
-          lines={[
-            { name: 'requests', values: perSecond('count') },
-            { name: 'failures', values: perSecond('failed') },
-          ]}
-          format={rate}
-          {...{ timesMs, untilMs }}
-          {...props}
-        />
+        <TrafficChart timeline={timeline} {...props} />
       </div>
     </div>
   );

@@ -7,6 +7,8 @@ import { type Stretch, stretchOf } from '../chart/overlays.js';
 import { latency } from '../format.js';
 import { useLoad } from '../hooks.js';
 import { CsvButton, Failure, RangePicker, Session } from '../parts.js';
+import { ServiceCalls } from '../requests/service-calls.js';
+import { ServiceExamples } from '../requests/examples.js';
 import { useBacktest } from '../trial/backtest.js';
 import { TrialPanel } from '../trial/panel.js';
 import { readTrial, serviceChoices, thresholdOf, trialConfig, trialParameters } from '../trial/trial.js';
@@ -105,6 +107,8 @@ export function HistoryView({ service, view, alerts, silences, objectives, forms
         {hasSamples && <SmallCharts timeline={timeline} selection={marks.selection} onStretch={select} />}
       </div>
       {timeline && <BreakdownTable view={view} source={timeline.source} address={address} />}
+      {hasSamples && <ServiceCalls view={view} timeline={timeline} {...marks} />}
+      {hasSamples && <ServiceExamples view={view} address={address} />}
     </>
   );
 }

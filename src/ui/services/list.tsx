@@ -3,16 +3,16 @@ import { useState } from 'preact/hooks';
 import { plural } from '../../codec/plural.js';
 import { serviceLink } from '../../notify/alert-page.js';
 import type { Address } from '../address.js';
-import { AlertList } from '../alerts/list.js';
-import { type Alert, get, type Page, type Service } from '../api.js';
+import { LearningRules } from '../alerts/learning.js';
+import { get, type Page, type Service } from '../api.js';
 import { Sparkline } from '../chart/sparkline.js';
 import { FirstSample } from '../first-sample.js';
 import { budget, latency, rate, share } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
 import { Badge, Failure, ListingHead, Pager, SeriesName } from '../parts.js';
+import { Trouble, useTrouble } from './trouble.js';
 
 const PAGE_SIZE = 30;
-const MAX_ALERTS_SHOWN = 5;
 
 /** The columns of a service's row. */
 function figuresOf({ perSecond, failedShare, p50, p95, budgetLeft }: Service): [name: string, text: string][] {
@@ -51,16 +51,6 @@ function ServiceTable({ services }: { services: Service[] }): VNode {
   );
 }
 
-function Headline({ firing }: { firing: Page<'alerts', Alert> }): VNode {
-  if (firing.total === 0 && firing.missingPartitions) return <h1>Nothing is known to be firing</h1>;
-  return (
-    <h1 class={firing.total > 0 ? 'bad' : 'calm'}>
-      <span aria-hidden="true">{firing.total > 0 ? '▲ ' : '✓ '}</span>
-      {firing.total > 0 ? `${plural(firing.total, 'alert')} firing` : 'Nothing is firing'}
-    </h1>
-  );
-}
-
 export function ServiceList({ address }: { address: Address }): VNode {
   const search = address.query.get('search') ?? '';
   const [cursors, setCursors] = useState<string[]>([]);
@@ -69,11 +59,10 @@ export function ServiceList({ address }: { address: Address }): VNode {
     search,
     ...(await get<Page<'services', Service>>('v1/services', query)),
   }));
-  const { data: firing, error: firingError } = useLoad('firing', () =>
-    get<Page<'alerts', Alert>>('v1/alerts', { state: 'firing', limit: MAX_ALERTS_SHOWN }),
-  );
+  const trouble = useTrouble();
+  const [firing, open] = [trouble.firing.data, trouble.open.data];
   useTitle(firing?.total ? `${firing.total} firing` : 'Services');
-  if (!data || !firing) return <Failure error={error ?? firingError} />;
+  if (!data || !firing || !(open ?? trouble.open.error)) return <Failure error={error ?? trouble.firing.error} />;
   if (data.total + firing.total === 0 && data.search + search === '' && !data.missingPartitions) return <FirstSample />;
 
   const type = (event: Event): void => {
@@ -82,16 +71,9 @@ export function ServiceList({ address }: { address: Address }): VNode {
   };
   return (
     <>
-      <Failure error={error ?? firingError} />
-      <section>
-        <Headline firing={firing} />
-        <AlertList alerts={firing.alerts} />
-        {firing.total > MAX_ALERTS_SHOWN && (
-          <p>
-            <a href="#/alerts">See all {firing.total.toLocaleString('en')}</a>
-          </p>
-        )}
-      </section>
+      <Failure error={error} />
+      <Trouble {...trouble} />
+      <LearningRules />
       <section>
         <div class="toolbar">
           <h2>{plural(data.total, 'service')}</h2>

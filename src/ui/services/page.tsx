@@ -8,6 +8,7 @@ import { AlertList } from '../alerts/list.js';
 import { type Alert, get, type Objective, type Page, type Service, type Silence, type TrialForm } from '../api.js';
 import { ago, latency, rate, share } from '../format.js';
 import { useLoad, useTitle } from '../hooks.js';
+import { OpenIncidentsOf } from '../incidents/list.js';
 import { Badge, Failure, LabelList, Session } from '../parts.js';
 import { useTrialForms } from '../trial/backtest.js';
 import { HistoryView } from './history-view.js';
@@ -79,6 +80,7 @@ function ServiceView({ service, forms, address }: { service: Service; forms: Tri
       </div>
       <Summary service={service} />
       <Failure error={episodes.error ?? held.error ?? judged.error} />
+      <OpenIncidentsOf metric={metric} />
       <AlertList alerts={firing} />
       <HistoryView {...{ service, view, alerts, silences, objectives, forms, address }} />
       <Objectives objectives={objectives} />

@@ -20,7 +20,10 @@ export interface Timeline {
 
 const countOf = ({ points }: MetricHistory): number => points.reduce((sum, { count }) => sum + count, 0);
 
-export async function loadTimeline({ path, range, labels }: View, nowMs: number): Promise<Timeline> {
+export async function loadTimeline(
+  { path, range, labels }: Pick<View, 'path' | 'range' | 'labels'>,
+  nowMs: number,
+): Promise<Timeline> {
   const load = (source: Timeline['source'], points: number, to = range.to): Promise<MetricHistory> =>
     get(`${path}/history`, { from: range.from, to, ...labelParameters(labels), source, points, histogram: 'true' });
   const endMs = Math.min(range.to ?? nowMs, nowMs);

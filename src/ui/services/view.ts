@@ -25,6 +25,8 @@ export interface View {
   readonly stretch?: Range;
 }
 
+export const metricPath = (metric: string): string => `v1/metrics/${encodeURIComponent(metric)}`;
+
 export function viewOf({ query }: Address, { metric, latestTimestamp }: Service, nowMs: number): View {
   const time = (name: string): number | undefined => {
     const text = query.get(name) ?? '';
@@ -38,7 +40,7 @@ export function viewOf({ query }: Address, { metric, latestTimestamp }: Service,
   const pairs = [...query].filter(([name]) => name.startsWith(LABEL_PREFIX));
   return {
     metric,
-    path: `v1/metrics/${encodeURIComponent(metric)}`,
+    path: metricPath(metric),
     rangeName,
     range: rangeAt(from ?? lastFrom, time('to')),
     labels: Object.fromEntries(pairs.map(([name, value]) => [name.slice(LABEL_PREFIX.length), value])),

@@ -1,0 +1,76 @@
+import type { VNode } from 'preact';
+import type { Address } from '../address.js';
+import { type Example, get } from '../api.js';
+import { latency, moment } from '../format.js';
+import { useLoad } from '../hooks.js';
+import { Badge, LabelList, LoadFailure } from '../parts.js';
+import { labelParameters, type View } from '../services/view.js';
+
+const MAX_EXAMPLES = 10;
+
+/** Without `notifications.traceUrl` there is no link, and the id is there to be copied. */
+function Trace({ traceId, url }: Example): VNode | null {
+  if (!traceId) return null;
+  if (!url || !/^https?:\/\//i.test(url)) return <code class="trace-id">{traceId}</code>;
+  return (
+    <a href={url} target="_blank" rel="noreferrer" title={traceId}>
+      Open the trace
+    </a>
+  );
+}
+
+export function ExampleList({ examples }: { examples: readonly Example[] }): VNode {
+  return (
+    <ul class="card flush rows examples">
+      {examples.map((example, i) => (
+        <li key={i}>
+          <strong class="took">{latency(example.value)}</strong>
+          <div class="what">
+            {example.failed && <Badge state="failed" />} {example.path && <strong>{example.path}</strong>}
+            <div>
+              <time class="muted" dateTime={example.time}>
+                {moment(example.time)}
+              </time>
+              <LabelList labels={example.labels} />
+            </div>
+          </div>
+          <Trace {...example} />
+        </li>
+      ))}
+    </ul>
+  );
+}
+
+export function ServiceExamples({ view, address }: { view: View; address: Address }): VNode {
+  const { path, range, stretch, labels } = view;
+  const onlyFailed = address.query.get('examples') === 'failed';
+  const query = { ...(stretch ?? range), ...labelParameters(labels), failed: onlyFailed ? 'true' : undefined };
+  const load = async (): Promise<{ examples: Example[]; onlyFailed: boolean }> => ({
+    onlyFailed,
+    ...(await get<{ examples: Example[] }>(`${path}/examples`, { ...query, limit: MAX_EXAMPLES })),
+  });
+  const { data, error } = useLoad(query, load, 10_000);
+  return (
+    <section aria-label="Examples">
+      <div class="toolbar">
+        <h2>Slowest requests</h2>
+        <span class="muted hint">{stretch && 'In the selected stretch.'}</span>
+        <button
+          type="button"
+          aria-pressed={onlyFailed}
+          onClick={() => address.amend({ examples: onlyFailed ? undefined : 'failed' })}
+        >
+          Only failed
+        </button>
+      </div>
+      <LoadFailure what="The examples" data={data} error={error} />
+      {data?.examples.length === 0 && (
+        <p class="card empty">
+          No {data.onlyFailed && 'failed '}request is kept as an example here. Examples come from OpenTelemetry traces
+          and from samples with a <code>traceId</code> or a <code>path</code>, and are kept as long as raw samples.
+        </p>
+      )}
+      {data && data.examples.length > 0 && <ExampleList examples={data.examples} />}
+    </section>
+  );
+}
