@@ -16,6 +16,14 @@ const [NAME_LABEL, LINK_LABEL] = ['__call', '__link'];
 /** The name of the time that a request does not spend in any call. */
 export const OWN_TIME = '(own)';
 
+/** The names of calls whose source does not say where they went: a span, and a proxy's log. */
+export const [UNKNOWN_CALLEE, UNNAMED_UPSTREAM] = ['(unknown)', 'upstream'];
+
+/** Whether two services whose calls have this name can be taken to call the same thing. */
+export function namesOneDependency(name: string): boolean {
+  return ![UNKNOWN_CALLEE, UNNAMED_UPSTREAM, '(other)'].includes(name);
+}
+
 /** The labels that say who served a request, unless the config names others. */
 export const USUAL_INSTANCE_LABELS: readonly string[] =
   'host hostname instance pod node container zone region upstream version'.split(' ');

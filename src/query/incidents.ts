@@ -35,6 +35,9 @@ export function listIncidents(
 export function getIncident({ machine }: PartitionView, id: string): { view: IncidentView; isFailing: boolean } | null {
   const incident = machine.messaging.incidents.find(id);
   if (!incident) return null;
-  const { example } = incident.lead;
-  return { view: incidentView(incident), isFailing: example?.hasFailed === true };
+  const traits = machine.monitor.findRule(incident.lead.rule)?.traits;
+  return {
+    view: incidentView(incident),
+    isFailing: traits?.blames === 'bad samples' && traits.badAboveMs === undefined,
+  };
 }

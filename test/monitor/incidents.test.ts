@@ -1,3 +1,5 @@
+import { callKey } from '../../src/codec/call-key.js';
+import { subjectOf } from '../../src/codec/series-key.js';
 import { HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
 import { monitorSettings } from '../../src/config/settings.js';
 import { Backtest } from '../../src/monitor/backtest.js';
@@ -99,6 +101,25 @@ test('a second fault under the same service is a new incident, and the first kee
     { state: 'open', cause: { call: DATABASE }, pages: [{}] },
     { state: 'open', cause: { metric: 'stock', call: null }, pages: [{ cause: { metric: 'stock' } }] },
   ]);
+});
+
+test('two proxies whose logs do not name their upstream are not taken to share it', () => {
+  const b = new Bench(CONFIG);
+  const run = (lengthMs: number, ...slowed: string[]) => {
+    for (let left = lengthMs; left > 0; left -= 2 * SECOND) {
+      const keyOf = (metric: string) => callKey({ metric, labels: {} }, { name: 'upstream' }, []);
+      b.pass(2 * SECOND).send(
+        ...['blog', 'shop'].map((metric) => ({
+          ...subjectOf(keyOf(metric)),
+          value: slowed.includes(metric) ? 400 : 20,
+        })),
+      );
+    }
+  };
+  run(12 * MINUTE);
+  run(5 * MINUTE, 'blog');
+  run(3 * MINUTE, 'blog', 'shop');
+  expect(incidentsOf(b).map(({ metrics }) => metrics)).toEqual([['blog'], ['shop']]);
 });
 
 test('without calls, a second route that turns slow is a new incident under the same alert', () => {
@@ -240,4 +261,7 @@ test('REST lists incidents, shows one with its examples, and acknowledges it', a
   expect(first.body.acknowledgedAt).not.toBeNull();
   expect(again.body).toEqual(first.body);
   expect((await acknowledge('0'.repeat(16))).status).toBe(404);
+
+  await server.request('DELETE', '/v1/series?metric=checkout');
+  expect(await server.get(`/v1/incidents/${id}`)).toMatchObject({ state: 'resolved', examples: [] });
 });

@@ -34,7 +34,7 @@ const incidentSchema = z.object({
   pages: z.array(z.object({ at: time, cause: causeSchema })).describe('Each time that someone was woken.'),
   examples: z
     .array(exampleSchema)
-    .describe('Requests that show the trouble. A list of incidents has at most one for each.'),
+    .describe('Requests that show the trouble. A list has one for each incident that is open.'),
   timeline: z.array(z.object({ time, text: z.string() })),
 });
 

@@ -1,4 +1,5 @@
 // The fields of a log that give a request's calls and its id. They go by nginx's names, or short forms of those.
+import { UNNAMED_UPSTREAM } from '../../codec/call-key.js';
 import { traceIdIn } from '../../codec/traceparent.js';
 import { toMilliseconds, type Unit } from '../../codec/units.js';
 import type { Calls } from '../decoders/details.js';
@@ -12,8 +13,6 @@ const UPSTREAM_NAME = /^(?:(?:proxy )?upstream name|proxy host)$/;
 /** The best comes first. */
 const IDS = [/(?:^| )traceparent$/, /(?:^| )trace ?id$/, /(?:^| )(?:request|req) ?id$/];
 
-/** The name of the call where the log has none, or only an address. */
-const UNNAMED = 'upstream';
 const HOST_NAME = /^([\p{L}_][\p{L}\p{M}\w.-]{0,99})(?::\d{1,5})?$/u;
 /** Names that stand for one machine, such as `ip-10-0-0-7.ec2.internal`. */
 const ADDRESS = /^(?:localhost|unix)$|\d[.-]\d+[.-]\d+[.-]\d/i;
@@ -82,7 +81,7 @@ export class DetailFields {
     if (time === undefined) return status === '499' ? undefined : NO_CALLS;
     const waitMs = Number(time.toFixed(6));
     if (!(waitMs >= 0 && waitMs <= MAX_VALUE_MS)) return undefined;
-    const name = this.upstreamName < 0 ? UNNAMED : this.nameFor(fieldAt(this.upstreamName) ?? '');
+    const name = this.upstreamName < 0 ? UNNAMED_UPSTREAM : this.nameFor(fieldAt(this.upstreamName) ?? '');
     return { names: [name], waitsMs: [waitMs] };
   }
 
@@ -101,7 +100,7 @@ export class DetailFields {
 
   private nameFor(text: string): string {
     const host = HOST_NAME.exec(text.trim())?.[1];
-    const name = host === undefined || ADDRESS.test(host) ? UNNAMED : host;
+    const name = host === undefined || ADDRESS.test(host) ? UNNAMED_UPSTREAM : host;
     if (this.upstreams.size < MAX_UPSTREAMS) this.upstreams.add(name);
     return this.upstreams.has(name) ? name : OTHER;
   }

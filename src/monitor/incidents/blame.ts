@@ -2,7 +2,7 @@
 // it follows the suspect calls downward, gives the time that each has added to a service or a dependency, and takes the
 // largest sum.
 
-import { OWN_TIME } from '../../codec/call-key.js';
+import { namesOneDependency, OWN_TIME } from '../../codec/call-key.js';
 import type { Labels } from '../../codec/series-key.js';
 import type { CallReport } from '../alerts/call-report.js';
 import type { BlamedCall, SlowRequest } from './incident.js';
@@ -70,7 +70,7 @@ export class SuspectGraph {
     for (const suspect of reached) {
       const service = this.serviceToBlame(suspect, isFailing);
       if (service === null) continue;
-      const key = service ?? `call ${suspect.name}`;
+      const key = service ?? JSON.stringify([suspect.name, namesOneDependency(suspect.name) || suspect.metric]);
       const candidate = candidates.get(key) ?? { weight: 0, heaviest: suspect, service };
       candidates.set(key, candidate);
       candidate.weight += weightOf(suspect);
@@ -91,7 +91,9 @@ export class SuspectGraph {
   leadsTo(metric: string, cause: Pick<Blame, 'metric' | 'call'>): boolean {
     return [...this.reach([{ metric, labels: {}, isFailing: false }], false)].some(
       ({ name, metric: caller, isLink }) =>
-        cause.call === null ? name === cause.metric || (isLink && caller === cause.metric) : name === cause.call,
+        cause.call === null
+          ? name === cause.metric || (isLink && caller === cause.metric)
+          : name === cause.call && (namesOneDependency(name) || caller === cause.metric),
     );
   }
 

@@ -1,3 +1,4 @@
+import { namesOneDependency } from '../../codec/call-key.js';
 import { describeSubject } from '../../codec/series-key.js';
 import { MINUTE, SECOND } from '../../codec/units.js';
 import type { Alert } from '../alerts/alert.js';
@@ -68,7 +69,7 @@ export class OpenIncident {
     // Requests that begin to fail long after they turned slow are news, and must not pass without a page.
     const isAnotherTrouble = ![...this.followed.values()].some(({ rule }) => rule === alert.rule);
     if (isAnotherTrouble && onsetOf(alert)[0] > startsAt + WORSENING_MS) return false;
-    if (its.call !== null && its.call === cause.call) return true;
+    if (its.call !== null && its.call === cause.call && namesOneDependency(its.call)) return true;
     if (its.metric !== cause.metric) return false;
     // The calls have led from another service to this one.
     if (alert.metric !== its.metric) return true;
@@ -152,7 +153,8 @@ export class OpenIncident {
     const isCalm = alerts.every(({ recoveringSince }) => recoveringSince !== undefined);
     const recoveredAt = isCalm ? Math.max(...alerts.map(({ recoveringSince = 0 }) => recoveringSince)) : null;
     if (this.firing.size === 0) {
-      this.change({ state: 'resolved', recoveredAt });
+      // A request's path must not be kept here for longer than history keeps it.
+      this.change({ state: 'resolved', recoveredAt, lead: { ...this.incident.lead, example: undefined } });
       this.note(endsAt ?? wallMs, 'All its alerts have ended.', true);
     } else if (isCalm && [...this.firing].every((id) => this.followed.has(id))) {
       if (state === 'open') this.note(wallMs, 'The trouble seems to be over.');

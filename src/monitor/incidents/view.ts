@@ -17,7 +17,7 @@ export interface IncidentView extends Pick<Incident, 'id' | 'state' | 'severity'
   acknowledgedAt: string | null;
   cause: CauseView;
   pages: { at: string; cause: CauseView }[];
-  /** A request that shows the trouble, if one is known. */
+  /** A request that shows the trouble, if one is known and the incident is open. */
   examples: ExampleView[];
   timeline: { time: string; text: string }[];
 }

@@ -1,12 +1,9 @@
 import { isIP } from 'node:net';
-import type { Call } from '../../../codec/call-key.js';
+import { type Call, UNKNOWN_CALLEE } from '../../../codec/call-key.js';
 import { MINUTE } from '../../../codec/units.js';
 import { MAX_NAME_LENGTH } from '../../naming.js';
 import { copyOf, OTHER } from '../../routes.js';
 import type { Destination } from '../conventions.js';
-
-/** The name of a call whose span does not say where it went. */
-export const UNKNOWN_CALLEE = '(unknown)';
 
 /** When so many peers are known, further ones are named `(other)` until all are forgotten and learned anew. */
 export const MAX_PEERS = 10_000;
