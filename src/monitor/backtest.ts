@@ -11,7 +11,7 @@ import type { TimeRules } from './timeline.js';
 import { type AlertView, alertView } from './views.js';
 
 export const MAX_LISTED_EPISODES = 10_000;
-/** Slabs round the size of a row up by an eighth at most, so each of its numbers takes up to this many bytes. */
+/** A number takes 8 bytes, and the memory for a row is rounded up by an eighth at most, so this is an upper bound. */
 const BYTES_PER_NUMBER = 9;
 
 export type EpisodeView = AlertView & { durationMs: number };
@@ -32,7 +32,7 @@ export class Backtest {
   readonly result: BacktestResult = joinResults([]);
   readonly incidents: IncidentBook;
   private isConfigured = false;
-  /** The latest time that the monitor has reached. Its own time goes back for a sample that is out of order. */
+  /** The latest time that the monitor has reached. The monitor's own clock can go back for an out-of-order sample. */
   private nowMs = 0;
 
   /**
@@ -62,7 +62,7 @@ export class Backtest {
     return this.result.samples;
   }
 
-  /** The memory that the rows of its monitor take, with their rings and sketches. */
+  /** The memory that the monitor's rows take, including the buffers of moving averages and the percentile sketches. */
   get bytes(): number {
     return this.monitor.table.slabs.floats.reduce((sum, page) => sum + page.byteLength, 0);
   }
@@ -154,7 +154,10 @@ export function joinResults(parts: readonly BacktestResult[]): BacktestResult {
   };
 }
 
-/** @returns a function that says how much memory a series' row would take under these settings, without its rings. */
+/**
+ * Returns a function that says how much memory a series' row would take under these settings. That leaves out the
+ * buffers of long moving averages and the buckets of percentile sketches, which lie outside the row.
+ */
 export function rowBytesUnder(settings: MonitorSettings): (series: Subject) => number {
   const { layouts } = new Monitor(undefined, settings);
   return (series) => BYTES_PER_NUMBER * layouts.forSeries(series).width;

@@ -1,6 +1,6 @@
 // A checkpoint of a monitor consists of a small JSON object and one binary record for each row. A record begins with
-// the row's number, its ref, and rows with the same fields share a layout. The records are written one after another
-// into byte arrays, which are called parts.
+// the row's ref. The names of a row's fields are stored only once for each layout, in the JSON object. The records are
+// written one after another into byte arrays, which are called the parts of the checkpoint.
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { DamagedRecord } from '../codec/damage.js';
 import type { FieldShape } from '../codec/fields.js';

@@ -74,7 +74,7 @@ function whereOf(alert: Alert): string {
  * search for culprits has a result, a series is named only if it is among those to blame.
  */
 function seriesOf(alert: Alert): string {
-  // The words of the alert's kind have named the part already.
+  // If the alert is about a part of a service, the kind's `describe` has named that part already.
   if (alert.part)
     return alert.joinedAt === undefined ? '' : '; this is a new fault under an alert that was already firing';
   const { labels: shared, series = [], seriesCount = 0, joinedAt, state, where = [], allAlike } = alert;

@@ -42,8 +42,9 @@ const UNCONFIGURED: MonitorSettings = {
  * A deterministic state machine: samples and times go in, and alert transitions come out. It reads no clock and does no
  * I/O, so live alerting, recovery and back-tests are all this one class.
  *
- * Its inputs are generators, which yield whenever they have done a little work. Between two steps the caller may take
- * the transitions so far, answer queries, or let the event loop run, but must give it no other input.
+ * The methods that take an input are generators, which yield whenever they have done a little work. Between two steps
+ * the caller may take the transitions so far, answer queries, or let the event loop run, but must give the monitor no
+ * other input.
  */
 export class Monitor {
   readonly timeline = new Timeline();
@@ -98,7 +99,7 @@ export class Monitor {
     return this.timeline.toWall(this.deadlines.earliestMs);
   }
 
-  /** Yields the series that senders report, without the rows that belong to rules. */
+  /** Yields the series that senders report, without the series of calls and the rows that belong to rules. */
   series(metricGlob?: string): Generator<Series> {
     return this.catalogue.live(metricGlob);
   }
@@ -134,7 +135,7 @@ export class Monitor {
   *applyAtTimestamps(batch: Batch, timeRules: TimeRules, observe?: SampleObserver): Generator<void> {
     const { timeline, locator } = this;
     timeline.timeRules = timeRules;
-    // As in a live monitor, the search for the labels that cause an alert runs right after the sample that made it due.
+    // As in a live monitor, a search for culprits runs right after the sample that made it due.
     const dueAt = (): number => (locator.dueAt <= timeline.nowMs ? -1 : this.sharesAlerts ? this.dueAt : Infinity);
     for (const timeMs of this.samples.applyAtTimestamps(batch, dueAt, observe)) {
       yield* locator.refresh(timeline.nowMs);
@@ -200,8 +201,8 @@ export class Monitor {
   }
 
   /**
-   * Groups series for the search for the labels that cause an alert, so that the next alert is not delayed by that
-   * work. This changes no outcome. Call it between two inputs; it need not be run to its end.
+   * Groups series into cells in advance, so that the search for the next alert's culprits is not delayed by that work.
+   * This changes no outcome. Call it between two inputs; it need not be run to its end.
    */
   *prepare(): Generator<void> {
     if (this.layouts.rulebook.locates) yield* this.locator.prepare();

@@ -29,15 +29,21 @@ interface BatchRun {
   readonly latestMs: number;
   /** Adding this to a timestamp gives log time, which is the wall clock with its jumps taken out. */
   readonly offsetMs: number;
-  /** The place in the batch's examples of the first that has not been offered yet. */
+  /** The index in `batch.examples` of the first example that has not been offered to the example book yet. */
   nextExample: number;
 }
 
-/** The path of every sample, live or replayed: find its series, bring that up to now, add the sample, and judge it. */
+/**
+ * The path of every sample, live or replayed: find its series, let the series' rules act on the time that has passed,
+ * add the sample, and judge it.
+ */
 export class SamplePath {
   private readonly timeline: Timeline;
   private readonly prefetcher: Prefetcher;
-  /** One for each of a series' rules with `by`. None lasts beyond a slice of samples. */
+  /**
+   * For each of a series' rules with `by`: the run of healthy samples that is being summed for its merged row. Every
+   * run is ended at the end of a slice of samples.
+   */
   private readonly runs: RoutineRun[] = [];
   /** Two cursors that are moved from row to row. They are created on first use, because a cursor needs a layout. */
   private cursors: { series: Series; merged: Series } | undefined;
@@ -121,7 +127,7 @@ export class SamplePath {
     if (batch.examples) this.offerExamples(run, batch.examples, end);
   }
 
-  /** Offers the examples of the rows before `end`, whose series have taken their samples. */
+  /** Offers to the example book the examples among the batch's first `end` samples, which have been applied by now. */
   private offerExamples(run: BatchRun, examples: readonly BatchExample[], end: number): void {
     const { series, times, values } = run.batch;
     for (; run.nextExample < examples.length && examples[run.nextExample].row < end; run.nextExample++) {
@@ -158,7 +164,8 @@ export class SamplePath {
       if (i === runs.length) runs.push(new RoutineRun(this.table));
       const ref = series.mergedRef(i);
       if (runs[i].takes(ref, series.sample)) continue;
-      // Series that match different rules may have the same merged row in different places.
+      // Series that match different rules may have the same merged row at different indexes, so another run may be for
+      // this row too. Such a run has to end before the row takes the sample.
       for (let other = 0; other < runs.length; other++) if (other === i || runs[other].ref === ref) runs[other].end();
       const merged = this.seekMerged(series, i);
       if (this.isBackfill(merged)) this.backfillRules(merged);

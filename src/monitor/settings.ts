@@ -30,8 +30,8 @@ export interface RuleTraits {
   /** The average or built-in signal that the rule reads. */
   readonly signal?: string;
   /**
-   * An alert over several series can name its culprits, the labels that cause it. This says what to look for in them.
-   * If it is absent, the rule's alerts name none.
+   * An alert over several series can name its culprits, the labels that cause it. This says what makes a set of labels
+   * a culprit: being slower than usual, or having more bad samples. If it is absent, the rule's alerts name none.
    */
   readonly blames?: 'slowness' | 'bad samples';
   /** Failures are always bad samples. If this is set, so are samples that are slower than this. */

@@ -34,7 +34,7 @@ export interface AlertContext {
   kindOf(alert: Alert): AlertKind;
   /** If the alert is about a probe that is slow, returns the phase that takes the time. */
   slowPhase(alert: Alert): SlowPhase | undefined;
-  /** Is called with every transition, and returns it with the labels that are known so far to cause the alert. */
+  /** Is called with every transition, and returns it with the culprits that have been found for the alert so far. */
   note(transition: Transition): Transition;
   /** Returns an episode with the culprits of its fault. */
   locate(episode: Transition): Transition;
@@ -42,7 +42,7 @@ export interface AlertContext {
 
 /** Says when and how a breach was found. */
 export interface BreachStart {
-  /** When the breach began, by the series' timestamps. `foundAt` is the log time at which it was found. */
+  /** `sinceMs` is when the breach began, by the series' timestamps. `foundAt` is the log time at which it was found. */
   readonly sinceMs: number;
   readonly foundAt: number;
   /** How many alerts the rule has had on this row, so that two in one millisecond get different ids. */

@@ -19,7 +19,10 @@ export interface AlertKind<Evidence extends object = object> {
    * Says what is wrong or, for an alert that has recovered, that it is over. It names no metric and has no full stop.
    */
   describe(alert: Alert & Evidence): string;
-  /** Heads an incident, after the metric's name, as in "is slow: /pay takes 410 ms". The default is a colon and `describe`. */
+  /**
+   * Returns the words that follow the metric's name in an incident's title, such as "is slow: /pay takes 410 ms". The
+   * default is a colon and the result of `describe`.
+   */
   headline?(alert: Alert & Evidence): string;
   /** For an alert that ended without recovering: words to use in place of the usual ones for its `reason`. */
   describeEnding?(alert: Alert & Evidence): string | undefined;
@@ -33,9 +36,9 @@ export interface AlertKind<Evidence extends object = object> {
   /** Whether the alert's `part` was found by comparing it with the rest of its service, and so is itself to blame. */
   blamesPart?(alert: Alert & Evidence): boolean;
   /**
-   * For an alert that takes a different time to fire on each series, so that one cause fires many of them minutes
-   * apart: the wall time at which its trouble began, and how long that took to notice. Such alerts are joined into one
-   * page.
+   * For a kind whose alerts take a different time to fire on each series, so that one cause fires many of them minutes
+   * apart. Returns the wall time at which the alert's trouble began, and how long the rule took to notice it. The
+   * dispatcher uses these to join such alerts into one page.
    */
   onset?(alert: Alert & Evidence): { readonly beganAt: number; readonly noticedAfterMs: number } | undefined;
 }

@@ -5,7 +5,10 @@ import type { Reason } from '../reasons.js';
 export const PHASES = ['dns', 'connect', 'tls', 'wait', 'transfer'] as const;
 export type Phase = (typeof PHASES)[number];
 
-/** The phase that takes a slow probe's time. `normal` is null if no phase has grown and this is just the longest. */
+/**
+ * The phase of a probe's attempt that is to blame for its being slow. `normal` is the phase's usual length. It is null
+ * if no phase has grown, in which case this is just the longest phase.
+ */
 export interface SlowPhase {
   readonly name: Phase;
   readonly value: number;
@@ -54,7 +57,7 @@ export interface Finding {
 /** Where an alert is in its life. Only the functions of `life-cycle.ts` set these fields. */
 interface Course {
   readonly state: 'pending' | 'firing' | 'resolved';
-  /** `value` is the signal when the alert began to fire, and `peak` is its worst value. */
+  /** `value` is what the rule's signal was when the alert began to fire, and `peak` is the worst that it has been. */
   readonly value: number;
   readonly peak: number;
   /** When the alert began to fire or, while it is pending, when the breach began. */
@@ -73,8 +76,9 @@ export interface Membership {
   readonly series?: readonly { readonly id: string | null; readonly labels: Labels }[];
   readonly seriesCount?: number;
   /**
-   * Set on a transition that reports a new fault under a shared alert that is already firing. It is the time of that
-   * fault, and the first entry of `series` is the series that has it. That fault's episode has it too.
+   * Set on a transition that reports a new fault under a shared alert that is already firing, and on the episode of
+   * that fault. It is the time at which the alert of the series with the new fault fired. That series is the first
+   * entry of `series`.
    */
   readonly joinedAt?: number;
   /** Set on an episode that ended only because the alert's next fault began. */
@@ -89,7 +93,10 @@ export interface Location {
    */
   readonly where?: readonly Culprit[];
   readonly allAlike?: boolean;
-  /** For an alert over several series: the slowest request of its first culprit or, if it is about failures, a failed one. */
+  /**
+   * For an alert over several series: the slowest request that shows the trouble. If the alert has culprits, the
+   * request is one of the first culprit's. If the rule counts bad samples, it is a bad one.
+   */
   readonly example?: Example;
   /** For an alert about a slow probe: the phase that takes the time. */
   readonly phase?: SlowPhase;

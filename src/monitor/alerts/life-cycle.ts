@@ -30,14 +30,14 @@ export function fire<Fired extends Alert>(alert: Fired, atMs: number): Fired {
   return { ...alert, state: 'firing', value: alert.current, startsAt: atMs };
 }
 
-/** Opens an alert that has no time to wait, and so fires at once. */
+/** Opens an alert that needs no pending period, and fires it at once. */
 export function raise<Found extends Finding>(identity: AlertIdentity, finding: Found, atMs: number): Alert & Found {
   return fire(open(identity, finding, atMs), atMs);
 }
 
 /**
- * Gives an alert its latest figures and evidence. This alone changes the alert in place, because it is called for
- * every sample. So call it only on an alert of which no more than copies have been passed on.
+ * Gives an alert its latest figures and evidence. Unlike the other functions here, it changes the alert in place,
+ * because it is called for every sample. So the alert's owner must give other code only copies of the alert.
  */
 export function update(alert: Alert, latest: Partial<Finding>, { lowerIsWorse }: AlertKind): void {
   const { current = alert.current } = latest;

@@ -6,9 +6,12 @@ import type { Alert, Transition } from './alert.js';
 import { resolve } from './life-cycle.js';
 
 const MAX_NAMED_SERIES = 10;
-/** If no series has joined a shared alert for this long, the next one that joins is reported as a new fault. */
+/**
+ * If no series has joined a shared alert for this long, the next one that joins is reported as a new fault. This
+ * applies only to a member that has no `wellAt`.
+ */
 const NEW_FAULT_AFTER_MS = 30 * MINUTE;
-/** A rule that learns reports a fault about this long after it began. */
+/** A rule that learns what is normal reports a fault about this long after the fault began. */
 const REPORTED_AFTER_MS = 3 * MINUTE;
 
 /** One series' alert under a rule with `alertBy`. */
@@ -17,8 +20,8 @@ export interface SharedAlertMember {
   /** The key of the shared alert that this one belongs to. Set only while this one fires. */
   sharedKey?: string;
   /**
-   * For a rule that can tell: the log time at which the last stretch began in which this series was plainly well. If
-   * that is after the known fault began, the series has a new fault.
+   * The log time at which the series' latest stretch of plainly healthy samples began. Only some rules keep track of
+   * that. If it is later than the start of the fault that was last reported, the series has a new fault.
    */
   readonly wellAt?: number;
   /** Set if the member joined for a fault that people had been told of already. */
@@ -35,9 +38,14 @@ export interface SharedAlertState {
   lastJoinMs: number;
   /** The log time at which the latest fault was reported. Format 2 does not have it. */
   reportedMs?: number;
-  /** The latest fault as it was reported, unless it is the first. Its series are updated like those of `alert`. */
+  /**
+   * The latest fault as it was reported. It is absent while the alert has had only one fault. Its `series` and
+   * `seriesCount` are kept up to date, like those of `alert`.
+   */
   laterFault?: Alert;
-  /** How the last series to leave ended, among those that joined for `laterFault`. */
+  /**
+   * The transition that ended the alert of the member that left most recently, of those that joined for `laterFault`.
+   */
   laterEnding?: Transition;
 }
 
@@ -65,7 +73,10 @@ export class SharedAlerts {
     return alive.map(({ alert, members }) => withMembers(alert, this.kindOf(alert), members));
   }
 
-  /** Returns the open episode of each shared alert, with the figures of its own series while any of them fires. */
+  /**
+   * Returns the open episode of each shared alert. An episode has the figures of the members that joined for its fault
+   * or, if none of those still fires, of the other members.
+   */
   episodes(): Alert[] {
     const alive = [...this.byKey.values()].filter(({ members }) => members.size > 0);
     return alive.map(({ alert, members, laterFault }) => {
@@ -207,7 +218,8 @@ function withMembers(
     (lowerIsWorse ? threshold - current : current - threshold) / (Math.abs(threshold) || 1);
   const order = (a: Alert, b: Alert): number =>
     Number(b === first?.alert) - Number(a === first?.alert) ||
-    // The shared alert is recovering only once every member is, and then since the last of them.
+    // Members that are not recovering come first, and then those that began to recover last. So the shared alert is
+    // recovering only once every member is, and it shows the time at which the last one began to.
     (b.recoveringSince ?? Infinity) - (a.recoveringSince ?? Infinity) ||
     badness(b) - badness(a) ||
     (a.id < b.id ? -1 : 1);

@@ -9,7 +9,10 @@ import type { Example } from './example.js';
 
 /** Of a metric's requests in one minute, this many of the slowest are kept, and as many of those that failed. */
 const SLOWEST = 3;
-/** So is the slowest request of up to this many other routes: those that are the farthest above their own mean. */
+/**
+ * The slowest request of each other route is kept too, for up to this many routes. If there are more, those requests
+ * are kept that are slowest in proportion to the mean of their series.
+ */
 const OTHER_ROUTES = 5;
 /** A metric has at most this many open minutes. When another begins, the one that was used longest ago is closed. */
 const MAX_OPEN_MINUTES = 3;
@@ -41,8 +44,8 @@ export interface ExampleBookState {
 }
 
 /**
- * Chooses the examples of each metric and minute. It holds only the last few minutes, which is where alerts find
- * theirs, and writes the examples of a minute to history when it closes that.
+ * Chooses the examples of each metric and minute. It holds only the last few minutes, which are called open, and alerts
+ * take their examples from those. When it closes a minute, it writes that minute's examples to history.
  */
 export class ExampleBook {
   /** Each metric's open minutes, with the one that was used last at the end. */
@@ -131,7 +134,7 @@ export class ExampleBook {
   }
 }
 
-/** Turns away most requests before their labels have to be parsed. */
+/** Whether a request is sure not to be kept in this list. This rejects most requests before their labels are parsed. */
 function isHopeless(list: readonly OpenExample[], serial: number, valueMs: number, excess: number): boolean {
   if (list.length < SLOWEST || valueMs > list[SLOWEST - 1].example.valueMs) return false;
   let isLeastExcess = list.length === SLOWEST + OTHER_ROUTES;

@@ -3,7 +3,7 @@ import { formatTime } from '../../codec/units.js';
 
 export const TRACE_ID_PLACEHOLDER = '{traceId}';
 
-/** One request that was slow or failed. It has a path, a trace id or both, and those are its sender's text. */
+/** One request that was slow or failed. It has a path, a trace id or both, which are text that the sender supplied. */
 export interface Example {
   /** Wall time. */
   readonly timeMs: number;
@@ -53,7 +53,7 @@ export function withExampleLink<View extends { example?: ExampleView }>(
   return view.example ? { ...view, example: withTraceLink(view.example, template) } : view;
 }
 
-/** Sorts the slowest first, and of two that are as slow, the later. */
+/** Sorts the slowest first. Of two that are equally slow, the later one comes first. */
 export function bySlowest(a: Pick<Example, 'timeMs' | 'valueMs'>, b: Pick<Example, 'timeMs' | 'valueMs'>): number {
   return b.valueMs - a.valueMs || b.timeMs - a.timeMs;
 }

@@ -1,13 +1,14 @@
-// Finds the cause of a trouble among the suspects, the calls that are plainly slow or failing. From a service in trouble
-// it follows the suspect calls downward, gives the time that each has added to a service or a dependency, and takes the
-// largest sum.
+// Finds the cause of an incident among the suspects, which are the calls that are plainly slow or failing. The search
+// begins at a service that has an alert, and follows the suspect calls to its dependencies, and on to theirs. It
+// charges the time that each call has added, or the call's failures, to one service or dependency. The one with the
+// largest sum is the cause.
 
 import { namesOneDependency, OWN_TIME } from '../../codec/call-key.js';
 import type { Labels } from '../../codec/series-key.js';
 import type { CallReport } from '../alerts/call-report.js';
 import type { BlamedCall, SlowRequest } from './incident.js';
 
-/** The largest sum has to be this share of all sums to count as the cause. */
+/** The service or dependency with the largest sum is the cause only if it has at least this share of the total. */
 const PLAIN_SHARE = 0.4;
 /** A link is about as slow as a call if it adds at least this share of the time that the call adds. */
 const ALIKE_SHARE = 0.25;
@@ -30,7 +31,7 @@ export interface Blame {
 
 interface Candidate {
   weight: number;
-  /** The suspect that has given it the most. */
+  /** The suspect that has added the most to `weight`. */
   heaviest: CallReport;
   readonly service: string | undefined;
 }
@@ -40,11 +41,17 @@ export class SuspectGraph {
   private readonly byMetric = new Map<string, CallReport[]>();
   /** For each service, the services with which it has a suspect link, and `OWN_TIME` if its own time is suspect. */
   private readonly suspectSides = new Map<string, Set<string>>();
-  /** For each service, the suspect links from it and to it. For each dependency, the services whose calls to it are suspect. */
+  /**
+   * `links` has, for each service, the suspect links from it and to it. `callers` has, for each dependency, the
+   * services whose calls to it are suspect.
+   */
   private readonly links = new Map<string, CallReport[]>();
   private readonly callers = new Map<string, Set<string>>();
 
-  /** @param hasAlert says whether a service has an alert, which shows that it is in trouble though it has no suspect. */
+  /**
+   * @param hasAlert says whether a service has an alert. An alert shows that the service is in trouble even if none of
+   * its calls is a suspect.
+   */
   constructor(
     suspects: readonly CallReport[],
     private readonly hasAlert: (metric: string) => boolean,
@@ -110,7 +117,10 @@ export class SuspectGraph {
     return this.byMetric.get(metric) ?? [];
   }
 
-  /** Returns the suspects that these symptoms show, and all suspects of the services that those lead to. */
+  /**
+   * Returns the suspect calls that match these symptoms, then the suspect calls of the services that those call, and so
+   * on down the graph.
+   */
   private reach(symptoms: readonly Symptom[], onlyFailed: boolean): Set<CallReport> {
     const isShownBy = (suspect: CallReport, { labels, call = suspect.name }: Symptom): boolean =>
       call === suspect.name && isWithin(suspect.labels, labels);
@@ -129,15 +139,17 @@ export class SuspectGraph {
   }
 
   /**
-   * Returns the service that a suspect counts against. That is undefined for a dependency that is a cause of its own, and
-   * null for a call that only passes on what other suspects show.
+   * Returns the service to charge with a suspect's added time or failures. It returns undefined if the dependency that
+   * is called is to be charged and is not a watched service, such as a database. It returns null if nothing is to be
+   * charged, as when other suspects already account for this one.
    */
   private serviceToBlame(suspect: CallReport, isFailing: boolean): string | undefined | null {
     const { metric, name, isLink, isService, hasFailed } = suspect;
     const failsBelow = (service: string): boolean =>
       this.of(service).some((its) => its.hasFailed && its.name !== OWN_TIME);
     if (name === OWN_TIME) return hasFailed && (!isFailing || failsBelow(metric)) ? null : metric;
-    // A service whose network or processor is slow has many slow links, where each of its peers has only the one.
+    // A service whose network or processor is slow has many slow links, whereas each service at the other end has only
+    // one. So the end with more slow links is blamed.
     if (isLink) return hasFailed ? null : this.degreeOf(metric) > this.degreeOf(name) ? metric : name;
     const below = this.of(name).filter((its) => its.hasFailed || !isFailing);
     const hasSlowLink = !isFailing && this.of(metric).some((its) => its.isLink && its.name === name);
@@ -169,7 +181,7 @@ function addedMsOf({ currentMs, normalMs }: CallReport): number {
   return Math.max(0, currentMs - normalMs);
 }
 
-/** Whether a call's labels agree with these, as far as the call has them. */
+/** Whether a call has the wanted value for each label in `wanted`. A label that the call lacks is ignored. */
 function isWithin(ofCall: Labels, wanted: Labels): boolean {
   return Object.entries(wanted).every(([name, value]) => !Object.hasOwn(ofCall, name) || ofCall[name] === value);
 }

@@ -8,12 +8,15 @@ import type { RuleTraits } from '../settings.js';
 import type { SuspectGraph, Symptom } from './blame.js';
 import { type Incident, urgencyOf } from './incident.js';
 
-/** A rule that learns usually fires this long after a plain trouble has begun. */
+/** A rule that learns what is normal usually fires this long after an obvious trouble has begun. */
 const USUAL_DELAY_MS = 3 * MINUTE;
 
 export type Diagnosis = Pick<Incident, 'cause' | 'blamed' | 'lead' | 'request'>;
 
-/** Says whether an alert is about slow requests or about bad ones. One that is about neither has no cause among calls. */
+/**
+ * Says whether an alert is about slowness or about bad samples. If it is about neither, this returns undefined, and the
+ * alert's cause is not looked for among the calls.
+ */
 export type BlameOf = (alert: Alert) => RuleTraits['blames'];
 
 /** @param alerts at least one, in the order in which they fired. */
@@ -48,7 +51,8 @@ export function diagnose(
 export function onsetOf(alert: Alert): [fromMs: number, toMs: number] {
   const onset = kindOfAlert(alert).onset?.(alert);
   const beganAt = alert.beganAt ?? alert.joinedAt ?? alert.startsAt;
-  // Stray slow samples can date a trouble too early. A rule that fired long after that date may have needed less time.
+  // A few stray slow samples can make `beganAt` too early. So if the alert fired long after `beganAt`, the trouble may
+  // have begun as late as the usual delay before it fired.
   const firedAt = alert.joinedAt ?? alert.startsAt;
   return [beganAt, onset ? beganAt + onset.noticedAfterMs : Math.max(beganAt, firedAt - USUAL_DELAY_MS)];
 }

@@ -12,13 +12,19 @@ import { OpenIncident, type OpenIncidentState } from './open-incident.js';
 import { type Suspect, Suspects } from './suspects.js';
 
 export const MAX_INCIDENTS = 10_000;
-/** With this many incidents open, any further alert joins the newest. */
+/** With this many incidents open, an alert that would open another joins the newest one instead. */
 const MAX_OPEN = 500;
-/** The open incidents take the latest figures of their alerts this often, and less often if there are very many alerts. */
+/**
+ * In a review, the open incidents take the latest figures of their alerts. Reviews are `leastMs` apart, or `msPerAlert`
+ * for each pending or firing alert if that is longer.
+ */
 const REVIEW = { leastMs: 10 * SECOND, msPerAlert: 10 };
-/** Transitions wait for the end of their log entry, when their culprits are known, unless there are this many. */
+/**
+ * A transition is put into an incident only at the end of its log entry, when its culprits are known. If this many are
+ * waiting, they are put in at once.
+ */
 const MAX_WAITING = 1000;
-/** A call that turns suspect this long after an incident has opened is not its cause. */
+/** A call whose trouble began more than this long after an incident opened is not taken for the incident's cause. */
 const LATE_SUSPECT_MS = MINUTE;
 
 export interface IncidentBookState {
@@ -41,9 +47,9 @@ export interface IncidentContext {
 }
 
 /**
- * Sorts alerts into incidents, and keeps those. An alert joins an open incident if it has the same cause, or if its
- * trouble began together with that of the incident. It is deterministic, so a replay makes the same incidents under the
- * same ids. It is given log times.
+ * Sorts alerts into incidents, and stores the incidents. An alert joins an open incident if it has the same cause, or
+ * if its trouble began together with that of the incident. The book is deterministic, so a replay makes the same
+ * incidents under the same ids. Each `nowMs` that it is given is a log time.
  */
 export class IncidentBook {
   /** The incidents, oldest first. The record of an open one is replaced at each `update` that changes it. */
@@ -100,7 +106,7 @@ export class IncidentBook {
     if (this.waiting.push(transition) >= MAX_WAITING) this.placeWaiting(nowMs);
   }
 
-  /** Puts the firing alerts that are in no incident into one. Those are the alerts that an earlier version raised. */
+  /** Finds an incident for each firing alert that has none, because an earlier version of Lagwatch raised it. */
   adoptStrays(nowMs: number): void {
     this.placeWaiting(nowMs);
     const strays = this.context.all().filter((alert) => isMember(alert) && !this.byAlert.has(alert.id));
@@ -114,7 +120,10 @@ export class IncidentBook {
     if (open) this.touched.add(open);
   }
 
-  /** Call at the end of each log entry that had transitions, and when time passes. @returns the incidents that changed. */
+  /**
+   * Call at the end of each log entry that had transitions, and when time passes.
+   * @returns the incidents that changed.
+   */
   update(nowMs: number): Incident[] {
     this.placeWaiting(nowMs);
     if (nowMs >= this.dueAt) this.review(nowMs);
@@ -220,7 +229,8 @@ export class IncidentBook {
     const alerts = this.context.all();
     for (const alert of alerts) {
       const incidents = this.byAlert.get(alert.id) ?? [];
-      // The figures of a shared alert are those of its worst fault, so its earlier incidents take only its recovery.
+      // A shared alert has the figures of its worst series, which may belong to another fault than an earlier
+      // incident's. So only its newest incident takes them, unless the whole alert is recovering.
       for (const open of incidents) if (open === incidents.at(-1) || alert.recoveringSince) open.update(alert);
     }
     for (const open of this.open.values()) this.touched.add(open);
@@ -232,7 +242,8 @@ export class IncidentBook {
     const { troubled } = open;
     const { id, startsAt, pages, lead } = open.incident;
     const isFirst = pages.length === 0;
-    // A new fault under an alert was diagnosed by its own part, which the alert's later figures no longer tell apart.
+    // An incident is not diagnosed again if one of its alerts is in another incident too. Each fault of that alert was
+    // diagnosed from the route or host that had it, and the alert's later figures mix the faults.
     const isShared = troubled.some((alert) => (this.byAlert.get(alert.id)?.length ?? 0) > 1);
     if (troubled.length > 0 && !isShared) {
       const graph = this.graphOf(suspects.filter(({ beganAt }) => beganAt <= startsAt + LATE_SUSPECT_MS));
@@ -255,7 +266,7 @@ export class IncidentBook {
   }
 }
 
-/** An alert that wakes nobody is in no incident, and nor is one about Lagwatch itself. */
+/** Whether an alert belongs in an incident. Historic alerts, `info` alerts and those about Lagwatch itself do not. */
 function isMember(alert: Alert): boolean {
   return !alert.historic && urgencyOf(alert.severity) > 0 && !isNotice(alert);
 }

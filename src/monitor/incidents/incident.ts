@@ -1,11 +1,15 @@
 import type { Labels } from '../../codec/series-key.js';
 import type { Alert } from '../alerts/alert.js';
 
-/** What is to blame for an incident. A wrong cause is worse than none, so `call` is null unless the evidence is plain. */
+/**
+ * What is to blame for an incident. A wrong cause is worse than none, so `call` is null unless the evidence is plain.
+ */
 export interface Cause {
   /** The service at fault. */
   readonly metric: string;
-  /** The part of it that is at fault. There are none if all of it is, or if that is not known. */
+  /**
+   * The labels of the part of that service that is at fault. Empty if the whole service is, or if that is not known.
+   */
   readonly labels: Labels;
   /** The dependency of that service in which the trouble lies, if that is not a watched service itself. */
   readonly call: string | null;
@@ -13,14 +17,17 @@ export interface Cause {
 
 /** The call that accounts for most of an incident, with the mean time that a request spends in it. */
 export interface BlamedCall {
-  /** The service that makes the call, and the dependency or `OWN_TIME`. */
+  /** `caller` is the service that makes the call, and `name` is the dependency that it calls, or `OWN_TIME`. */
   readonly caller: string;
   readonly name: string;
   readonly isLink: boolean;
   readonly hasFailed: boolean;
   readonly currentMs: number;
   readonly normalMs: number;
-  /** How much trouble all calls put down to the cause: the added milliseconds, or the failures, in each second. */
+  /**
+   * The sum over all the calls that are charged to the cause: the milliseconds of waiting that they add each second or,
+   * for an incident of failures, their failures each second.
+   */
   readonly weight: number;
 }
 
@@ -38,14 +45,17 @@ export interface Incident {
   readonly state: 'open' | 'recovering' | 'resolved';
   /** The highest severity of its alerts. */
   readonly severity: string;
-  /** When the trouble began, and when its first alert fired. */
+  /** `beganAt` is when the trouble began, and `startsAt` is when the incident's first alert fired. */
   readonly beganAt: number;
   readonly startsAt: number;
-  /** When the trouble stopped, if that is known, and when the last alert ended. */
+  /**
+   * `recoveredAt` is when the trouble stopped. An alert that ended without having been recovering counts as having
+   * stopped when it ended. `endsAt` is when the last alert ended.
+   */
   readonly recoveredAt: number | null;
   readonly endsAt: number | null;
   readonly acknowledgedAt: number | null;
-  /** The services that it has touched, with the one at fault first. */
+  /** The services that are involved in the incident, with the one at fault first. */
   readonly metrics: readonly string[];
   /** Those of `metrics` whose calls show that they are in trouble because of the cause. */
   readonly affected: readonly string[];

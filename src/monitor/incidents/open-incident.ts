@@ -16,11 +16,17 @@ const TOGETHER_MS = 75 * SECOND;
  * Another cause that shows later is more likely that of a second fault.
  */
 const SETTLING_MS = 3 * MINUTE;
-/** For this long after an incident has opened, a trouble that another rule finds can still be a part of it. */
+/**
+ * An alert of a rule that is new to an incident is taken to have the incident's cause only if its trouble began no
+ * later than this long after the incident opened.
+ */
 const WORSENING_MS = 10 * MINUTE;
-/** A fresh diagnosis replaces an earlier one only if it shows at least this share of the trouble. */
+/** A fresh diagnosis replaces an earlier one only if the trouble that it measures is at least this share as large. */
 const STILL_STRONG = 0.9;
-/** An incident follows the figures of its first `followed` alerts, and lists no more than these other numbers say. */
+/**
+ * An incident keeps the latest figures of only its first `followed` alerts. The other numbers limit how many alerts,
+ * metrics and timeline entries it lists.
+ */
 const MOST = { followed: 50, alerts: 1000, metrics: 200, timeline: 100 };
 
 export interface OpenIncidentState {
@@ -30,7 +36,7 @@ export interface OpenIncidentState {
   readonly beganBy: number;
   /** The ids of its alerts that still fire. */
   readonly firing: readonly string[];
-  /** Its first alerts as they last were, in the order in which they fired. */
+  /** The latest copies of its first `MOST.followed` alerts, in the order in which they fired. */
   readonly followed: readonly Alert[];
 }
 
@@ -62,7 +68,7 @@ export class OpenIncident {
     return fromMs <= this.beganBy + TOGETHER_MS && toMs >= beganAt - TOGETHER_MS;
   }
 
-  /** Whether an alert has this incident's cause. One whose trouble began after this one's stopped never has. */
+  /** Whether an alert has this incident's cause. It never has if its trouble began after the incident's had stopped. */
   sharesCause(alert: Alert, { cause: its, blamed }: Diagnosis): boolean {
     const { cause, startsAt, recoveredAt } = this.incident;
     if (recoveredAt !== null && onsetOf(alert)[0] > recoveredAt) return false;
@@ -71,10 +77,10 @@ export class OpenIncident {
     if (isAnotherTrouble && onsetOf(alert)[0] > startsAt + WORSENING_MS) return false;
     if (its.call !== null && its.call === cause.call && namesOneDependency(its.call)) return true;
     if (its.metric !== cause.metric) return false;
-    // The calls have led from another service to this one.
+    // The alert is on another service, whose suspect calls lead to the service that is at fault in this incident.
     if (alert.metric !== its.metric) return true;
     if (blamed && this.incident.blamed) return its.call === cause.call && isSamePlace(its, cause, true);
-    // A rule that reports a new fault under its alert has seen that the part was well after the first fault began.
+    // An alert with `joinedAt` reports a new fault under a shared alert, so it is not taken for the known one.
     return alert.joinedAt === undefined && isSamePlace(its, cause, false);
   }
 
@@ -203,7 +209,10 @@ function including(items: readonly string[], item: string, most: number): readon
   return items.length >= most || items.includes(item) ? items : [...items, item];
 }
 
-/** @param mayBeUnknown whether a cause with no labels agrees with any other. */
+/**
+ * Whether two causes name the same part of a service, which means that one has all the labels of the other.
+ * @param mayBeUnknown whether a cause with no labels agrees with any other.
+ */
 function isSamePlace(a: Cause, b: Cause, mayBeUnknown: boolean): boolean {
   const [ofA, ofB] = [Object.entries(a.labels), Object.entries(b.labels)];
   if (ofA.length === 0 || ofB.length === 0) return mayBeUnknown || ofA.length === ofB.length;

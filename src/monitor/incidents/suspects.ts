@@ -3,8 +3,9 @@ import { MINUTE, SECOND } from '../../codec/units.js';
 import type { CallReport } from '../alerts/call-report.js';
 
 /**
- * A suspect is dropped if it has not been reported again for `ms`, or for `gaps` gaps between its calls if that is longer.
- * No report says that a call has stopped failing, so a failing one is dropped sooner.
+ * A suspect is dropped if it has not been reported again for `ms`, or for `gaps` times the mean gap between its calls
+ * if that is longer, up to `mostMs`. No report says that a call has stopped failing, so for a failing call the shorter
+ * `failingMs` takes the place of `ms`.
  */
 const FORGOTTEN = { ms: 3 * MINUTE, failingMs: MINUTE, gaps: 8, mostMs: 10 * MINUTE };
 const MAX_SUSPECTS = 5000;

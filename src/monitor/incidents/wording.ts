@@ -7,7 +7,10 @@ import type { BlamedCall, Cause, Incident } from './incident.js';
 
 const MAX_NAMED_SERVICES = 5;
 
-/** Says in one line what is wrong and since when: "checkout is slow: /pay takes 410 ms, normally 45 ms, since 14:02 UTC". */
+/**
+ * Says in one line what is wrong and since when, as in
+ * "checkout is slow: /pay takes 410 ms, normally 45 ms, since 14:02 UTC".
+ */
 export function titleOf({ lead, request, beganAt }: Pick<Incident, 'lead' | 'request' | 'beganAt'>): string {
   const headline = request
     ? `is slow: ${nameOfRequest(lead.part ?? {})} takes ${levels(request)}`

@@ -18,8 +18,8 @@ const SLICES = 5;
 
 const FIELDS = new Fields();
 /**
- * The window is cut into slices of time. This is when the slice that is being filled began, and the time of its newest
- * sample.
+ * The window is cut into slices of time. `OPENED_AT` is when the slice that is being filled began, and `NEWEST_AT` is
+ * the time of its newest sample.
  */
 const OPENED_AT = FIELDS.add('openedAt', { initial: -Infinity });
 const NEWEST_AT = FIELDS.add('newestAt', { initial: -Infinity });

@@ -41,7 +41,7 @@ export interface ProbeState {
 
 export interface ProbeBoardState {
   readonly probes: readonly (readonly [string, ProbeState])[];
-  /** For each probe that is no longer configured: when it was removed, in the monitor's own time. */
+  /** For each probe that is no longer configured: the log time at which it was removed. */
   readonly removed: readonly (readonly [string, number])[];
 }
 

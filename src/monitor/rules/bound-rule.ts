@@ -44,14 +44,15 @@ export interface Binding<Spec extends Condition = Condition> {
   readonly plan: RowPlan;
   readonly averages: AverageSet;
   /**
-   * A part of a service is a row for one of its routes or hosts. When the rule is bound to series, `parts` says which
-   * of a series' merged rows are its parts. When it is bound to such parts, `part` says which sort they are.
+   * A part of a service, such as one of its routes or hosts, has a merged row. If this layout is that of a series,
+   * `parts` says which of the series' merged rows are its parts under this rule. If the layout is that of a part,
+   * `part` is the rule's name for that sort of part, such as `instance`.
    */
   readonly parts: PartRange;
   readonly part?: string;
 }
 
-/** The base class of every kind of rule. It places the rule's fields in the row, and begins its alerts. */
+/** The base class of every judge. It places the rule's fields in the row, and begins the rule's alerts. */
 export abstract class BoundRule<Spec extends Condition = Condition, Evidence = object> implements RowRule {
   readonly rule: LoadedRule<Spec>;
   readonly hotEnd: number;

@@ -17,7 +17,7 @@ export interface RuleKind<
   Spec extends Condition = Condition,
   Evidence extends object = object,
 > extends AlertKind<Evidence> {
-  /** The kind's keys in a config, each of them optional. One is named as `type`, and selects the kind. */
+  /** The kind's keys in a config, each of them optional. The key whose name equals `type` selects the kind. */
   readonly keys: Keys;
   /** The common keys, such as `minSamples`, that this kind does not read. A config that sets one is refused. */
   readonly refuses?: readonly string[];
@@ -54,7 +54,7 @@ export interface RuleKind<
    * rule's signal.
    */
   bind(binding: Binding<Spec>): BoundRule | undefined;
-  /** Like `bind`, for the series of a service's calls. Only a kind that has this matches those. */
+  /** Like `bind`, for the series of a service's calls. The rules of a kind that lacks this method judge no calls. */
   bindCall?(binding: Binding<Spec>, hasFailed: boolean): BoundRule;
 }
 

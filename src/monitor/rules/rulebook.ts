@@ -76,7 +76,10 @@ export class Rulebook {
     return indexes.filter((index) => selects({ labels: rules[index].labels, except: rules[index].except }, subject));
   }
 
-  /** The indexes of the rules that judge a call: those with an alert for a whole service, of a kind that can. */
+  /**
+   * Returns the indexes of the rules that judge a call. Such a rule matches the call's request, is of a kind that has
+   * `bindCall`, has no `by`, and has an `alertBy` that names only labels which the call has.
+   */
   rulesForCall({ metric, labels }: Subject): number[] {
     return this.rulesFor({ metric, labels: askedLabels(labels) }).filter((index) => {
       const rule = this.rules[index];

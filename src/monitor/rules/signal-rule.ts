@@ -36,7 +36,10 @@ export abstract class SignalRule<Spec extends Condition, Evidence = object> exte
   /** For a rule that ends by a test of recovery: returns since when the series has seemed well, by its timestamps. */
   protected calmSince?(series: Series): number | undefined;
 
-  /** Called when an alert begins, by a rule that can tell a new fault from a known one. See `SharedAlertMember`. */
+  /**
+   * Called when an alert begins. Returns when the series' latest stretch of plainly healthy samples began, if the rule
+   * knows. A shared alert uses that to tell a new fault from one that it has reported already.
+   */
   protected wellAt?(series: Series): number | undefined;
 
   /** Returns the log time at which the alert ends if no further sample comes, and the reason to report then. */
@@ -74,7 +77,8 @@ export abstract class SignalRule<Spec extends Condition, Evidence = object> exte
   private endingWithoutSamples(series: Series, instance: AlertInstance): IdleEnding {
     const staleAt = this.rule.onStale === 'keep' ? Infinity : series.staleAt;
     const early = this.idleEnding?.(series, instance);
-    // Whether the series is gone shows only once that time has come, so until then its timer has to be set.
+    // With `onStale: keep`, the alert ends early only if the series is gone while its service goes on. That is known
+    // only at the time of the early ending, so until then the ending is returned, to make the row's timer go off.
     const isKept = this.rule.onStale === 'keep' && !early?.isGone && this.context.timeline.nowMs > (early?.atMs ?? 0);
     return early && !isKept && early.atMs < staleAt ? early : { atMs: staleAt, reason: 'stale' };
   }

@@ -6,7 +6,10 @@ import { stableId } from '../../codec/stable-id.js';
 import type { SeriesTable } from './series-table.js';
 import type { Series } from './series.js';
 
-/** Past this many expired series the oldest are forgotten, so that an id in a label cannot fill the memory. */
+/**
+ * Past this many expired series the oldest are forgotten. Otherwise a label with ever new values, such as a request id,
+ * could fill the memory.
+ */
 const MAX_EXPIRED_SERIES = 500_000;
 
 /** A series that has expired, as a checkpoint stores it. */
@@ -39,7 +42,10 @@ export interface CatalogueEntry extends HistoryOwner, Subject {
 export class Catalogue {
   /** The expired series, in the order in which they expired. */
   expired = new RecordSet<ExpiredSeries>();
-  /** These maps give the numbers of the records in `expired`: by metric, with calls apart, and by series id. */
+  /**
+   * These maps find the numbers of the records in `expired`: those of calls by metric, those of all other series by
+   * metric, and all of them by series id.
+   */
   private readonly callsByMetric = new Map<string, Set<number>>();
   private readonly byMetric = new Map<string, Set<number>>();
   private readonly byId = new Map<string, number[]>();

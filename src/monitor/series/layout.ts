@@ -45,7 +45,8 @@ export interface PartRange {
 
 /**
  * Says what lies where in a row: the series' own fields, its averages, its percentile window, its trend, the ref of
- * each merged row that it feeds, and a slice for each rule. All rows with the same settings and rules share one layout.
+ * each merged row that it feeds, and the fields of each rule. All rows with the same settings and rules share one
+ * layout.
  */
 export class Layout {
   readonly plan = new RowPlan();
@@ -69,7 +70,10 @@ export class Layout {
   readonly idleRules: readonly LoadedRule[];
   /** Whether the row itself is judged by a rule that fires when samples stop. */
   readonly firesWhenIdle: boolean;
-  /** Where the refs of the series' merged rows lie: one for each of `mergingRules`, and `partCount` for its parts. */
+  /**
+   * The offsets in a row of the refs of the series' merged rows. At `mergedAt` there is one ref for each of
+   * `mergingRules`, and at `partsAt` there are the `partCount` refs of the service's parts that the series belongs to.
+   */
   readonly mergedAt: number;
   readonly partsAt: number;
   readonly partCount: number;

@@ -17,18 +17,18 @@ export interface BudgetStanding {
 }
 
 /**
- * Judges by one rule all the rows that have the same fields. Its times are log times: wall times with the clock's jumps
- * taken out. A change that needs no sample, such as the end of a wait, is dated to the instant at which it fell due, so
- * the outcome does not depend on when the clock ticks.
+ * A judge, which applies one rule to all the rows of one layout. Its times are log times: wall times with the clock's
+ * jumps taken out. A change that needs no sample, such as the end of a wait, is dated to the instant at which it fell
+ * due, so the outcome does not depend on when the clock ticks.
  */
 export interface RowRule {
   readonly rule: LoadedRule;
-  /** The offset in the row at which the fields end that this rule touches for every sample. */
+  /** The offset in the row just past the last of the fields that this rule touches for every sample. */
   readonly hotEnd: number;
 
   /**
-   * For the rule of a merged row that does no more than count a successful sample of up to this value. Such samples may
-   * then reach it as sums, through `takeRoutine`, and not one by one through `judge`.
+   * Set if the rule does no more with a successful sample of up to this many milliseconds than count it. On a merged
+   * row, such samples may then reach the rule as sums, through `takeRoutine`, and not one by one through `judge`.
    */
   readonly routineUpToMs?: number;
 
@@ -59,8 +59,8 @@ export interface RowRule {
   readyAt?(series: Series): number | undefined;
 
   /**
-   * For a rule that keeps an error budget on merged rows: how much of it is left at this log time. The answer appears in
-   * `/v1/objectives`, in `/metrics` and on the service's page.
+   * For a rule that keeps an error budget on merged rows: how much of it is left at this log time. The answer appears
+   * in `/v1/objectives`, in `/metrics` and on the service's page.
    */
   standing?(series: Series, clockMs: number): BudgetStanding;
 

@@ -30,18 +30,19 @@ export class SeriesTable {
   readonly sample = new Sample();
   /** The layouts, indexed by their numbers. */
   readonly layouts: Layout[] = [];
-  /** The number of series, without the rows that belong to rules. */
+  /** The number of series, without the series of calls and the rows that belong to rules. */
   size = 0;
   /** The series of each metric. */
   readonly metrics = new RefLists<string>();
   /** The calls of each metric, and their number. They do not count in `size`. */
   readonly calls = new RefLists<string>();
   callCount = 0;
-  /** The series of each metric whose samples are requests that failed. */
+  /** For each metric, its series of failures: those whose samples are requests that failed. */
   readonly failureSeries = new RefLists<string>();
   /**
-   * The rows of each layout that a rule may still have to learn. A row is listed when it is allocated or reset, and
-   * whoever finds it ready takes it out, so samples pay nothing for this. No alert depends on it, and it is not stored.
+   * For each layout, the rows on which a rule may still be learning what is normal. A row is listed when it is
+   * allocated or reset. The query that finds its rules ready removes it, so the list costs a sample nothing. No alert
+   * depends on the list, and it is not stored.
    */
   readonly learning = new RefLists<Layout>();
   nextSerial = 1;

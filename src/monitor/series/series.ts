@@ -74,7 +74,7 @@ export class Series implements Row, Subject {
     return this.table.keyOf(this.ref);
   }
 
-  /** The series' id in the REST API. A row that belongs to a rule has none. */
+  /** The series' id in the REST API. It is null for the series of a call, and for a row that belongs to a rule. */
   get id(): string | null {
     return this.role === 'series' ? this.table.idOf(this.ref) : null;
   }
@@ -256,7 +256,7 @@ export class Series implements Row, Subject {
     this.layout.averages.addToMean(this, this.sample);
   }
 
-  /** Forgets the samples, but not when the last one arrived, and frees all memory outside the row. */
+  /** Forgets the samples, and frees all memory outside the row. The time at which the last sample arrived is kept. */
   clear(): void {
     const { state, at, layout } = this;
     layout.averages.clear(this);

@@ -3,14 +3,20 @@ import type { RowPlan } from '../../codec/row-plan.js';
 import type { Series } from './series.js';
 
 const FIELDS = new Fields();
-/** Until this timestamp the series is in the open tick of every collector. It is 0 if one has to be asked again. */
+/**
+ * Until this timestamp the series is in the open tick of every collector. It is 0 if the series is missing from the
+ * tick of any collector, so that its next sample calls `enterTick` again.
+ */
 const OPEN_UNTIL = FIELDS.add('openUntil');
 /** The running totals: the newest timestamp, the number of samples, and the number of requests they stand for. */
 const LAST_AT = FIELDS.add('lastAt');
 const COUNT = FIELDS.add('count');
 const WEIGHT = FIELDS.add('weight');
 
-/** A rule's agent in the row of a series, which passes the series' sums on at the end of each tick of a few seconds. */
+/**
+ * The judge that a rule over a whole service has in the row of each series. At the end of each tick, which lasts a few
+ * seconds, it passes the series' sums on to the parts of the service.
+ */
 export interface TickCollector {
   /** Puts the series in the open tick. @returns the timestamp at which that ends, or 0 if the sample is too old. */
   enterTick(series: Series): number;

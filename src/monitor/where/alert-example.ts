@@ -11,11 +11,15 @@ export function troubleBeganAt(
   { beganAt, startsAt, joinedAt }: Pick<Alert, 'beganAt' | 'startsAt' | 'joinedAt'>,
   { forMs }: LoadedRule,
 ): number {
-  // A rule that cannot tell judges an average, which crosses its limit a little after the slow requests have begun.
+  // A rule with a fixed limit or an objective sets no `beganAt`. The figure that it judges, such as an average, may
+  // cross the limit some time after the bad requests have begun, so the minute before the breach counts too.
   return beganAt ?? (joinedAt ?? startsAt) - forMs - MINUTE;
 }
 
-/** Whether a series with these labels is one that the alert covers, and that its first culprit or else its part names. */
+/**
+ * Whether a series with these labels can supply the alert's example. The alert has to cover the series. The series also
+ * has to have the labels of the alert's first culprit or, if there is no culprit, those of the alert's `part`.
+ */
 export function isBlamed(
   labels: Labels,
   rule: LoadedRule,
@@ -29,7 +33,10 @@ export function isBlamed(
   return selects(rule, { metric: alert.metric, labels });
 }
 
-/** Returns the slowest of the examples that show what the rule looks for. For a rule on failures, those have failed. */
+/**
+ * Returns the slowest of the examples that show what the rule looks for. For a rule on slowness, that is any example.
+ * For a rule that counts bad samples, it is one that has failed or is slower than the rule's limit.
+ */
 export function worstOf(examples: readonly Example[], { traits }: LoadedRule): Example | undefined {
   const { blames, badAboveMs = Infinity } = traits;
   const isBad = ({ hasFailed, valueMs }: Example): boolean =>

@@ -22,7 +22,11 @@ const [AFFECTED_LEVEL, CLEAR_LEVEL] = [levelsFor(1.2), levelsFor(1.5)];
 /** The evidence, as a squared z-score, that is needed to say that all series are affected alike. */
 const ALIKE_EVIDENCE = 30;
 const STRONG = 3;
-/** If the other cells are affected too, the suspects are blamed only if they have this share of the total excess. */
+/**
+ * A suspect here is a set of labels that may be a culprit, and a cell's excess is how far its recent samples are above
+ * their normal. If the other cells are affected too, the suspects are blamed only if they have this share of the total
+ * excess.
+ */
 const LEAST_SHARE = 0.4;
 /** While the evidence is not strong, the suspects are blamed only if they have this share of the total excess. */
 const LEAST_EARLY_SHARE = 0.75;

@@ -30,19 +30,26 @@ const LEAST_BAD_SHARE = 0.3;
 /** A breach counts as long-standing if the baseline's share of bad samples is at least this much of the recent one. */
 const LASTING_SHARE = 0.8;
 /**
- * A label value has stopped reporting if it had `leastSamples` in the medium span, and has under this `share` of them
- * in the short one. With steady traffic the share is a twelfth.
+ * A label value has stopped reporting if it had at least `leastSamples` samples in about the last four minutes (the
+ * `MEDIUM` span), and under `share` of that number in about the last 20 seconds (the `SHORT` span). With steady traffic
+ * that share would be a twelfth.
  */
 const STOPPED = { leastSamples: 30, share: 0.003 };
 
-/** The sums of one span of recent time. `rows` has the failures apart, and `sums` has each cell's requests together. */
+/**
+ * The sums of one span of recent time. `sums` has one set of sums for each cell, over all its requests. `rows` has one
+ * set for the successes of each cell, followed by one for each series of failures. `failed` counts the failures.
+ */
 interface Recent {
   readonly rows: Float64Array;
   readonly sums: Float64Array;
   readonly failed: number;
 }
 
-/** What the past says of the cells. Each function is absent if too few samples are known to tell. */
+/**
+ * The cells' past, with which their recent samples are compared. `rows` has its sums, laid out like those of `Recent`.
+ * Each of the two functions is absent if there are too few past samples for it.
+ */
 interface Baseline {
   readonly rows: Float64Array;
   /** The expected means of all requests. */
@@ -60,7 +67,9 @@ export class CulpritSearch {
   /** The latest and the earliest timestamp of any of the series. */
   private nowMs = 0;
   private firstAt = Infinity;
-  /** For each series of the selection, the row of `outcomes` that takes its sums. */
+  /**
+   * For each series of the selection, the index of the set of sums that it is added to, in an array like `Recent.rows`.
+   */
   private readonly rowOf: number[];
   private outcomes: Outcomes;
   private readonly recents = new Map<number, Recent>();
@@ -102,7 +111,7 @@ export class CulpritSearch {
     return firedAt - this.firstAt < YOUNG_MS ? bestOfSpans((span) => this.judgeAmongPeers(span)) : undefined;
   }
 
-  /** Gives each series of failures a row of its own, unless the rule has selected nothing but failures. */
+  /** Gives each series of failures its own set of sums, apart from its cell's, unless there are only such series. */
   private setFailuresApart(): void {
     const failures: number[] = [];
     let count = 0;
@@ -141,7 +150,8 @@ export class CulpritSearch {
   }
 
   /**
-   * If samples are bad all the time, the past is no useful baseline, so cells are compared with no bad samples.
+   * If samples have been bad all along, the past is no useful baseline. So each cell is expected to have no bad samples
+   * at all, and is blamed for those that it has.
    */
   private judgeLastingBreach(span: number): Attribution | undefined {
     const recent = this.recent(span).sums;
@@ -204,7 +214,7 @@ export class CulpritSearch {
 
   /**
    * Empties the sums of the last few minutes for each label value that has since stopped reporting, such as a host that
-   * a deploy has replaced. It would otherwise pass for one that the trouble spares.
+   * a deploy has replaced. That host would otherwise look healthy, and the hosts that still report would be blamed.
    */
   private dropStopped(rows: Float64Array): void {
     const { outcomes } = this;

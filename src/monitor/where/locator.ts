@@ -45,8 +45,8 @@ export interface Watch extends Subject {
   /** Whether any search has had a result yet. */
   isKnown: boolean;
   /**
-   * The first strong result. An alert that is recovering or has ended names this, even if the trouble moved on
-   * meanwhile.
+   * The culprits from the first search whose evidence was beyond doubt. An alert that is recovering or has ended names
+   * these, even if later searches found others.
    */
   settled?: Location;
   /** The culprits of the alert's earlier faults. They stay in the alert, and are not blamed for a new fault. */
@@ -55,7 +55,10 @@ export interface Watch extends Subject {
   readonly part?: Labels;
   /** The wall time from which on a request can be the alert's example. Absent in formats 1 and 2. */
   readonly examplesFrom?: number;
-  /** The worst requests of `location` and of `settled` so far. They are held here because minutes soon close. */
+  /**
+   * The slowest example so far of the culprits in `location`, and of those in `settled`. They are kept here because the
+   * monitor otherwise holds the examples of only the last few minutes.
+   */
   examples?: readonly Example[];
 }
 
@@ -189,8 +192,8 @@ export class Locator {
   }
 
   /**
-   * Searches for an alert's culprits, and stores them in `watch`. Only a strong result replaces an earlier one, so that
-   * an alert still names its culprits while it waits to resolve.
+   * Searches for an alert's culprits, and stores them in `watch`. A result replaces an earlier one only if its evidence
+   * is beyond doubt, so that an alert still names its culprits while it waits to resolve.
    * @returns about how many series were searched.
    */
   private searchFor(watch: Watch, maxSeries: number): number {
@@ -216,7 +219,10 @@ export class Locator {
   }
 }
 
-/** The report and the episode of a new fault name only its culprits. An alert names those of all its faults. */
+/**
+ * The transition and the episode of a new fault name only that fault's culprits. The shared alert itself names the
+ * culprits of all its faults.
+ */
 function withCulprits(alert: Alert, { where = [], allAlike }: Location, earlier: readonly Culprit[] = []): Alert {
   if (alert.joinedAt !== undefined) return { ...alert, where, allAlike };
   return { ...alert, where: [...earlier, ...where], allAlike: earlier.length > 0 ? undefined : allAlike };

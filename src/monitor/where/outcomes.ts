@@ -23,7 +23,10 @@ export class Outcomes {
     return row < this.size ? row : this.failureCells[row - this.size];
   }
 
-  /** Returns the cells' sums over all their requests. The rows may also be of one number each, with a `width` of 1. */
+  /**
+   * Returns each cell's sums over all its requests, which are its successes and its failures added together.
+   * @param width how many numbers each row has.
+   */
   all(rows: Float64Array, width = SUMS): Float64Array {
     const sums = this.successes(rows, width);
     this.failureCells.forEach((cell, i) => {
@@ -39,7 +42,8 @@ export class Outcomes {
 
   /**
    * Returns the cells' recent sums as a search for slowness needs them. Fast failures are left out, since they would
-   * hide slow answers. Slow ones, such as timeouts, count as far as the cell has more of them than in the past.
+   * hide slow answers. Slow failures, such as timeouts, are included, but only in proportion to how much more they slow
+   * the cell down now than they did in the past.
    * @param expectedLevels the mean level, or logarithm of the time, that each cell's successes are expected to have.
    */
   latencies(recent: Float64Array, past: Float64Array, expectedLevels: Float64Array): Float64Array {

@@ -44,7 +44,10 @@ export function without(whole: Part, part: Part): Part {
   return { weight, excess: whole.excess - part.excess, squares: Math.max(TIE, whole.squares - part.squares) };
 }
 
-/** Looks for the label sets whose samples are above their normal while the others are not. */
+/**
+ * Looks for the label sets whose samples are above their normal while the others are not. Such a set is called a
+ * suspect here, because it may turn out to be a culprit. It has nothing to do with the suspect calls of an incident.
+ */
 export class SuspectSearch {
   readonly whole: Part;
   private readonly cells: Int32Array;

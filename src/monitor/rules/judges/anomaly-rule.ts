@@ -12,7 +12,7 @@ import { Collector } from '../services/ticks.js';
 import { type IdleEnding, SignalRule } from '../signal-rule.js';
 
 export interface AnomalySpec extends Condition {
-  /** At 2, half the usual margin above normal is enough; at 0.5, it takes twice that. */
+  /** Divides the margin by which a series has to be slower than normal. So 2 halves the margin, and 0.5 doubles it. */
   readonly sensitivity: number;
 }
 
@@ -71,7 +71,10 @@ export class AnomalyRule extends SignalRule<AnomalySpec, AnomalyEvidence> {
     return this.model.tailLevel(row.state, this.stateAt(row));
   }
 
-  /** A series that was judged as a member of a part until this reload begins with what that part has learned. */
+  /**
+   * If the series was judged only within a part of its service before this reload, and is now judged by itself, it
+   * begins with what the part for its kind of request had learned.
+   */
   override inherit(series: Series, earlier: RowRule, earlierRow: Series): void {
     if (!(earlier instanceof Collector)) return super.inherit(series, earlier, earlierRow);
     const part = earlier.part(earlierRow, 0);
@@ -103,7 +106,10 @@ export class AnomalyRule extends SignalRule<AnomalySpec, AnomalyEvidence> {
     return this.model.recovery(series.state, this.stateAt(series)).since;
   }
 
-  /** A slow tail can go unseen for a long time, so a series that has one cannot be said to have been well. */
+  /**
+   * If only the slowest requests (the tail) are slow, that can go unnoticed for a long time. So for such an alert it is
+   * not known when the series was last well.
+   */
   protected override wellAt(series: Series): number | undefined {
     const { state } = series;
     const at = this.stateAt(series);

@@ -18,12 +18,17 @@ import type { AnomalyEvidence, AnomalySpec } from './anomaly-rule.js';
 
 /** A call has to be slow for this long to raise an alert, which is longer than a new instance takes to warm up. */
 const LASTING_MS = 110 * SECOND;
-/** A user notices a call that adds at least `ms`, and at least this share of the time that the request usually takes. */
+/**
+ * A user notices a call that adds at least `ms`, and at least this share of the time that the request usually takes.
+ */
 const NOTICED = { ms: 25, share: 0.5 };
-/** A call also has to take this many times as long as it usually does at this hour. */
+/** To raise an alert, a call also has to take this many times as long as it usually does at this hour. */
 const ABOVE_THE_HOUR = 1.5;
 const REPORT_EVERY_MS = 15 * SECOND;
-/** A call tells the row of its route's own time this often how much it adds to the route's usual time. */
+/**
+ * The usual time of a route's requests is its own time plus the time of its calls. Each call writes its contribution
+ * into the row of the route's own time, and updates it this often.
+ */
 const SHARE_EVERY_MS = MINUTE;
 
 const FIELDS = new Fields();
@@ -31,17 +36,20 @@ const MODEL = FIELDS.include('model', SURPRISE_FIELDS);
 const FIRING_SINCE = FIELDS.add('firingSince');
 /** When the call was last reported as a suspect, or 0 while it is none. */
 const REPORTED_AT = FIELDS.add('reportedAt');
-/** When the call last told its route what it adds, and the milliseconds of waiting a second that it told. */
+/**
+ * When the call last updated its contribution to the route's time, and that contribution, in ms of waiting a second.
+ */
 const SHARED_AT = FIELDS.add('sharedAt');
 const SHARED = FIELDS.add('sharedMsPerSecond');
-/** In the row of a route's own time: the sum of what the route's calls have told it. */
+/** Used only in the row of a route's own time: the sum of the contributions of all the route's calls. */
 const OF_CALLS = FIELDS.add('callsMsPerSecond');
 const RECOVERY = FIELDS.include('recovery', RECOVERY_FIELDS);
 const HOURS = FIELDS.include('table', HOUR_TABLE_FIELDS);
 
 /**
- * Judges the time that a route waits for one dependency, or its own time. As soon as that is plainly slow, it is
- * reported as a suspect. It raises an alert only if it has lasted, and adds time that a user would notice.
+ * Judges the time that a route waits for one dependency, or the route's own time. As soon as that time is plainly
+ * longer than usual, the call is reported as a suspect. The rule raises an alert only if the slowdown has lasted, and
+ * adds time that a user would notice.
  */
 export class CallRule extends SignalRule<AnomalySpec, AnomalyEvidence> {
   private ending: Reason = 'recovered';
@@ -126,7 +134,10 @@ export class CallRule extends SignalRule<AnomalySpec, AnomalyEvidence> {
     if (isDue) this.report(row, model);
   }
 
-  /** While a call is suspect and has no alert, it is not known whether that is a fault, so the hour learns nothing. */
+  /**
+   * Records the call's time in its table of hours. While the call may be slow but has no alert, it is not known whether
+   * that is a fault, so nothing is recorded.
+   */
   private teachHour(row: Series, model: SurpriseModel, isFiring: boolean): void {
     const hours = this.stateAt(row) + HOURS;
     if (!model.isWarm(row.clockMs)) assumeUsual(row.state, hours, toLevel(model.usualMs));
@@ -134,7 +145,7 @@ export class CallRule extends SignalRule<AnomalySpec, AnomalyEvidence> {
       noteLevel(row.state, hours, row.clockMs, toLevel(isFiring ? model.recentMs : model.usualMs), isFiring);
   }
 
-  /** Returns the time from which the call raises an alert. */
+  /** Returns how many milliseconds the call has to take to raise an alert. */
   private threshold(row: Series): number {
     const { sensitivity } = this.rule.condition;
     const noticedMs = Math.max(NOTICED.ms, NOTICED.share * this.route(row).requestMs) / sensitivity;
@@ -152,7 +163,10 @@ export class CallRule extends SignalRule<AnomalySpec, AnomalyEvidence> {
     return { requestMs, share: Math.min(1, model.usualPerSecond / usualPerSecond) };
   }
 
-  /** Tells the route how long its requests usually wait for this call, in milliseconds a second. */
+  /**
+   * Updates this call's contribution in the row of its route's own time. The contribution is how long the route's
+   * requests usually wait for the call, in milliseconds of waiting a second.
+   */
   private share(row: Series, msPerSecond: number): void {
     const { state } = row;
     const at = this.stateAt(row);
@@ -198,7 +212,10 @@ const FAILING = { least: 4, recentMs: MINUTE, timesUsual: 4, usualMs: HOUR };
 
 const FAILED_FIELDS = new Fields();
 const LAST_AT = FAILED_FIELDS.add('lastAt');
-/** The failures, fading over the two spans of `FAILING`, and the time that the recent ones took. */
+/**
+ * `RECENT` and `USUAL` count the failures, and decay over `FAILING.recentMs` and `FAILING.usualMs`. `RECENT_SUM` is the
+ * total time that the recent failures took.
+ */
 const RECENT = FAILED_FIELDS.add('recent');
 const USUAL = FAILED_FIELDS.add('usual');
 const RECENT_SUM = FAILED_FIELDS.add('recentSumMs');
@@ -206,7 +223,10 @@ const RECENT_SUM = FAILED_FIELDS.add('recentSumMs');
 const FAILING_SINCE = FAILED_FIELDS.add('since');
 const FAILING_REPORTED_AT = FAILED_FIELDS.add('reportedAt');
 
-/** Reports a call that has begun to fail as a suspect. It raises no alert, since that is for the requests that fail. */
+/**
+ * Reports a call that has begun to fail as a suspect. It raises no alert, because a failed call matters only if the
+ * request fails too, and other rules judge that.
+ */
 export class FailedCallRule extends QuietRule {
   constructor(binding: Binding) {
     super(binding, FAILED_FIELDS);

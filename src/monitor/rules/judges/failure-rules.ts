@@ -27,21 +27,25 @@ export const FAILURES_TICK_MS = 10 * SECOND;
 /** The smallest share of failures that counts as trouble, for a whole service and for one of its parts. */
 const LEAST_TROUBLE = { service: 0.03, part: 0.12 };
 /**
- * A service is down when at least `share` of the requests in each tick fail, for `ms` and `failures` failures. That
- * does not hold for a service that is known, from `knownSamples` samples, to fail more often than not.
+ * A service counts as down once at least `share` of the requests in every tick have failed for `ms`, and at least
+ * `failures` samples have failed in that time. The exception is a service that usually fails more often than not, if
+ * that has been learned from at least `knownSamples` samples.
  */
 const OUTAGE = { share: 0.9, ms: 30 * SECOND, failures: 8, knownSamples: 50 };
-/** A tick in which nearly all fail teaches nothing if it has at least this many samples. */
+/**
+ * If nearly all requests of a tick fail, and it has this many samples or more, the usual share is not learned from it.
+ */
 const PLAIN_TICK_SAMPLES = 5;
 /**
  * Once the evidence reaches this share of what is needed to fire, the failures are recorded in the table of hours. That
  * is how failures that come every night become usual.
  */
 const NOTEWORTHY_SUSPICION = 2 / 3;
-/** A new instance is assumed to have had this many samples at its service's usual share. */
+/** A new instance starts as if it had had up to this many samples, with its service's usual share of failures. */
 const ASSUMED_SAMPLES = 200;
 /**
- * A part is compared with the rest of its service over about this time or this many samples, of which it needs `least`.
+ * A part is compared with the rest of its service over about the last `ms`, or the last `samples` requests if those
+ * take longer. It is not judged while the rest has had fewer than `least` requests.
  */
 const REST = { ms: 30 * SECOND, samples: 30, least: 5 };
 
@@ -58,7 +62,10 @@ abstract class FailureRule extends SignalRule<FailuresSpec, FailuresEvidence> {
   private ending: Reason = 'recovered';
   private troubleShare = 0;
 
-  /** Weighs a tick and learns from it. @returns the shares by which to test for a recovery. */
+  /**
+   * Weighs a tick as evidence of trouble, and learns from it.
+   * @returns the usual share of failures and the smallest share that counts as trouble, for the test of recovery.
+   */
   protected abstract weigh(row: Series, model: FailureModel, counts: Counts): Shares;
 
   addToTick(row: Series, count: number, weight: number, failed: number): void {
@@ -140,7 +147,7 @@ const RUN_COUNT = SERVICE_FIELDS.add('runCount');
 const RUN_BAD = SERVICE_FIELDS.add('runBad');
 /** The logarithm of the share of failures that is usual at each hour, above `BASE_LEVEL`. */
 const HOURS = SERVICE_FIELDS.include('table', HOUR_TABLE_FIELDS);
-/** The usual peak around this hour, as a share, which the parts use too. */
+/** The share of failures that the service usually peaks at around this hour. The judges of its parts read it too. */
 const USUAL_PEAK = SERVICE_FIELDS.add('usualPeak');
 const BASE_LEVEL = Math.log(0.001);
 
@@ -243,8 +250,9 @@ export class PartFailures extends FailureRule {
     const restShare = this.updateRest(row, model, serviceRule.totals(service));
     if (row.state[this.stateAt(row) + TICK_FAILED] < row.state[this.stateAt(row) + TICK_WEIGHT])
       row.state[this.stateAt(row) + HAS_SUCCEEDED] = 1;
-    // Two sorts of part are left to the service: one that has all its traffic, and a label that only failures have ever
-    // had, such as `error=timeout`.
+    // Two sorts of part are not judged, so their failures can fire only the alert of the whole service. One is a part
+    // that has all of the service's traffic. The other is a label that only failed requests have ever had, such as
+    // `error=timeout`.
     const isJudged = restShare !== undefined && (this.isInstance || row.state[this.stateAt(row) + HAS_SUCCEEDED] === 1);
     model.weigh(
       isJudged ? counts : { total: counts.total, bad: 0 },
@@ -273,7 +281,7 @@ export class PartFailures extends FailureRule {
   }
 }
 
-/** Counts the samples of a series. Its parts are its service, and one for each of its labels. */
+/** Counts a series' samples, and hands them to the row of its service and to one part for each of its labels. */
 export class FailureCollector extends Collector {
   protected handOver(series: Series, parts: readonly Series[], count: number, weight: number): void {
     const service = parts[0];

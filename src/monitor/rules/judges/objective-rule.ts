@@ -46,10 +46,13 @@ const PERIOD_SLICES = 30;
 /** The rule fires only if a window holds at least this many bad samples, however little traffic there is. */
 const LEAST_BAD_SAMPLES = 8;
 /**
- * The test of recovery tells the allowed share of bad samples from this many times as much, the least that can fire.
+ * The lowest rate of spending the budget that can fire the rule, as a multiple of the allowed rate. To end an alert,
+ * the samples must show that the share of bad ones is back at the allowed share, and not at this multiple of it.
  */
 const LEAST_BURN_RATE = 6;
-/** An alert that does not pass that test still ends when none of the conditions has been met for this long. */
+/**
+ * An alert that does not pass the test of recovery still ends when no entry of `BREACHES` has been met for this long.
+ */
 const UNBREACHED_MS = 15 * MINUTE;
 
 const FIELDS = new Fields();
@@ -195,7 +198,7 @@ export class ObjectiveRule extends SignalRule<ObjectiveSpec, ObjectiveEvidence> 
     const shares = { usual: this.allowed, trouble: Math.min(LEAST_BURN_RATE * this.allowed, (1 + this.allowed) / 2) };
     recovery.weighCounts({ total: sample.weight, bad: isBad ? sample.weight : 0 }, shares, clockMs);
     if (!isFiring) return isBreached;
-    // The longer windows still hold the trouble, so an alert that is recovering reports the shortest.
+    // The longer windows still include the bad samples, so a recovering alert reports the share in the shortest window.
     if (recovery.since !== undefined) this.breached = BREACHES[0];
     if (!isBreached && this.rule.keepFiringForMs !== undefined) return false;
     if (!recovery.ends(clockMs, this.rule)) return clockMs - (state[at + BREACHED_AT] ||= clockMs) < UNBREACHED_MS;
@@ -246,7 +249,8 @@ export class ObjectiveRule extends SignalRule<ObjectiveSpec, ObjectiveEvidence> 
     const { state, sample, clockMs } = series;
     const at = this.stateAt(series);
     if (clockMs - state[at + TICK_AT] >= TICK_MS) this.endTick(state, at, clockMs);
-    // A row from an earlier version has no count yet, and takes its samples to weigh as much as this one.
+    // A row from an earlier version has no count of samples yet. The count is then estimated from the row's total
+    // weight, as if each earlier sample weighed as much as this one.
     state[at + SAMPLES] += state[at + SAMPLES] === 0 ? Math.round(series.count / sample.weight) : 1;
     state[at + TICK_TOTAL] += sample.weight;
     const isBad = this.isBad(sample);

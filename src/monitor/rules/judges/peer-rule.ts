@@ -22,18 +22,19 @@ const BUCKET = { ms: 27 * SECOND, samples: 3 };
 /** If an instance's peers have had too few samples for this long, it is taken to have no peers. */
 const ALONE_AFTER_MS = 2 * MINUTE;
 /**
- * An instance is slow if it takes this much longer than its peers. A bucket is long enough for that to be `deviations`
- * of its mean.
+ * An instance is slow if its residual exceeds that of its peers by `level`, which means that it takes twice as long. A
+ * bucket stays open until it has so many samples that this margin is `deviations` standard deviations of the bucket's
+ * mean.
  */
 const MARGIN = { level: Math.log(2), deviations: 2.5 };
 /**
- * Evidence is counted in time. A bucket that exceeds the margin by `fullExcess` margins adds its whole length, up to
- * `ofBucket`, and the rule fires when the total reaches `full`.
+ * Evidence is counted in milliseconds. A bucket that exceeds the margin by a further `fullExcess` times the margin adds
+ * its whole length, up to `ofBucket`. The rule fires when the total reaches `full`.
  */
 const EVIDENCE_MS = { fullExcess: 0.5, ofBucket: 45 * SECOND, full: 145 * SECOND };
 /**
- * An instance is not slow merely because its peers have become fast, as in the rollout of a faster release. So the
- * peers' residual counts as this at least.
+ * An instance is not slow merely because its peers have become fast, as in the rollout of a faster release. So if the
+ * peers' residual is lower than this, this is used in its place.
  */
 const LEAST_PEER_RESIDUAL = -0.3;
 /**
@@ -106,7 +107,10 @@ const STANDING_OFFSET = FIELDS.add('offset');
 const EVIDENCE = FIELDS.add('evidence');
 const BEGAN_AT = FIELDS.add('beganAt');
 const FIRING_SINCE = FIELDS.add('firingSince');
-/** The level of the last few buckets, and by how much they exceeded the peers and the offset. */
+/**
+ * `RECENT_LEVEL` is the mean level of the last few buckets. `RECENT_EXCESS` is how far their residual was above that of
+ * the peers, less the instance's usual offset.
+ */
 const RECENT_LEVEL = FIELDS.add('recentLevel');
 const RECENT_EXCESS = FIELDS.add('recentExcess');
 /** 1 if the instance had less traffic than its peers in the last bucket. */
@@ -134,7 +138,10 @@ export class PeerRule extends SignalRule<AnomalySpec, AnomalyEvidence> {
     state[at + LEVELS] += sum;
   }
 
-  /** Whether the instance has an alert that accounts for its samples. That of most of the service does not. */
+  /**
+   * Whether the instance has an alert that accounts for its slow samples, so that they need not count against their
+   * routes too. That is never so for an instance with half or more of its service's traffic.
+   */
   accountsForSamples(row: Series): boolean {
     return row.alertCount > 0 && row.state[this.stateAt(row) + IS_MINORITY] === 1;
   }

@@ -34,8 +34,8 @@ const WARM_UP_MINUTES = 15;
 /** If no later sample ends a minute, a timer ends it this long after its time is up. */
 const TIMER_DELAY_MS = 30 * SECOND;
 /**
- * After a longer gap than this, nothing that the rule has learned is left, so the minutes of the gap are not gone
- * through.
+ * After a gap longer than this, everything that the rule has learned has expired. So the rule skips the gap, instead of
+ * ending its minutes one by one.
  */
 const LONGEST_GAP_MS = 8 * DAY;
 
@@ -49,7 +49,7 @@ const MINUTES = FIELDS.add('minutes');
 const LAST_MINUTES = FIELDS.add('lastMinutes', { length: DROP.minutes });
 /** Set while the open minute has not been watched from its start, and so must be neither judged nor learned from. */
 const IS_PARTIAL = FIELDS.add('isPartial');
-/** How long Lagwatch had been down in all when the rule last began anew. */
+/** Lagwatch's total downtime as of the last time that the rule restarted its count of the open minute. */
 const DOWNTIME = FIELDS.add('downtimeMs');
 /** How long after its newest timestamp the last tick ended. */
 const LAG = FIELDS.add('lagMs');
@@ -80,7 +80,8 @@ export class TrafficRule extends BoundRule<TrafficSpec, TrafficEvidence> {
     const { state, clockMs } = row;
     const at = this.stateAt(row);
     // Requests that were sent while Lagwatch was down are not missing, and nor are those between the end of an imported
-    // log and the first live sample. So the first tick after either begins anew.
+    // log and the first live sample. So the first tick after either gap skips the gap's minutes, and marks its own
+    // minute as partial.
     const { downtimeMs } = this.context.timeline;
     const lagMs = row.arrivedAt - clockMs;
     const addedLagMs = lagMs - state[at + LAG];
@@ -138,7 +139,8 @@ export class TrafficRule extends BoundRule<TrafficSpec, TrafficEvidence> {
   private lookForDrop(row: Series, requests: number, endMs: number, foundAt: number): void {
     const { state } = row;
     const at = this.stateAt(row);
-    // During a drop, the lowest rate ever is no guide, since the drop itself lowers it.
+    // For an hour that it has never seen, the rule expects the lowest rate of any hour. It must not do so during a
+    // drop, since the drop itself can lower that rate.
     const isDropping = endMs - state[at + LAST_LOW_AT] <= MINUTE;
     const expected = (state[at + EXPECTED] = this.expectedAt(row, endMs, isDropping));
     const isLow = requests < this.lowShare * expected;

@@ -15,8 +15,9 @@ import { type Budget, type ObjectiveEvidence, ObjectiveRule, type ObjectiveSpec 
 import { defineKind } from '../rule-kind.js';
 
 /**
- * A message says that all requests are bad only once that has lasted `leastMs`, which is longer than a sender's batch.
- * From a bad share of `plainShare` it gives only the share, which then shows the outage clearly enough.
+ * A message says that all requests are bad only once that has lasted `leastMs`, so that a single batch of bad samples
+ * is not enough. If the share of bad samples is `plainShare` or more, the message gives only that share, which then
+ * shows the outage clearly enough.
  */
 const OUTAGE = { leastMs: 2 * SECOND, plainShare: 0.9 };
 

@@ -105,8 +105,8 @@ const SAMPLES = COUNTING_FIELDS.add('samples');
 
 /**
  * A percentile's window forgets its samples a fifth at a time, and each fifth is called a slice. So a rule on a
- * percentile keeps one more weight and count for each closed slice, newest first, which cover that slice and all older
- * ones. `slicedAt` is when the open slice began.
+ * percentile also keeps a weight and a count for each closed slice, newest first. Each such pair is the total of that
+ * slice and all older ones. `slicedAt` is when the open slice began.
  */
 const SLICES = 5;
 const PERCENTILE_FIELDS = COUNTING_FIELDS.extend();
@@ -214,8 +214,9 @@ class ThresholdRule extends SignalRule<ThresholdSpec> {
 }
 
 /**
- * Takes the oldest samples out of the counts, as many as weigh `weight` together. That is a number of whole slices,
- * unless the rule began to count later than the window did. A part of a slice then takes its share of the samples.
+ * Takes the oldest samples out of the counts, up to a total weight of `weight`. That is a number of whole slices,
+ * unless the rule began to count later than the window did. If only a part of a slice's weight is taken out, the
+ * slice's count of samples is reduced in proportion.
  */
 function forgetOldest(state: Float64Array, at: number, weight: number): void {
   const newest = at + WEIGHT;

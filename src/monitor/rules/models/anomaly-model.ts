@@ -1,4 +1,5 @@
-// The model works on levels. A level is the logarithm of a response time, so a difference of levels is a ratio of times.
+// The model works on levels. A level is the logarithm of a response time, so a difference of levels is a ratio of
+// times.
 
 import { Fields } from '../../../codec/fields.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../../../codec/units.js';
@@ -12,7 +13,7 @@ import { Recovery, RECOVERY_FIELDS } from './recovery.js';
 /** Samples are judged in buckets of at least this length. On a sparse series, each sample is a bucket of its own. */
 const BUCKET_MS = 30 * SECOND;
 const WARM_UP_BUCKETS = 24;
-/** The level is smoothed over this long before each hour's peak is taken. */
+/** The level is averaged over about this long, and an hour's peak is the highest value of that average in the hour. */
 const SMOOTHING_MS = 5 * MINUTE;
 /**
  * A bucket is slow if it is more than a margin above the hour's usual level. The margin is the greater of `least`, the
@@ -31,8 +32,9 @@ const EVIDENCE_MS = { ofBucket: 90 * SECOND, full: 168 * SECOND };
  */
 const CHANCE = 3e-6;
 /**
- * On a regular, sparse series such as a probe's, a bucket counts as full evidence for its time if it is higher than the
- * series' record spike. The record decays with a half-life of `halfLifeBuckets`.
+ * A series' record spike is the highest short rise that it has had, and decays with a half-life of `halfLifeBuckets`.
+ * On a regular, sparse series such as a probe's, a bucket that rises above that record counts as strong evidence, even
+ * if the rise is less than two margins.
  */
 const RECORD = { halfLifeBuckets: 400, leastSpanMs: MINUTE, leastRise: Math.log(1.5), maxSpikeBuckets: 2 };
 /**
@@ -40,7 +42,7 @@ const RECORD = { halfLifeBuckets: 400, leastSpanMs: MINUTE, leastRise: Math.log(
  * while at least `leastShare` of about its last `memoryBuckets` buckets are.
  */
 const REGULAR = { within: 0.1, leastShare: 0.5, memoryBuckets: 10 };
-/** A bucket that covers a long time, such as one hourly average, gives that time divided by this as evidence. */
+/** If a very long bucket, such as an hourly average, beats the record spike, it can add its length divided by this. */
 const LONG_ROW_DIVISOR = 10;
 /** The estimated share of a series' buckets that are slow by chance is capped at this. */
 const MAX_SLOW_SHARE = 0.2;
@@ -64,9 +66,9 @@ const TAIL = {
   clearBy: 0.15,
 };
 /**
- * A bucket is calm if it is nearer to the normal level than to that of the slowdown, and less than `mostMargins` above
- * the usual level. It gives at most `ofBucket` evidence of calm or of trouble, or that much for each `perMs` that it
- * covers.
+ * A bucket is calm if it is nearer to the normal level than to that of the slowdown, and less than `mostMargins`
+ * margins above the usual level. It counts as evidence for or against a recovery, by at most `ofBucket`. A bucket
+ * longer than `perMs` can count that much for each `perMs` of its length.
  */
 const CALM = { mostMargins: 0.75, ofBucket: 4, perMs: 8 * MINUTE };
 
@@ -114,8 +116,8 @@ const BEGAN_AT = MODEL_FIELDS.add('beganAt');
 const SLOW_LEVEL = MODEL_FIELDS.add('slowLevel');
 const IS_TAIL_ONLY = MODEL_FIELDS.add('isTailOnly');
 /**
- * The highest smoothed level while evidence builds up. The table of hours gets it once it is clear whether it is a
- * fault.
+ * The highest smoothed level while evidence builds up. It is recorded in the table of hours only once it is clear
+ * whether the rise is a fault.
  */
 const HELD_PEAK = MODEL_FIELDS.add('heldPeak');
 const RECOVERY = MODEL_FIELDS.include('recovery', RECOVERY_FIELDS);
@@ -174,7 +176,8 @@ export class AnomalyModel {
   private readonly leastBucketMs: number;
 
   /**
-   * @param tickMs if the model takes sums, the time that each covers. A bucket then ends at the tick that is nearest.
+   * @param tickMs if the model is given the sums of a tick in place of single samples, the length of a tick. A bucket
+   * then ends at the tick that brings its length nearest to `BUCKET_MS`.
    */
   constructor(
     private readonly sensitivity: number,
@@ -210,7 +213,7 @@ export class AnomalyModel {
     this.ending = 'recovered';
     const isDue = state[at + CLOSED_AT] === 0 || clockMs + 1 - state[at + CLOSED_AT] >= this.leastBucketMs;
     if (isDue && state[at + COUNT] > 0) {
-      // A model from an earlier version has no count yet, and begins with that of its series.
+      // A model from an earlier version has not counted its samples, so it begins with the count of its series.
       const unseen = state[at + SAMPLES] === 0 && state[at + BUCKETS] > 0 ? series.count : 0;
       state[at + SAMPLES] += Math.max(unseen, state[at + COUNT]);
       this.judgeBucket(state, at, closeBucket(state, at, clockMs), state[at + SAMPLES] >= (this.rule.minSamples ?? 0));
@@ -410,7 +413,8 @@ function weighCalm(state: Float64Array, at: number, bucket: Bucket, base: number
   const wasCalm = recovery.hasBegun;
   recovery.weigh(clamp(((slow - normal) * (boundary - mean)) / variance, -most, most), fromMs);
   if (!recovery.hasBegun) approach(state, at + SLOW_LEVEL, mean, 0.3);
-  // The slowdown has filled the tail's evidence too. That starts again, to show whether the tail is still slow.
+  // The slowdown has also raised the evidence of a slow tail. That evidence is reset when the calm begins, so that it
+  // shows whether the tail is still slow.
   else if (!wasCalm) state[at + TAIL_EVIDENCE] = 0;
   else if (state[at + TAIL_EVIDENCE] === TAIL.fullEvidence) {
     state[at + IS_TAIL_ONLY] = 1;
@@ -419,7 +423,8 @@ function weighCalm(state: Float64Array, at: number, bucket: Bucket, base: number
 }
 
 /**
- * Gives the table of hours the smoothed level. While evidence builds up, it is not yet known whether that is a fault.
+ * Records the smoothed level in the table of hours. While evidence builds up, it is not yet known whether the rise is a
+ * fault, so the highest level is held back until the rule fires or the evidence is gone.
  */
 function teachHour(state: Float64Array, at: number, nowMs: number): void {
   const isFiring = state[at + FIRING_SINCE] > 0;
@@ -461,8 +466,8 @@ function closeBucket(state: Float64Array, at: number, endMs: number): Bucket {
 /** Learns from a bucket outside any slowdown. A bucket's influence is capped, so that outliers change little. */
 function learn(state: Float64Array, at: number, bucket: Bucket, excess: number, margin: number): void {
   const { spanMs, count, steadiness } = bucket;
-  // A young model learns fast. It must not do so from a full bucket that looks like the start of a slowdown, or its
-  // margin would grow as quickly as the evidence does.
+  // A young model learns fast. It must not do so from a bucket with many samples that looks like the start of a
+  // slowdown, or its margin would grow as quickly as the evidence does.
   const isSuspect = state[at + EVIDENCE] > 0 && count >= MAX_INDEPENDENT_SAMPLES;
   const stepOver = (ms: number): number =>
     Math.max(isSuspect ? 0 : 1 / state[at + BUCKETS], Math.min(1 / LEAST_MEMORY_BUCKETS, spanMs / ms));

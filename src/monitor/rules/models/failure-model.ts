@@ -7,19 +7,23 @@ import { RECOVERY_FIELDS, Recovery, type Shares, evidenceOfTrouble } from './rec
 import type { Counts } from './sliding-counts.js';
 
 /**
- * The usual share of failures is taken over `ms` or over `samples`, whichever is longer, and counts as `leastShare` at
- * least. It begins as one failure in `doubtSamples`, so that a few samples are not taken for proof that failures are
- * rare.
+ * The usual share of failures is taken over the last `ms` or the last `samples` samples, whichever is longer, and is
+ * never less than `leastShare`. It is worked out as if there had been `doubtSamples` more samples with one failure
+ * among them, so that a few samples are not taken for proof that failures are rare.
  */
 const USUAL = { ms: 6 * HOUR, samples: 2000, leastShare: 0.001, mostShare: 0.9, doubtSamples: 20 };
-/** A tick teaches at most one failure and this many times the usual number, so that bursts teach little. */
+/**
+ * When the usual share is learned from a tick, the tick's failures are capped at one plus this many times the usual
+ * number, so that a burst of failures raises it little.
+ */
 const MOST_TAUGHT = 3;
-/** At a sensitivity of 1, trouble is this many times the usual share. */
+/** At a sensitivity of 1, a share of failures counts as trouble if it is this many times the usual share. */
 const TIMES_THE_USUAL = 4;
 /**
- * Evidence is a log-likelihood ratio, and the rule fires when it is `full`. A tick adds or removes at most `perMs` for
- * each millisecond since the last one, counting up to `mostMs`, or twice that for a batch of `batchSamples`. So it
- * takes two minutes however plain the trouble is, and neither a blip nor a client that retries can page.
+ * Evidence is a log-likelihood ratio, and the rule fires when it reaches `full`. A tick adds or removes at most `perMs`
+ * for each millisecond since the previous tick. At most `mostMs` of that time counts, or twice `mostMs` if the tick has
+ * `batchSamples` samples or more. So the evidence takes at least two minutes to build up, however plain the trouble is,
+ * and neither a blip nor a client that retries can page.
  */
 const EVIDENCE = { full: 24, perMs: 0.2 / SECOND, mostMs: 30 * SECOND, batchSamples: 30 };
 /** With less evidence than this, a row counts as well. */
@@ -40,7 +44,10 @@ const NORMAL = FAILURE_FIELDS.add('normal');
 const FIRING_SINCE = FAILURE_FIELDS.add('firingSince');
 const RECOVERY = FAILURE_FIELDS.include('recovery', RECOVERY_FIELDS);
 
-/** Returns the share of failures that counts as trouble. @param least the smallest such share at a sensitivity of 1. */
+/**
+ * Returns the usual share of failures, capped, and the smallest share that counts as trouble.
+ * @param least the lower limit for the share that counts as trouble, at a sensitivity of 1.
+ */
 export function sharesFor(usual: number, least: number, sensitivity: number): Shares {
   const capped = Math.min(usual, USUAL.mostShare);
   const trouble = Math.max(least / sensitivity, capped * (1 + (TIMES_THE_USUAL - 1) / sensitivity));
@@ -48,8 +55,9 @@ export function sharesFor(usual: number, least: number, sensitivity: number): Sh
 }
 
 /**
- * Adds counts to a pair of sums that fade over `ms`, but that keep the weight of `samples` samples however long that
- * takes.
+ * Adds counts to the two sums at `state[at]`: that of all samples, and that of the bad ones. The sums first decay over
+ * the time `spanMs`, with the time constant `ms`. They never decay below a total of `samples`, so a quiet row still
+ * remembers that many samples.
  */
 export function addFading(
   state: Float64Array,
@@ -130,7 +138,7 @@ export class FailureModel {
     const spanMs = this.spanTo(nowMs);
     const countedMs = Math.min(spanMs, EVIDENCE.mostMs * (counts.total >= EVIDENCE.batchSamples ? 2 : 1));
     const most = EVIDENCE.perMs * countedMs;
-    // What nearly always fails cannot fail much more.
+    // If nearly all requests usually fail, no rise in failures could be shown, so the evidence only falls.
     const gain = shares.usual >= USUAL.mostShare ? -most : clamp(evidenceOfTrouble(counts, shares), -most, most);
     if (gain > 0 && state[at + SUM] === 0 && !this.isFiring) {
       state[at + BEGAN_AT] = nowMs - countedMs;
@@ -149,7 +157,10 @@ export class FailureModel {
     addFading(this.state, this.at + USUAL_COUNT, taught, this.spanTo(nowMs), USUAL);
   }
 
-  /** Fills the evidence, for an outage that is plain without it. @param counts the samples of the outage. */
+  /**
+   * Sets the evidence to what is needed to fire, for an outage that is too obvious to wait for it to build up.
+   * @param counts the samples of the outage.
+   */
   declareOutage(counts: Counts, beganAt: number): void {
     const { state, at } = this;
     state[at + SUM] = EVIDENCE.full;

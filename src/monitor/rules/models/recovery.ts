@@ -5,21 +5,23 @@ import { clamp } from './arithmetic.js';
 import type { Counts } from './sliding-counts.js';
 
 /**
- * Evidence of calm is a log-likelihood ratio: at `full`, so much calm would be seen once in about 20,000 times if the
- * fault were still there. From `shown` on, the alert says that it is recovering.
+ * A calm is a stretch of healthy samples while an alert fires. The evidence of calm is a log-likelihood ratio: at
+ * `full`, such samples would be seen only once in about 20,000 times if the fault were still there. Once the evidence
+ * reaches `shown`, the alert says that it is recovering.
  */
 const CALM = { full: 10, shown: 5 };
 /**
- * The calm that ends an alert lasts `leastMs`, or `relapseFactor` times that if the alert began within `relapseMs` of
- * the previous one's end. If the trouble has paused and come back, it lasts at least twice the longest pause. It never
- * has to last longer than `mostMs`.
+ * To end an alert, a calm has to last `leastMs`, or `relapseFactor` times that if the alert began within `relapseMs` of
+ * the previous one's end. If the trouble has paused and come back, the calm also has to last twice as long as the
+ * longest pause. It never has to last longer than `mostMs`.
  */
 const WAIT = { leastMs: 3 * MINUTE, mostMs: 30 * MINUTE, relapseMs: 30 * MINUTE, relapseFactor: 4 };
-/** The share of bad samples in a trouble is taken over about this many of its latest samples, and capped. */
+/** A trouble's share of bad samples is taken over about its latest `samples` samples, and is capped at `mostShare`. */
 const TROUBLE = { samples: 500, mostShare: 0.9 };
 /**
- * A fault that has only eased must not pass for one that is over. So the calm samples are also tested for the smallest
- * trouble that matters. With evidence over `doubt` the alert waits, and from `certain` on the calm begins anew.
+ * A fault that has only eased must not pass for one that is over. So the samples of the calm are also tested for the
+ * smallest share of bad samples that counts as trouble. While the evidence for that share is over `doubt`, the alert
+ * cannot end. When it reaches `certain`, the calm is discarded and has to begin again.
  */
 const EASED = { doubt: 3, certain: 6 };
 /**
@@ -31,7 +33,9 @@ const WELL = { ms: 3 * MINUTE, samples: 20, beforeBirthMs: 10 * MINUTE };
 
 export const RECOVERY_FIELDS = new Fields();
 const EVIDENCE = RECOVERY_FIELDS.add('evidence');
-/** When the present calm began, or 0, and whether its evidence has been full. */
+/**
+ * `SINCE` is when the present calm began, or 0. `WAS_SURE` is 1 if its evidence has reached `CALM.full` at any time.
+ */
 const SINCE = RECOVERY_FIELDS.add('since');
 const WAS_SURE = RECOVERY_FIELDS.add('wasSure');
 const WAIT_MS = RECOVERY_FIELDS.add('waitMs');
@@ -42,7 +46,10 @@ const TROUBLE_BAD = RECOVERY_FIELDS.add('troubleBad');
 const CALM_COUNT = RECOVERY_FIELDS.add('calmCount');
 const CALM_BAD = RECOVERY_FIELDS.add('calmBad');
 const IS_IN_DOUBT = RECOVERY_FIELDS.add('isInDoubt');
-/** The start of the last whole stretch in which the row was well, and the start and the samples of the present one. */
+/**
+ * `WELL_AT` is the start of the last stretch that was long enough to show that the row was well. The other two are the
+ * start and the number of samples of the stretch that is under way.
+ */
 const WELL_AT = RECOVERY_FIELDS.add('wellAt');
 const WELL_FROM = RECOVERY_FIELDS.add('wellFrom');
 const WELL_COUNT = RECOVERY_FIELDS.add('wellCount');
@@ -53,15 +60,18 @@ export interface Shares {
   readonly trouble: number;
 }
 
-/** Returns the log-likelihood ratio of these counts for the share in trouble, against the usual one. */
+/**
+ * Returns the log of how much likelier these counts are if the share of bad samples is `trouble` than if it is `usual`.
+ */
 export function evidenceOfTrouble({ total, bad }: Counts, { usual, trouble }: Shares): number {
   return bad * Math.log(trouble / usual) + (total - bad) * Math.log((1 - trouble) / (1 - usual));
 }
 
 /**
- * The test by which a rule that learns or counts ends an alert. It weighs the evidence that the trouble is over, and
- * then waits long enough for a fault that comes and goes to stay one alert. An object is a short-lived view of the
- * fields that begin at `state[at]`, and all times are the row's timestamps.
+ * The test of recovery, by which the rules that learn what is normal, or that count bad samples, end their alerts. It
+ * weighs the evidence that the trouble is over, and then waits long enough for a fault that comes and goes to stay one
+ * alert. An object is a short-lived view of the fields that begin at `state[at]`, and all times are the row's
+ * timestamps.
  */
 export class Recovery {
   constructor(
@@ -88,7 +98,10 @@ export class Recovery {
     return this.state[this.at + WELL_AT];
   }
 
-  /** Call when the rule finds trouble. @param seen the samples that it has found it in, if it counts bad ones. */
+  /**
+   * Call when the rule finds trouble.
+   * @param seen for a rule that counts bad samples, the counts of the samples that showed the trouble.
+   */
   begin(nowMs: number, seen: Counts = { total: 0, bad: 0 }): void {
     const { state, at } = this;
     const isRelapse = state[at + ENDED_AT] > 0 && nowMs - state[at + ENDED_AT] < WAIT.relapseMs;
@@ -99,7 +112,8 @@ export class Recovery {
   }
 
   /**
-   * Adds evidence of calm, or with a negative number, of trouble. @param fromMs when the time that it is about began.
+   * Adds evidence of calm. A negative number is evidence that the trouble goes on.
+   * @param fromMs the start of the period that this evidence comes from.
    */
   weigh(evidence: number, fromMs: number): void {
     const { state, at } = this;
@@ -112,7 +126,8 @@ export class Recovery {
   /** Weighs counts of samples, by testing the usual share of bad ones against the share that this trouble has had. */
   weighCounts(counts: Counts, shares: Shares, fromMs: number): void {
     const { state, at } = this;
-    // The share is taken a standard deviation low, since the few samples that raised the alert tend to overstate it.
+    // The trouble's count of bad samples is lowered by one standard deviation, since the few samples that raised the
+    // alert tend to overstate their share.
     const bad = state[at + TROUBLE_BAD] - Math.sqrt(state[at + TROUBLE_BAD]);
     const seen = Math.min(TROUBLE.mostShare, bad / Math.max(1, state[at + TROUBLE_COUNT]));
     this.weigh(-evidenceOfTrouble(counts, { usual: shares.usual, trouble: Math.max(shares.trouble, seen) }), fromMs);

@@ -6,23 +6,26 @@ const TICK_MS = 5 * SECOND;
 /** The usual times are counted in bins, four for each doubling, which reach to over four minutes. */
 const BINS = 72;
 /**
- * A sample's surprise is the negated logarithm of the share of usual samples that are above half its time, once
- * `marginMs` is taken off. So a small or a slight rise is no surprise, however steady the call usually is.
+ * A sample's surprise says how rare its time is among the usual samples. The time is first reduced by `marginMs` and
+ * then divided by `factor` (at a sensitivity of 1). The surprise is the negated logarithm of the share of usual samples
+ * that take about that long or longer. So a rise of a few milliseconds, or by a small factor, is no surprise, however
+ * steady the call usually is.
  */
 const SURPRISE = { marginMs: 10, factor: 2, leastShare: 0.005, allowed: 1.5 };
 /**
- * Each tick adds its mean surprise, less the allowed, for at most `ofTick` samples. From `suspect` on nothing is learned.
- * From `plain` on the call can be blamed for an incident, and from `certain` on it can raise an alert itself.
+ * Each tick adds to the evidence its samples' mean surprise less `SURPRISE.allowed`, times their number, which counts
+ * as `ofTick` at most. Once the evidence reaches `suspect`, the model stops learning. At `plain` the call is reported
+ * as a suspect, and can be blamed for an incident. At `certain` it can raise an alert itself.
  */
 const EVIDENCE = { ofTick: 2, halfLifeMs: 2 * MINUTE, suspect: 3, plain: 9, certain: 15, most: 22.5 };
 const WARM_UP = { ms: 10 * MINUTE, samples: 20 };
-/** What has been learned counts half after this long, provided that it rests on this many samples. */
+/** The sums of the usual samples are halved every `ms`, but only while they hold at least `samples` samples. */
 const FADING = { ms: 3 * HOUR, samples: 1000 };
 /** The recent figures are means over about this long. */
 const RECENT_MS = 30 * SECOND;
 
 export const SURPRISE_FIELDS = new Fields();
-/** The open tick: when the last one closed, and the number, the time and the surprise of its samples. */
+/** When the previous tick closed, and the number, the total time and the total surprise of the samples since then. */
 const CLOSED_AT = SURPRISE_FIELDS.add('closedAt');
 const COUNT = SURPRISE_FIELDS.add('count');
 const SUM = SURPRISE_FIELDS.add('sumMs');
@@ -52,8 +55,9 @@ export interface SurpriseTick {
 const binOf = (ms: number): number => Math.min(BINS - 1, Math.floor(4 * Math.log2(Math.max(0, ms) + 1)));
 
 /**
- * Learns the distribution of a call's time, and sums the evidence that its latest samples do not come from it. It assumes
- * no shape, and needs few samples. An object is a short-lived view of the fields that begin at `state[at]`.
+ * Learns the distribution of a call's time, and sums the evidence that the latest samples are slower than that. It
+ * assumes nothing about the shape of the distribution, and needs few samples. An object is a short-lived view of the
+ * fields that begin at `state[at]`.
  */
 export class SurpriseModel {
   constructor(
@@ -98,7 +102,10 @@ export class SurpriseModel {
     return clockMs - state[at + FIRST_AT] >= WARM_UP.ms && state[at + USUAL_COUNT] >= WARM_UP.samples;
   }
 
-  /** Adds a sample. @returns the tick, if the sample has closed it. On a sparse call, each sample is a tick of its own. */
+  /**
+   * Adds a sample. On a sparse call, each sample is a tick of its own.
+   * @returns the tick, if the sample has closed it.
+   */
   add(valueMs: number, clockMs: number, sensitivity: number): SurpriseTick | undefined {
     const { state, at } = this;
     state[at + FIRST_AT] ||= clockMs;

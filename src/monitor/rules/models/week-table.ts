@@ -61,8 +61,9 @@ export class WeekTable {
 
   /**
    * Returns the most extreme value that is usual at this hour, or undefined if the hour has never been seen. It looks
-   * at the last two days of the same sort (working day or weekend), and at the same day of last week. A troubled hour
-   * counts only if it recurs, or near a weekend, whose start and end in UTC depend on the time zone.
+   * at this hour on the last two days of the same sort (working day or weekend), and on the same day of last week. A
+   * troubled hour on one of those two days counts only if the other day has no untroubled value. A troubled hour of
+   * last week counts only near a weekend, because the weekend's start and end in UTC depend on the time zone.
    */
   usualAt(timeMs: number): number | undefined {
     const days = [1, 2, 3, 4, 5, 6, 7].map((count) => timeMs - count * DAY);

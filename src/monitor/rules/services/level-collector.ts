@@ -20,8 +20,9 @@ const NORMAL_LEVEL = FIELDS.add('normalLevel');
 const TAIL_LEVEL = FIELDS.add('tailLevel');
 
 /**
- * Sums the levels of a series' samples, which are the logarithms of their times.
- * Its parts are its kind of request, all instances, and each of its instances.
+ * Sums the levels of a series' samples, which are the logarithms of their times. It hands the sums to three sorts of
+ * part: the series' kind of request, the totals of all the service's instances, and one part for each of the series'
+ * instance labels, such as its host and its version.
  */
 export class LevelCollector extends Collector {
   constructor(binding: Binding) {

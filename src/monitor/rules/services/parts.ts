@@ -62,15 +62,17 @@ export function onPart({ part = {} }: Alert): string {
 }
 
 /**
- * The alert of a part ends when it has had no sample for `ms`, or for `gaps` of its usual gaps if that is longer. For a
- * part that only joined a known fault, `followerGaps` takes the place of `gaps`.
+ * The alert of an idle part ends when the part has had no sample for `ms`, or for `gaps` times its usual gap between
+ * samples if that is longer. If the part's alert joined a shared alert for a fault that had been reported already,
+ * `followerGaps` takes the place of `gaps`.
  */
 const IDLE = { ms: 2 * MINUTE, gaps: 5, followerGaps: 2 };
 
 /**
- * A part with no traffic must not hold the alert of its service. So the alert of an instance ends soon after the
- * instance has gone. So does that of any part which only followed a known fault, because a rare route could otherwise
- * take hours to show that it has recovered.
+ * Returns when and why a part's alert ends if no further sample comes, so that a part with no traffic does not keep its
+ * service's shared alert firing. This applies to an instance, which may have been shut down. It also applies to any
+ * part whose alert joined for a fault that had been reported already, because a rarely used route could otherwise take
+ * hours to show that it has recovered. For any other part it returns undefined.
  * @param service for an instance, the row of its service.
  */
 export function idleEndingOfPart(

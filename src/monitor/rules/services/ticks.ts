@@ -1,6 +1,6 @@
-// A rule that judges a service does next to nothing for each sample, which only adds to a few sums in the row of its
-// series. Every few seconds the service's `Ticker` ends a tick. The rule's `Collector` then hands the sums of each
-// series to the parts that the series belongs to, and each of those parts is judged once.
+// A rule that judges a service does next to nothing for each sample: the sample is only added to a few sums in the row
+// of its series. Every few seconds the service's `Ticker` ends a tick. The rule's `Collector` then hands the sums of
+// each series to the parts that the series belongs to, and each of those parts is judged once.
 
 import { Fields } from '../../../codec/fields.js';
 import type { RowPlan } from '../../../codec/row-plan.js';
@@ -24,7 +24,7 @@ export const LATE_AFTER_MS = 2 * MINUTE;
 /** A tick also ends when this many series have had a sample in it, because ending a tick cannot be done in steps. */
 const MAX_SERIES_IN_TICK = 131_072;
 
-/** A rule for a row that only keeps sums, and never has an alert. */
+/** The base class of the judges that only keep sums or make reports, and never raise an alert. */
 export abstract class QuietRule extends BoundRule {
   dueAt(): number {
     return Infinity;
