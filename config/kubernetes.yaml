@@ -29,6 +29,8 @@ data:
       - { name: failing, objective: { target: 99% }, severity: info, notify: [], except: *noise }
     otlp:
       labels: { host: [k8s.pod.name, host.name, service.instance.id], version: [service.version] }
+    notifications:
+      by: incident
     # Add a key to the Secret for each secret of a channel.
     # channels:
     #   chat: { type: slack, url: '${file:/etc/lagwatch/secrets/slack}' }

@@ -79,7 +79,7 @@ async function sendTest({ channels, server }: Config, name: string): Promise<voi
   const [firing, resolved] = testNotifications(name, context.nowMs);
   try {
     console.log(`Sent a test to ${name}. It answered: ${await channel.send(firing, context)}`);
-    // PagerDuty would escalate an incident that stays open.
+    // PagerDuty would escalate a ticket that stays open.
     if (channels[name].type === 'pagerduty') await channel.send(resolved, context);
   } catch (error) {
     throw new Error(`the test to ${name} failed: ${(error as Error).message}`, { cause: error });

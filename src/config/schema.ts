@@ -87,8 +87,8 @@ export const configSchema = section({
   notifications: section({
     by: z
       .enum(['rule', 'incident'])
-      .default('rule')
-      .describe('incident sends one page for all the alerts that have one cause.'),
+      .optional()
+      .describe('Default: rule. With incident, a channel gets one page for all the alerts that have one cause.'),
     groupInterval: duration().default(10 * SECOND),
     repeatInterval: duration()
       .default(4 * HOUR)

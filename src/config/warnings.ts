@@ -18,7 +18,7 @@ type Check = (config: Config) => Iterable<string>;
 const WARNINGS: readonly Check[] = [unsafeNode, idleMaintenance, undecodedSecrets, exposedPasswords, doubtfulRules];
 
 /** For keys that the config lacks, and would probably be better with. */
-const SUGGESTIONS: readonly Check[] = [improvableRules, missingOtlpLabels, missingPublicUrl];
+const SUGGESTIONS: readonly Check[] = [improvableRules, missingOtlpLabels, missingPublicUrl, missingGrouping];
 
 /** What `lagwatch check` prints about a valid config. The service logs the warnings at its start and at each reload. */
 export function reviewConfig(config: Config): { warnings: string[]; suggestions: string[] } {
@@ -80,6 +80,12 @@ function* improvableRules({ rules }: Config): Generator<string> {
 function* missingOtlpLabels({ otlp }: Config): Generator<string> {
   if (otlp.labels !== undefined) return;
   yield `if you send OpenTelemetry traces, set otlp.labels to ${USUAL_OTLP_LABELS}. Without it, an alert on traces cannot name a host or a release.`;
+}
+
+/** Alertmanager gets each alert in either case, so a config with no other channel has nothing to gain. */
+function* missingGrouping({ notifications, channels }: Config): Generator<string> {
+  if (notifications.by !== undefined || Object.values(channels).every(({ type }) => type === 'alertmanager')) return;
+  yield 'set notifications.by to incident, to get one page for all the alerts that have one cause. Without it, each rule sends messages of its own. Set it to rule to keep that.';
 }
 
 function* missingPublicUrl({ server, channels }: Config): Generator<string> {

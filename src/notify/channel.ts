@@ -14,6 +14,9 @@ export interface SendContext {
   readonly only?: readonly string[];
 }
 
+/** What the links in a message are made from. */
+export type Addresses = Pick<SendContext, 'publicUrl' | 'traceUrl'>;
+
 export interface Channel {
   /** The pause between two messages, for a receiver that limits how many it accepts per second. */
   readonly spacingMs?: number;

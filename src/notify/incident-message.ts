@@ -1,15 +1,19 @@
-import { describeSubject } from '../codec/series-key.js';
-import { formatDuration, SECOND } from '../codec/units.js';
+import { plural } from '../codec/plural.js';
+import { formatDuration, formatLatency, SECOND } from '../codec/units.js';
 import type { Transition } from '../monitor/alerts/alert.js';
+import { type Example, traceLink } from '../monitor/examples/example.js';
 import type { Incident } from '../monitor/incidents/incident.js';
 import { describeCause, explain, titleOf } from '../monitor/incidents/wording.js';
 import { incidentLink } from './alert-page.js';
+import type { Addresses } from './channel.js';
 import type { Notification, Step } from './notification.js';
 import { clip, oneLine, readableTime, summary } from './wording.js';
 
-// With these sizes the title and the lines of a message stay under 3,000 bytes together, whatever they hold.
-export const MAX_INCIDENT_ALERTS = 5;
-const LIMITS = { title: 400, line: 400, lines: 2400, link: 500 };
+const MAX_ALERTS = 5;
+/** In bytes. With these sizes a message fits every channel, whatever it holds and however that has to be escaped. */
+const LIMITS = { title: 300, line: 400, lines: 1500, request: 120, name: 64, link: 500 };
+/** The first of these labels that an example has says where it was served. */
+const HOST_LABELS = ['host', 'hostname', 'pod', 'instance', 'node', 'container', 'upstream'];
 
 const PREFIXES: Record<Exclude<Step, 'end'>, string> = { page: '', update: 'Update: ', reminder: 'Still open: ' };
 
@@ -24,6 +28,8 @@ export interface IncidentMessage {
   readonly title: string;
   /** The sentences that follow the title. None has a line break. */
   readonly lines: readonly string[];
+  /** A request to look at, in a sentence with no full stop, and the link to its trace. It follows the lines. */
+  readonly example?: { readonly text: string; readonly url?: string };
   /** The first link leads to the incident in the dashboard. */
   readonly links: readonly Link[];
   readonly isOver: boolean;
@@ -34,67 +40,78 @@ export interface IncidentMessage {
  * @returns undefined if the notification is not about an incident.
  */
 export function incidentMessage(
-  { incident, step, alerts }: Notification,
-  publicUrl: string,
+  { incident, step, alerts, head = incident?.lead }: Notification,
+  { publicUrl, traceUrl }: Addresses,
   listed: number,
 ): IncidentMessage | undefined {
-  if (!incident || !step) return undefined;
+  if (!incident || !step || !head) return undefined;
   const isOver = step === 'end';
   const own = isOver ? alerts : alerts.filter(({ state }) => state === 'firing');
-  const head = headOf(incident, own);
-  const headline = titleOf(head === incident.lead ? incident : { lead: head, beganAt: head.beganAt ?? head.startsAt });
-  const unexplained = own.filter((alert) =>
-    isOver ? alert.reason && alert.reason !== 'recovered' : alert.id !== head.id && !isAffected(incident, alert),
+  const headline = titleOf(
+    head.id === incident.lead.id ? incident : { lead: head, beganAt: head.beganAt ?? head.startsAt },
   );
-  const shown = unexplained.slice(0, Math.min(listed, MAX_INCIDENT_ALERTS));
-  const { description, runbook } = own.find((alert) => alert.id === head.id) ?? own[0];
+  const unexplained = own.filter((alert) =>
+    isOver
+      ? alert.reason && alert.reason !== 'recovered'
+      : alert.id !== head.id && !incident.affected.includes(alert.metric),
+  );
+  const shown = unexplained.slice(0, Math.min(listed, MAX_ALERTS));
+  const latest = own.find((alert) => alert.id === head.id);
+  const { description, runbook } = latest ?? own[0];
+  const example = isOver ? undefined : (latest?.example ?? head.example);
   const lines = [
-    ...(isOver ? describeEnd(incident) : describeTrouble(incident, head)),
+    ...(isOver ? describeEnd(incident, head) : describeTrouble(incident, head)),
     !isOver && description,
     ...shown.map((alert) => `${alert.rule} ${isOver ? 'ended' : 'fires'} for ${summary(alert)}.`),
-    unexplained.length > shown.length && `There are ${unexplained.length - shown.length} more such alerts.`,
+    unexplained.length > shown.length && `That leaves out ${plural(unexplained.length - shown.length, 'alert')}.`,
   ];
-  const links = [{ text: 'Runbook', url: isOver ? undefined : runbook }];
   const ending = unexplained.length === own.length ? 'Ended' : 'Resolved';
   const title = isOver ? `${ending} after ${durationOf(incident)}: "${headline}"` : PREFIXES[step] + headline;
   return {
     title: clip(oneLine(title), LIMITS.title),
     lines: fitted(lines.flatMap((line) => (line ? clip(oneLine(line), LIMITS.line) : []))),
+    example: example && describeExample(example, traceLink(traceUrl, example)),
     links: [
       { text: 'Open in Lagwatch', url: `${publicUrl}/${incidentLink(incident.id)}` },
-      ...links.flatMap(({ text, url }) => (url && url.length <= LIMITS.link ? { text, url } : [])),
+      ...(!isOver && fits(runbook) ? [{ text: 'Runbook', url: runbook }] : []),
     ],
     isOver,
   };
-}
-
-/**
- * Chooses the alert for the title. That is the incident's lead, unless the channel is told only of alerts that merely
- * began at the same time. Its readers then need to know first what is wrong with their own service.
- */
-function headOf(incident: Incident, own: readonly Transition[]): Transition {
-  const { lead } = incident;
-  const isRelated = (alert: Transition): boolean => alert.metric === lead.metric || isAffected(incident, alert);
-  return own.some(isRelated) || own[0].state !== 'firing' ? lead : own[0];
-}
-
-function isAffected({ affected }: Incident, { metric }: Transition): boolean {
-  return affected.includes(metric);
 }
 
 function describeTrouble(incident: Incident, head: Transition): string[] {
   const { lead, state, recoveredAt } = incident;
   return [
     ...(state === 'recovering' && recoveredAt ? [`It seems to be over since ${readableTime(recoveredAt)}.`] : []),
-    ...(head === lead ? explain(incident) : [`It began together with this: ${titleOf(incident)}.`]),
+    ...(head.id === lead.id ? explain(incident) : [`It began together with this: ${titleOf(incident)}.`]),
   ];
 }
 
-function describeEnd(incident: Incident): string[] {
+/** Describes a request, as in "Slowest: POST /pay, 2.9 s, on web-3". A trace that has no link is named by its id. */
+function describeExample(example: Example, url: string | undefined): IncidentMessage['example'] {
+  const { labels, path, valueMs, traceId, hasFailed } = example;
+  const label = (name: string): string | undefined => (Object.hasOwn(labels, name) ? labels[name] : undefined);
+  const request = [label('method'), path ?? label('route')].filter(Boolean).join(' ');
+  const [status, host] = [hasFailed && label('status'), HOST_LABELS.map(label).find(Boolean)];
+  const facts = [
+    clip(request, LIMITS.request),
+    status && `status ${clip(status, LIMITS.name)}`,
+    formatLatency(valueMs),
+    host && `on ${clip(host, LIMITS.name)}`,
+  ];
+  const trace = traceId && !fits(url) ? ` (trace ${clip(traceId, LIMITS.name)})` : '';
+  const text = `${hasFailed ? 'Failed' : 'Slowest'}: ${facts.filter(Boolean).join(', ')}${trace}`;
+  return { text: oneLine(text), url: fits(url) ? url : undefined };
+}
+
+function fits(url: string | undefined): url is string {
+  return url !== undefined && url.length <= LIMITS.link;
+}
+
+function describeEnd(incident: Incident, head: Transition): string[] {
   const { beganAt, cause, metrics, lead } = incident;
-  const others = metrics.filter((metric) => metric !== lead.metric && metric !== cause.metric);
-  const isCauseKnown =
-    incident.blamed !== undefined || describeCause(cause) !== describeSubject({ ...lead, labels: {} });
+  const isCauseKnown = head.id === lead.id && (incident.blamed !== undefined || Object.keys(cause.labels).length > 0);
+  const others = metrics.filter((metric) => metric !== head.metric && !(isCauseKnown && metric === cause.metric));
   return [
     `It lasted from ${readableTime(beganAt)} to ${readableTime(stoppedAt(incident))}.`,
     ...(isCauseKnown ? [`The cause was ${describeCause(cause)}.`] : []),
@@ -114,6 +131,21 @@ function durationOf(incident: Incident): string {
 function fitted(lines: readonly string[]): string[] {
   let bytes = 0;
   return lines.filter((line) => (bytes += Buffer.byteLength(line) + 1) <= LIMITS.lines);
+}
+
+/** Returns the lines and the example, for a channel that cannot put a link into a sentence. */
+export function sentences({ lines, example }: IncidentMessage): string[] {
+  return example ? [...lines, `${example.text}.`] : [...lines];
+}
+
+/** Returns the links with that of the trace, for the same channels. */
+export function allLinks({ links, example }: IncidentMessage): Link[] {
+  return example?.url ? [...links, { text: 'Trace', url: example.url }] : [...links];
+}
+
+/** Returns the whole message as plain text. */
+export function plainText(message: IncidentMessage): string {
+  return [message.title, ...sentences(message), '', ...linkLines(allLinks(message))].join('\n');
 }
 
 /** Returns the links as lines of plain text. */

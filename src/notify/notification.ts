@@ -24,21 +24,23 @@ export interface Notification {
   /** How many alerts of the rule or the incident the channel knows to be firing, once it has received this notification. */
   readonly firing: number;
   /**
-   * Set for a receiver that opens incidents, such as PagerDuty. If it is absent, all alerts of the rule are one
-   * incident.
+   * Set for a receiver that opens tickets, such as PagerDuty. If it is absent, all alerts of the rule or the incident
+   * are one ticket.
    */
-  readonly incidents?: readonly Ticket[];
+  readonly tickets?: readonly Ticket[];
   /** These two are set if the notification is about an incident. */
   readonly incident?: Incident;
   readonly step?: Step;
+  /** The alert for the title, if that is not the incident's lead. */
+  readonly head?: Transition;
 }
 
-/** Those alerts of a notification that belong to one incident. */
+/** Those alerts of a notification that belong to one ticket. */
 export interface Ticket {
-  /** Null for the incident that several metrics of the rule share. */
+  /** Null for the ticket that several metrics of the rule share. */
   readonly metric: string | null;
   readonly alertIds: readonly string[];
-  /** How many of the incident's alerts are firing, once the channel has received this notification. */
+  /** How many of the ticket's alerts are firing, once the channel has received this notification. */
   readonly firing: number;
 }
 

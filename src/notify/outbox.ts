@@ -39,6 +39,12 @@ export function shiftDelivery<Item extends Delivery>(delivery: Item, byMs: numbe
   return { ...delivery, createdAt: createdAt + byMs, nextAttemptAt: nextAttemptAt && nextAttemptAt + byMs };
 }
 
+/** Format 2 stored the tickets of a waiting delivery under the name `incidents`. */
+function withTickets(stored: Delivery & { readonly incidents?: Notification['tickets'] }): Delivery {
+  const { incidents, ...delivery } = stored;
+  return incidents ? { ...delivery, tickets: incidents } : stored;
+}
+
 /** Holds every notification that is still to be delivered, and the most recent finished ones. */
 export class Outbox {
   /** The waiting deliveries in here are in log time. The methods take and give wall times. */
@@ -53,7 +59,7 @@ export class Outbox {
     private readonly timeline: Pick<Timeline, 'offsetMs'>,
     saved?: Iterable<readonly [number, Delivery]>,
   ) {
-    this.records = new RecordSet(saved);
+    this.records = new RecordSet(Array.from(saved ?? [], ([serial, stored]) => [serial, withTickets(stored)] as const));
     for (const [serial, delivery] of this.records.entries()) {
       if (delivery.state === 'waiting') this.hold(serial, delivery as WaitingDelivery);
       else this.finished.push(serial);
@@ -149,7 +155,7 @@ export class Outbox {
       this.records.delete(serial);
       return;
     }
-    const { incidents, incident, alerts, ...outline } = delivery;
+    const { tickets, incident, head, alerts, ...outline } = delivery;
     this.records.set(serial, {
       ...outline,
       ...(incident && { incident: { id: incident.id } }),

@@ -71,6 +71,26 @@ test('an alert that fires and resolves in one batch is a page and an end', () =>
   expect(b.notifications.map(({ incident }) => incident.state)).toEqual(['open', 'resolved']);
 });
 
+test('a new fault under a shared alert is a new page, and each page gets its end', () => {
+  const host = (host: string, value: number) => ({ value, labels: { host } });
+  const b = new Bench(configWith({ rules: [{ ...slow, alertBy: [] }] })).send(host('1', 200), host('2', 1));
+  b.idle(HOUR).send(host('2', 200));
+  b.idle(MINUTE).send(host('1', 1), host('2', 1));
+  expect(storyOf(b)).toEqual(['ops page +api', 'ops page +api', 'ops end -api', 'ops end -api']);
+  expect(new Set(b.notifications.slice(2).map(({ groupId }) => groupId)).size).toBe(2);
+});
+
+test('a cause that is found after the page is an update', () => {
+  const b = new Bench(configWith({ rules: [{ ...slow, by: [], signal: 'mean' }] }));
+  const second = (slowMs: number) =>
+    b.send(...['1', '2', '3', '4'].map((host) => ({ value: host === '3' ? slowMs : 99, labels: { host } }))).idle(SECOND);
+  for (let i = 0; i < 600; i++) second(i < 200 ? 99 : 2000);
+  expect(b.notifications.map(({ step, incident }) => [step, incident.cause.labels])).toEqual([
+    ['page', {}],
+    ['update', { host: '3' }],
+  ]);
+});
+
 test('reminders follow repeatInterval until the incident is acknowledged', () => {
   const b = new Bench(configWith({}, { repeatInterval: '10m' })).send(200).idle(25 * MINUTE);
   b.command({ type: 'acknowledge', id: b.notifications[0].incident.id });

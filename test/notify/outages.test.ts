@@ -55,6 +55,16 @@ test.each([false, true])('a load that stops is one page and one resolution (in a
   }
 });
 
+test.each([
+  [5, false],
+  [40, false],
+  [12, true],
+])('by incident, a stop of %d minutes is one page and one end as well (in a cluster: %s)', (minutes, isCluster) => {
+    const fleet = new Fleet(configWith({ notifications: { by: 'incident' } }), isCluster);
+    const { notifications } = fleet.run(minutes * MINUTE, []).run(HOUR).notifier;
+    expect(notifications.map(({ step }) => step).join(' ')).toMatch(/^page (update ){0,6}end$/);
+});
+
 test('restarts, reloads and a step of the clock change nothing', () => {
   const play = (disturb: (b: Bench) => unknown) => {
     const fleet = new Fleet();
@@ -135,23 +145,23 @@ test('Alertmanager hears of every alert as it fires and resolves', () => {
 describe('PagerDuty', () => {
   const config = configWith({ channels: { ops: { type: 'pagerduty', url: 'http://localhost', routingKey: 'k' } } });
   /** Each incident in the order of opening, with its last count of firing alerts. */
-  const incidents = ({ notifier }: Fleet) => [
-    ...new Map(notifier.notifications.flatMap((its) => its.incidents).map(({ metric, firing }) => [metric, firing])),
+  const tickets = ({ notifier }: Fleet) => [
+    ...new Map(notifier.notifications.flatMap((its) => its.tickets).map(({ metric, firing }) => [metric, firing])),
   ];
 
   test('gets one incident for services that fire together, and another for those that stop later', () => {
     const fleet = new Fleet(config).run(10 * MINUTE, allBut('s0', 's1', 's2'));
-    expect(incidents(fleet)).toEqual([[null, 3]]);
-    expect(incidents(fleet.run(10 * MINUTE, allBut('s0', 's1', 's2', 's3', 's4')))).toEqual([
+    expect(tickets(fleet)).toEqual([[null, 3]]);
+    expect(tickets(fleet.run(10 * MINUTE, allBut('s0', 's1', 's2', 's3', 's4')))).toEqual([
       [null, 4],
       ['s3', 1],
     ]);
-    expect(incidents(fleet.run(MINUTE)).map(([, firing]) => firing)).toEqual([0, 0]);
+    expect(tickets(fleet.run(MINUTE)).map(([, firing]) => firing)).toEqual([0, 0]);
   });
 
   test('gets one more for all that a reminder takes along, and both resolve', () => {
     const fleet = new Fleet(config).run(HOUR, []);
-    const counts = () => incidents(fleet).map(([, firing]) => firing);
+    const counts = () => tickets(fleet).map(([, firing]) => firing);
     expect(counts()).toEqual([1]);
     fleet.run(3.5 * HOUR, []);
     expect(counts()).toEqual([1, 29]);

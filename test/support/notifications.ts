@@ -19,10 +19,15 @@ export function notifyingConfig(rest: object = {}, rule: object = {}) {
 export const slowHosts = (count: number, name = (i: number) => `h${i}`): Sample[] =>
   Array.from({ length: count }, (_, i) => ({ labels: { host: name(i) }, value: 200 }));
 
+/** Texts of 5,000 characters that are hard to encode or escape. */
+export const awkwardTexts = () =>
+  ['😀', '<!channel>&*_', '\\', ' @all {{DATE(', '\u0001"'].map((piece) =>
+    piece.repeat(Math.ceil(5000 / piece.length)),
+  );
+
 /** Notifications of so many alerts, whose texts are long and hard to encode or escape. */
 export const awkwardAlerts = (count: number) =>
-  ['😀', '<!channel>&*_', '\\', ' @all {{DATE(', '\u0001"'].flatMap((piece) => {
-    const long = piece.repeat(Math.ceil(5000 / piece.length));
+  awkwardTexts().flatMap((long) => {
     const b = notifying({}, { description: long, severity: 'page' });
     return b.send(...slowHosts(count, (i) => i + long)).pass(3_600_000).notifications;
   });

@@ -19,5 +19,8 @@ rules:
 otlp:
   labels: { host: [k8s.pod.name, host.name, service.instance.id], version: [service.version] }
 
+notifications:
+  by: incident
+
 channels:
   mail: { type: email, smtp: 'smtp://mail:1025', from: lagwatch@example.com, to: [ops@example.com] }

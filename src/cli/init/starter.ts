@@ -66,6 +66,10 @@ otlp:
 # probes:
 #   - { name: site, url: 'http://localhost:3000/healthz', every: 10s }
 
+# The alerts that have one cause make one page, which names that cause.
+notifications:
+  by: incident
+
 # With no channel, alerts show in the log, in the dashboard and at /v1/alerts.
 # channels:
 #   chat: { type: slack, url: '\${SLACK_URL}' }

@@ -1,5 +1,5 @@
 import { describeSubject } from '../../codec/series-key.js';
-import { type Channel, DeliveryError } from '../channel.js';
+import { type Addresses, type Channel, DeliveryError } from '../channel.js';
 import { type IncidentMessage, incidentMessage } from '../incident-message.js';
 import type { Notification } from '../notification.js';
 import { finding } from '../../monitor/finding.js';
@@ -9,7 +9,7 @@ import { json, postWhatFits } from './posting.js';
 
 // Discord allows 6,000 characters in all embeds together, and 2,000 in the content. These limits stay under both.
 const MAX_EMBEDS = 10;
-const LIMITS = { embedTitle: 256, embedText: 330, title: 600, description: 800, runbook: 500, incident: 2800 };
+const LIMITS = { embedTitle: 256, embedText: 330, title: 600, description: 800, runbook: 500, incident: 2000 };
 const [RED, GREEN] = [0xc62828, 0x2e7d32];
 
 /** Discord's error codes for a webhook URL that names the wrong thread, or that names no thread in a forum channel. */
@@ -30,11 +30,21 @@ function embedLinks(links: readonly string[]): (string | undefined)[] {
   });
 }
 
-function incidentPayload({ title, lines, links: [page, ...others], isOver }: IncidentMessage): object {
-  const description = [
-    escape(lines.join('\n'), LIMITS.incident),
-    ...others.map(({ text, url }) => `${text}: <${url.replaceAll('>', '%3E')}>`),
-  ].join('\n');
+/** In angle brackets, a link gets no preview and may hold parentheses. */
+function bracketed(url: string): string {
+  return `<${url.replaceAll('>', '%3E')}>`;
+}
+
+function incidentPayload({ title, lines, example, links: [page, ...others], isOver }: IncidentMessage): object {
+  const trace = example?.url ? ` ([trace](${bracketed(example.url)}))` : '';
+  const description =
+    [
+      escape(lines.join('\n'), LIMITS.incident),
+      example && `${escape(example.text, LIMITS.title)}${trace}.`,
+      ...others.map(({ text, url }) => `${text}: ${bracketed(url)}`),
+    ]
+      .filter(Boolean)
+      .join('\n') || undefined;
   const [url] = embedLinks([page.url]);
   return {
     content: `**${escape(title, LIMITS.title)}**`,
@@ -45,9 +55,10 @@ function incidentPayload({ title, lines, links: [page, ...others], isOver }: Inc
   };
 }
 
-function discordPayload(notification: Notification, publicUrl: string, listed: number): object {
-  const message = incidentMessage(notification, publicUrl, listed);
+function discordPayload(notification: Notification, addresses: Addresses, listed: number): object {
+  const message = incidentMessage(notification, addresses, listed);
   if (message) return incidentPayload(message);
+  const { publicUrl } = addresses;
   const { title, alerts, more, description, runbook = '' } = digest(notification, listed);
   const content = [
     `**${escape(title, LIMITS.title)}**`,
@@ -86,7 +97,7 @@ export function discordChannel(target: HttpTarget): Channel {
       try {
         const alerts = Math.min(MAX_EMBEDS, notification.alerts.length);
         return await postWhatFits(endpoint, context, { alerts }, (listed) =>
-          json(discordPayload(notification, context.publicUrl, listed)),
+          json(discordPayload(notification, context, listed)),
         );
       } catch (error) {
         if (!(error instanceof HttpStatusError)) throw error;

@@ -1,7 +1,8 @@
 import type { Transition } from '../../monitor/alerts/alert.js';
 import { describeSubject } from '../../codec/series-key.js';
 import { finding } from '../../monitor/finding.js';
-import { type IncidentMessage, incidentMessage, linkLines } from '../incident-message.js';
+import type { Addresses } from '../channel.js';
+import { type IncidentMessage, incidentMessage, plainText } from '../incident-message.js';
 import type { Notification } from '../notification.js';
 import { clip, digest, linkTo, oneLine, period, summary } from '../wording.js';
 
@@ -28,21 +29,24 @@ function htmlAlert(alert: Transition, publicUrl: string): string {
 </div>`;
 }
 
-function incidentEmail({ title, lines, links, isOver }: IncidentMessage): Email {
+function incidentEmail(message: IncidentMessage): Email {
+  const { title, lines, example, links, isOver } = message;
+  const trace = example?.url ? ` (<a href="${escapeHtml(example.url)}">trace</a>)` : '';
   const html = [
     `<div style="font:15px/1.5 system-ui,sans-serif;border-left:4px solid ${isOver ? GREEN : RED};padding:4px 12px">`,
     `<h2 style="margin:0;font-size:17px">${escapeHtml(title)}</h2>`,
     ...lines.map((line) => `<div>${escapeHtml(line)}</div>`),
+    ...(example ? [`<div>${escapeHtml(example.text)}${trace}.</div>`] : []),
     `<p>${links.map(({ text, url }) => `<a href="${escapeHtml(url)}">${text}</a>`).join(' &middot; ')}</p>`,
     '</div>',
   ];
-  const text = [title, ...lines, '', ...linkLines(links)];
-  return { subject: clip(title, MAX_SUBJECT), text: text.join('\n'), html: html.join('\n') };
+  return { subject: clip(title, MAX_SUBJECT), text: plainText(message), html: html.join('\n') };
 }
 
-export function emailMessage(notification: Notification, publicUrl: string, listed: number): Email {
-  const message = incidentMessage(notification, publicUrl, listed);
+export function emailMessage(notification: Notification, addresses: Addresses, listed: number): Email {
+  const message = incidentMessage(notification, addresses, listed);
   if (message) return incidentEmail(message);
+  const { publicUrl } = addresses;
   const { title, alerts, more, description, runbook } = digest(notification, listed);
   const text = [
     description,

@@ -35,7 +35,7 @@ export function emailChannel(target: EmailTarget): Channel {
     let failure!: SmtpError;
     for (const listed of halvings(Math.min(MAX_ALERTS, notification.alerts.length))) {
       try {
-        return await client.send({ ...mail, ...emailMessage(notification, context.publicUrl, listed) }, context);
+        return await client.send({ ...mail, ...emailMessage(notification, context, listed) }, context);
       } catch (error) {
         if (error instanceof DeliveryError) throw error;
         failure = error as SmtpError;

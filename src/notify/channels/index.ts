@@ -19,7 +19,7 @@ export type ChannelSpec =
   | ({ type: 'pagerduty' } & PagerDutyTarget)
   | ({ type: 'alertmanager' } & AlertmanagerTarget);
 
-/** State that a channel keeps when a reload changes its config, such as the keys that opened PagerDuty incidents. */
+/** State that a channel keeps when a reload changes its config, such as the keys that opened tickets in PagerDuty. */
 export type ChannelMemory = Map<string, Set<string>>;
 
 export function createChannel(spec: ChannelSpec, memory: ChannelMemory = new Map()): Channel {

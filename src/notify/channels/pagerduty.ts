@@ -1,7 +1,7 @@
 import { stableId } from '../../codec/stable-id.js';
 import { formatTime } from '../../codec/units.js';
 import type { Channel, SendContext } from '../channel.js';
-import { incidentMessage } from '../incident-message.js';
+import { allLinks, incidentMessage, sentences } from '../incident-message.js';
 import { firingFirst, type Notification } from '../notification.js';
 import { clip, digest, linkTo, period, summary } from '../wording.js';
 import { Endpoint, type HttpTarget, HttpStatusError } from './endpoint.js';
@@ -15,11 +15,11 @@ export interface PagerDutyTarget extends HttpTarget {
   readonly routingKey: string;
 }
 
-/** Splits a notification into one notification for each incident, paired with that incident's `dedup_key`. */
-function byIncident(notification: Notification): [string, Notification][] {
-  const { groupId, incidents } = notification;
-  if (!incidents) return [[`lagwatch-${groupId}`, notification]];
-  return incidents.flatMap(({ metric, alertIds, firing }): [string, Notification][] => {
+/** Splits a notification into one notification for each ticket, paired with that ticket's `dedup_key`. */
+function byTicket(notification: Notification): [string, Notification][] {
+  const { groupId, tickets } = notification;
+  if (!tickets) return [[`lagwatch-${groupId}`, notification]];
+  return tickets.flatMap(({ metric, alertIds, firing }): [string, Notification][] => {
     const ids = new Set(alertIds);
     const alerts = notification.alerts.filter(({ id }) => ids.has(id));
     const key = `lagwatch-${metric === null ? groupId : stableId(groupId, metric)}`;
@@ -27,19 +27,22 @@ function byIncident(notification: Notification): [string, Notification][] {
   });
 }
 
-function trigger(notification: Notification, publicUrl: string, listed: number): object {
+function trigger(notification: Notification, context: SendContext, listed: number): object {
+  const { publicUrl } = context;
   const { title, alerts, more, description, runbook } = digest(notification, listed);
   const [first] = alerts;
   const { incident } = notification;
-  const message = incidentMessage(notification, publicUrl, listed);
+  const message = incidentMessage(notification, context, listed);
   return {
     event_action: 'trigger',
     client: 'Lagwatch',
     client_url: publicUrl,
-    links: message?.links.map(({ url, text }) => ({ href: url, text })) ?? [
-      { href: linkTo(first, publicUrl), text: 'Open in Lagwatch' },
-      ...(runbook ? [{ href: runbook, text: 'Runbook' }] : []),
-    ],
+    links: message
+      ? allLinks(message).map(({ url, text }) => ({ href: url, text }))
+      : [
+          { href: linkTo(first, publicUrl), text: 'Open in Lagwatch' },
+          ...(runbook ? [{ href: runbook, text: 'Runbook' }] : []),
+        ],
     payload: {
       summary: message?.title ?? clip(title, MAX_SUMMARY),
       source: clip(incident?.cause.metric ?? first.metric, 255),
@@ -47,7 +50,7 @@ function trigger(notification: Notification, publicUrl: string, listed: number):
       timestamp: formatTime(first.startsAt),
       class: notification.rule,
       custom_details: {
-        explanation: message?.lines.join('\n'),
+        explanation: message && sentences(message).join('\n'),
         description,
         firing: notification.firing,
         alerts: [...alerts.map((alert) => `${clip(summary(alert), 500)}. ${period(alert)}.`), ...(more ? [more] : [])],
@@ -62,15 +65,15 @@ function namesTheKey(error: unknown): error is HttpStatusError {
   );
 }
 
-/** @param openedWith the routing keys that have triggered each open incident, since only those can resolve it. */
+/** @param openedWith the routing keys that have triggered each open ticket, since only those can resolve it. */
 export function pagerDutyChannel(target: PagerDutyTarget, openedWith: Map<string, Set<string>>): Channel {
   const { routingKey } = target;
   const endpoint = new Endpoint({ ...target, secret: routingKey });
 
-  async function open(key: string, incident: Notification, context: SendContext): Promise<string> {
-    const alerts = Math.min(MAX_LISTED, incident.alerts.length);
+  async function open(key: string, ticket: Notification, context: SendContext): Promise<string> {
+    const alerts = Math.min(MAX_LISTED, ticket.alerts.length);
     const answer = await postWhatFits(endpoint, context, { alerts }, (listed) =>
-      json({ routing_key: routingKey, dedup_key: key, ...trigger(incident, context.publicUrl, listed) }),
+      json({ routing_key: routingKey, dedup_key: key, ...trigger(ticket, context, listed) }),
     );
     openedWith.set(key, (openedWith.get(key) ?? new Set<string>()).add(routingKey));
     return answer;
@@ -94,11 +97,11 @@ export function pagerDutyChannel(target: PagerDutyTarget, openedWith: Map<string
     async send(notification, context) {
       let answer = '';
       try {
-        for (const [key, incident] of byIncident(notification)) {
-          // No event is sent when only some alerts of an incident resolve. It would have to be a trigger, which would
-          // open an incident that was silenced or resolved by hand.
-          if (incident.firing === 0) answer = await resolve(key, context);
-          else if (firingFirst(incident)[0].state === 'firing') answer = await open(key, incident, context);
+        for (const [key, ticket] of byTicket(notification)) {
+          // No event is sent when only some alerts of a ticket resolve. It would have to be a trigger, which would
+          // open a ticket that was silenced or resolved by hand.
+          if (ticket.firing === 0) answer = await resolve(key, context);
+          else if (firingFirst(ticket)[0].state === 'firing') answer = await open(key, ticket, context);
         }
       } catch (error) {
         throw namesTheKey(error) ? error.asRetryable() : error;

@@ -1,4 +1,5 @@
-import { incidentMessage, linkLines } from '../incident-message.js';
+import type { Addresses } from '../channel.js';
+import { allLinks, incidentMessage, linkLines, sentences } from '../incident-message.js';
 import type { Notification } from '../notification.js';
 import { clip, digest, linkTo, oneLine, period, summary } from '../wording.js';
 
@@ -16,17 +17,18 @@ export interface PlainMessage {
 }
 
 /** Formats a notification as text with no markup, for display on a phone. */
-export function plainMessage(notification: Notification, publicUrl: string, listed: number): PlainMessage {
-  const message = incidentMessage(notification, publicUrl, listed);
+export function plainMessage(notification: Notification, addresses: Addresses, listed: number): PlainMessage {
+  const message = incidentMessage(notification, addresses, listed);
   if (message) {
-    const [page, ...others] = message.links;
+    const [page, ...others] = allLinks(message);
     return {
       heading: message.title,
       gist: '',
-      text: [...message.lines, ...linkLines(others)].join('\n'),
+      text: [...sentences(message), ...linkLines(others)].join('\n'),
       link: page.url,
     };
   }
+  const { publicUrl } = addresses;
   const { heading, gist, alerts, more, description, runbook = '' } = digest(notification, listed);
   const isOne = alerts.length === 1 && !more;
   const lines = [

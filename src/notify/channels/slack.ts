@@ -1,4 +1,4 @@
-import type { Channel } from '../channel.js';
+import type { Addresses, Channel } from '../channel.js';
 import { type IncidentMessage, incidentMessage } from '../incident-message.js';
 import type { Notification } from '../notification.js';
 import { clip, digest, linkTo, oneLine, period, summary } from '../wording.js';
@@ -37,17 +37,25 @@ function payloadOf(title: string, blocks: readonly unknown[]): object {
   return { text: escape(title, MAX_TEXT), mrkdwn: false, unfurl_links: false, blocks: blocks.filter(Boolean) };
 }
 
-function incidentPayload({ title, lines, links, isOver }: IncidentMessage): object {
+function incidentPayload({ title, lines, example, links, isOver }: IncidentMessage): object {
   return payloadOf(title, [
     plain(`${isOver ? '✅' : '🔴'} ${title}`),
     lines.length > 0 && plain(lines.join('\n'), MAX_SECTION),
+    example && {
+      type: 'context',
+      elements: [
+        { type: 'plain_text', text: escape(example.url ? example.text : `${example.text}.`, MAX_TEXT), emoji: false },
+        ...(example.url ? [{ type: 'mrkdwn', text: `(${link(example.url, 'trace')}).`, verbatim: true }] : []),
+      ],
+    },
     footnote(links.map(({ url, text }) => link(url, text)).join(' · ')),
   ]);
 }
 
-function slackPayload(notification: Notification, publicUrl: string, listed: number): object {
-  const message = incidentMessage(notification, publicUrl, listed);
+function slackPayload(notification: Notification, addresses: Addresses, listed: number): object {
+  const message = incidentMessage(notification, addresses, listed);
   if (message) return incidentPayload(message);
+  const { publicUrl } = addresses;
   const { title, alerts, more, description, runbook } = digest(notification, listed);
   const blocks = [
     plain(title),
@@ -70,7 +78,7 @@ export function slackChannel(target: HttpTarget): Channel {
       try {
         const alerts = Math.min(MAX_ALERTS, notification.alerts.length);
         return await postWhatFits(endpoint, context, { alerts }, (listed) =>
-          json(slackPayload(notification, context.publicUrl, listed)),
+          json(slackPayload(notification, context, listed)),
         );
       } catch (error) {
         throw error instanceof HttpStatusError && WRONG_HOOK.test(error.text) ? error.asRetryable() : error;

@@ -1,5 +1,5 @@
-import type { Channel } from '../channel.js';
-import { type IncidentMessage, incidentMessage } from '../incident-message.js';
+import type { Addresses, Channel } from '../channel.js';
+import { allLinks, type IncidentMessage, incidentMessage, sentences } from '../incident-message.js';
 import type { Notification } from '../notification.js';
 import { clip, digest, linkTo, oneLine, period, summary } from '../wording.js';
 import { Endpoint, type HttpTarget, HttpStatusError } from './endpoint.js';
@@ -28,18 +28,20 @@ function heading(title: string, isOver: boolean): object {
   return line(title, { weight: 'Bolder', size: 'Medium', color: isOver ? 'Good' : 'Attention' });
 }
 
-function incidentPayload({ title, lines, links, isOver }: IncidentMessage): object {
-  const body = [heading(title, isOver), ...lines.map((text) => line(text))];
+function incidentPayload(message: IncidentMessage): object {
+  const { title, isOver } = message;
+  const body = [heading(title, isOver), ...sentences(message).map((text) => line(text))];
   return card(
     title,
     body,
-    links.map(({ text, url }) => open(text, url)),
+    allLinks(message).map(({ text, url }) => open(text, url)),
   );
 }
 
-function teamsPayload(notification: Notification, publicUrl: string, listed: number): object {
-  const message = incidentMessage(notification, publicUrl, listed);
+function teamsPayload(notification: Notification, addresses: Addresses, listed: number): object {
+  const message = incidentMessage(notification, addresses, listed);
   if (message) return incidentPayload(message);
+  const { publicUrl } = addresses;
   const { title, alerts, more, description, runbook = '' } = digest(notification, listed);
   const body = [
     heading(title, alerts[0].state !== 'firing'),
@@ -82,11 +84,11 @@ export function teamsChannel(target: HttpTarget): Channel {
     spacingMs: 250,
     send(notification, context) {
       const size = { alerts: Math.min(MAX_ALERTS, notification.alerts.length), maxBytes: MAX_BYTES };
-      return postWhatFits(endpoint, context, size, (listed) =>
-        json(teamsPayload(notification, context.publicUrl, listed)),
-      ).catch((error: unknown) => {
-        throw error instanceof HttpStatusError && WORKFLOW_IS_OFF.test(error.text) ? error.asRetryable() : error;
-      });
+      return postWhatFits(endpoint, context, size, (listed) => json(teamsPayload(notification, context, listed))).catch(
+        (error: unknown) => {
+          throw error instanceof HttpStatusError && WORKFLOW_IS_OFF.test(error.text) ? error.asRetryable() : error;
+        },
+      );
     },
   };
 }

@@ -1,4 +1,4 @@
-import { type Channel, DeliveryError, type SendContext } from '../channel.js';
+import { type Addresses, type Channel, DeliveryError, type SendContext } from '../channel.js';
 import type { Notification } from '../notification.js';
 import { Endpoint, type HttpTarget, HttpStatusError } from './endpoint.js';
 import { MAX_PLAIN_ALERTS, plainMessage } from './plain-message.js';
@@ -17,8 +17,8 @@ export interface TelegramTarget extends HttpTarget {
   readonly messageThreadId?: number;
 }
 
-function messageText(notification: Notification, publicUrl: string, listed: number): string {
-  const { heading, gist, text, link } = plainMessage(notification, publicUrl, listed);
+function messageText(notification: Notification, addresses: Addresses, listed: number): string {
+  const { heading, gist, text, link } = plainMessage(notification, addresses, listed);
   // Even in plain text, Telegram treats @name as a mention, and /name as a command that a tap sends to the chat. An
   // invisible character between the sign and the name prevents both.
   const inert = [gist ? `${heading}: ${gist}` : heading, text]
@@ -47,7 +47,7 @@ export function telegramChannel(target: TelegramTarget): Channel {
     try {
       const alerts = Math.min(MAX_PLAIN_ALERTS, notification.alerts.length);
       return await postWhatFits(endpoint, context, { alerts }, (listed) => {
-        const text = messageText(notification, context.publicUrl, listed);
+        const text = messageText(notification, context, listed);
         return json({ chat_id: chatId, message_thread_id: topic, text, link_preview_options: { is_disabled: true } });
       });
     } catch (error) {

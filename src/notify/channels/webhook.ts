@@ -6,6 +6,7 @@ import { incidentView } from '../../monitor/incidents/view.js';
 import { kindOfAlert } from '../../monitor/kinds.js';
 import { evidenceView } from '../../monitor/views.js';
 import type { Channel, SendContext } from '../channel.js';
+import { incidentMessage, plainText } from '../incident-message.js';
 import { firingFirst, type Notification } from '../notification.js';
 import { Endpoint, type HttpTarget } from './endpoint.js';
 import { postWhatFits } from './posting.js';
@@ -16,9 +17,11 @@ const NOT_ENDED = '0001-01-01T00:00:00Z';
 
 /**
  * Builds Alertmanager's version 4 payload. It adds `firingAlerts`, `details` in each alert and, for a message about an
- * incident, `incident` and `step`.
+ * incident, `incident`, `step` and `text`.
  */
-function webhookPayload(notification: Notification, { publicUrl, traceUrl }: SendContext, listed: number): object {
+function webhookPayload(notification: Notification, context: SendContext, listed: number): object {
+  const { publicUrl, traceUrl } = context;
+  const message = incidentMessage(notification, context, listed);
   const { alerts: all, rule, incident, step } = notification;
   const alerts = (listed < all.length ? firingFirst(notification).slice(0, listed) : all).map((alert) => ({
     status: alert.state,
@@ -57,7 +60,7 @@ function webhookPayload(notification: Notification, { publicUrl, traceUrl }: Sen
     commonAnnotations: common(alerts.map((alert) => alert.annotations)),
     externalURL: publicUrl,
     alerts,
-    ...(incident && { step, incident: incidentView(incident) }),
+    ...(incident && { step, text: message && plainText(message), incident: incidentView(incident) }),
   };
 }
 

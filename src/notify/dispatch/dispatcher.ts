@@ -17,7 +17,7 @@ import { covers, type Silence } from '../silences/silence.js';
  */
 export interface DispatchSettings {
   /**
-   * Absent in a log of format 1. Incidents opened under format 1 have keys that leave out the channel, and must still
+   * Absent in a log of format 1. Tickets opened under format 1 have keys that leave out the channel, and must still
    * be resolved with those keys.
    */
   readonly format?: 2;
@@ -160,7 +160,7 @@ export class Dispatcher {
    */
   configure(settings: DispatchSettings): void {
     const before = this.settings;
-    // A channel that was missing from the previous settings, or has changed in whether it opens incidents, is sent all
+    // A channel that was missing from the previous settings, or has changed in whether it opens tickets, is sent all
     // firing alerts again, because the earlier notifications may not have reached anybody.
     const isAnother = (channel: DispatchSettings['channels'][number]): boolean =>
       before.format !== undefined &&
@@ -260,7 +260,7 @@ export class Dispatcher {
   }
 
   /**
-   * The type of a removed channel is no longer known. It is assumed to open incidents, because a channel that does not
+   * The type of a removed channel is no longer known. It is assumed to open tickets, because a channel that does not
    * will ignore them.
    */
   private needsOf({ channel }: Pick<Group, 'channel'>): ChannelNeeds {

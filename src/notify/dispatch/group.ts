@@ -1,7 +1,7 @@
 import { MINUTE } from '../../codec/units.js';
 import type { Transition } from '../../monitor/alerts/alert.js';
 import type { Timeline } from '../../monitor/timeline.js';
-import { Incidents, type IncidentState } from './incidents.js';
+import { Tickets, type TicketState } from './tickets.js';
 import { Outages, type OutagesState } from './outages.js';
 import { MAX_ALERTS_PER_NOTIFICATION, type Notification } from '../notification.js';
 
@@ -14,13 +14,14 @@ const MAX_QUEUED_PER_SERIES = 200;
 /** Alertmanager's API asks that a resolution be repeated for this long. */
 const ENDINGS_REPEATED_MS = 5 * MINUTE;
 
-export type NotificationContent = Pick<Notification, 'alerts' | 'firing' | 'incidents'>;
+export type NotificationContent = Pick<Notification, 'alerts' | 'firing' | 'tickets'>;
 
 /** What a channel needs in addition to being sent each transition once. */
 export interface ChannelNeeds {
   /** The receiver forgets an alert unless it is sent again this often. */
   readonly refreshMs?: number;
   readonly repeatsEndings?: boolean;
+  /** The receiver keeps a ticket open until it is told to close it. Stored settings have this name. */
   readonly opensIncidents?: boolean;
 }
 
@@ -32,7 +33,8 @@ interface RepeatedResolution {
 export interface GroupState {
   /** A group stored in format 1 has no `id`, `incidents` or `endings`. */
   readonly id?: string;
-  readonly incidents?: IncidentState;
+  /** The open tickets, under the name with which format 2 stored them. */
+  readonly incidents?: TicketState;
   readonly endings?: readonly RepeatedResolution[];
   /** Absent while the group has no outage. */
   readonly outages?: OutagesState;
@@ -54,19 +56,19 @@ export class Group {
   /** The time of the last reminder or refresh or, before there has been one, of the first notification. */
   repeatedAt: number;
   private readonly queue = new Map<string, Transition[]>();
-  private readonly incidents: Incidents;
+  private readonly tickets: Tickets;
   private readonly outages: Outages;
   /** The resolutions that are still being repeated, by fingerprint. */
   private readonly endings: Map<string, RepeatedResolution>;
 
-  /** @param id goes into the keys of the rule's incidents. It is stored, so it stays the same after a migration. */
+  /** @param id goes into the keys of the rule's tickets. It is stored, so it stays the same after a migration. */
   constructor(
     readonly id: string,
     timeline: Pick<Timeline, 'offsetMs'>,
     state: GroupState,
   ) {
     this.outages = new Outages(timeline, state.outages);
-    this.incidents = new Incidents(state.incidents);
+    this.tickets = new Tickets(state.incidents);
     this.endings = new Map(state.endings?.map((ending) => [ending.alert.fingerprint, ending]));
     this.rule = state.rule;
     this.channel = state.channel;
@@ -132,16 +134,16 @@ export class Group {
       rounds[Number(seen.has(alert.fingerprint))].push(alert);
       seen.add(alert.fingerprint);
     }
-    const sharing = this.sharingAnIncident(selected);
+    const sharing = this.sharingATicket(selected);
     const messages = rounds.flatMap(inMessages).map((alerts) => this.tell(alerts, needs, nowMs, sharing));
-    // A receiver closes an incident when its count of firing alerts is 0. So if a later message of this flush fires
+    // A receiver closes a ticket when its count of firing alerts is 0. So if a later message of this flush fires
     // again, the earlier message gives the final count instead of 0.
-    return messages.map(({ alerts, firing, incidents }) => ({
+    return messages.map(({ alerts, firing, tickets }) => ({
       alerts,
       firing: firing || this.told.size,
-      incidents: incidents?.map((its) => ({
+      tickets: tickets?.map((its) => ({
         ...its,
-        firing: its.firing || this.incidents.firing(its.metric, this.told.size),
+        firing: its.firing || this.tickets.firing(its.metric, this.told.size),
       })),
     }));
   }
@@ -151,19 +153,19 @@ export class Group {
    * the alerts may have been held back until now, and the recoveries that wait go along too.
    */
   repeat(firing: readonly Transition[], needs: ChannelNeeds, nowMs: number): NotificationContent[] {
-    const { incidents, told, endings } = this;
+    const { tickets, told, endings } = this;
     for (const [fingerprint, { until }] of endings) if (until < nowMs || !needs.refreshMs) endings.delete(fingerprint);
     const repeated = [...endings.values()].map(({ alert }) => alert);
     const untold = firing.filter(({ id }) => !told.has(id));
     const recoveries = this.outages.remind(firing);
-    const formerPlaces = new Map(recoveries.map((alert) => [alert, incidents.placeOf(alert)]));
+    const formerPlaces = new Map(recoveries.map((alert) => [alert, tickets.placeOf(alert)]));
     this.tell([...recoveries, ...untold], needs, nowMs, new Set(untold));
     return inMessages([...repeated, ...recoveries, ...firing]).map((alerts) => {
-      const places = alerts.map((alert) => formerPlaces.get(alert) ?? incidents.placeOf(alert));
+      const places = alerts.map((alert) => formerPlaces.get(alert) ?? tickets.placeOf(alert));
       return {
         alerts,
         firing: told.size,
-        incidents: needs.opensIncidents ? incidents.list(alerts, places, told.size) : undefined,
+        tickets: needs.opensIncidents ? tickets.list(alerts, places, told.size) : undefined,
       };
     });
   }
@@ -173,7 +175,7 @@ export class Group {
     return {
       ...{ id, rule, channel, sentAt, repeatedAt, queue: [...this.queue.values()].flat(), told: [...this.told] },
       ...{
-        incidents: this.incidents.snapshot(),
+        incidents: this.tickets.snapshot(),
         endings: [...this.endings.values()],
         outages: this.outages.snapshot(),
       },
@@ -181,14 +183,14 @@ export class Group {
   }
 
   /**
-   * Returns the alerts that are not to open an incident for their metric. When an outage is announced for several
-   * metrics at once, they all go into the shared incident. If that is open already it would page nobody, so the first
-   * metric then gets an incident of its own.
+   * Returns the alerts that are not to open a ticket for their metric. When an outage is announced for several
+   * metrics at once, they all go into the shared ticket. If that is open already it would page nobody, so the first
+   * metric then gets a ticket of its own.
    */
-  private sharingAnIncident(alerts: readonly Transition[]): Set<Transition> {
+  private sharingATicket(alerts: readonly Transition[]): Set<Transition> {
     const announced = alerts.filter((alert) => this.outages.includes(alert) && !this.told.has(alert.id));
     const others = announced.filter(({ metric }) => metric !== announced[0].metric);
-    return new Set(others.length === 0 || this.incidents.firing(null, this.told.size) > 0 ? others : announced);
+    return new Set(others.length === 0 || this.tickets.firing(null, this.told.size) > 0 ? others : announced);
   }
 
   private tell(
@@ -197,9 +199,9 @@ export class Group {
     nowMs: number,
     sharing: ReadonlySet<Transition>,
   ): NotificationContent {
-    const { told, incidents, endings } = this;
+    const { told, tickets, endings } = this;
     const places = alerts.map((alert) => {
-      const place = incidents.place(alert, told.has(alert.id) || !needs.opensIncidents, !sharing.has(alert));
+      const place = tickets.place(alert, told.has(alert.id) || !needs.opensIncidents, !sharing.has(alert));
       if (alert.state === 'firing') {
         told.add(alert.id);
         endings.delete(alert.fingerprint);
@@ -210,7 +212,7 @@ export class Group {
       return place;
     });
     const { size: firing } = told;
-    return { alerts, firing, incidents: needs.opensIncidents ? incidents.list(alerts, places, firing) : undefined };
+    return { alerts, firing, tickets: needs.opensIncidents ? tickets.list(alerts, places, firing) : undefined };
   }
 }
 

@@ -7,7 +7,7 @@ import { MAX_ALERTS_PER_NOTIFICATION, type Notification, type Step } from '../no
 /** An update follows the previous message after this long at the earliest, unless the severity has risen. */
 const UPDATE_INTERVAL_MS = 5 * MINUTE;
 
-export type ThreadContent = Pick<Notification, 'alerts' | 'firing' | 'incident' | 'step'>;
+export type ThreadContent = Pick<Notification, 'alerts' | 'firing' | 'incident' | 'step' | 'head'>;
 
 /** Times are log times. */
 export interface ThreadState {
@@ -23,6 +23,8 @@ export interface ThreadState {
   readonly resolutions: readonly Transition[];
   /** What the channel has been told of the incident. */
   readonly said: { readonly cause: string; readonly metrics: readonly string[]; readonly urgency: number };
+  /** The alert that the title of the last message was about, if that was not the incident's lead. */
+  readonly head?: Transition;
   readonly sentAt: number;
   /** The time of the last message, or of the last reminder that was left out. It is null once reminders have stopped. */
   readonly remindedAt: number | null;
@@ -111,8 +113,10 @@ export class Thread {
       .slice(0, MAX_ALERTS_PER_NOTIFICATION);
     for (const { id } of listed) this.told.add(id);
     const urgency = Math.max(this.state.said.urgency, urgencyOf(listed[0].severity));
+    const head = headOf(incident, listed);
     this.state = {
       ...this.state,
+      head,
       said: { cause: describeCause(incident.cause), metrics: incident.metrics, urgency },
       sentAt: nowMs,
       remindedAt: incident.acknowledgedAt === null ? nowMs : null,
@@ -121,6 +125,7 @@ export class Thread {
     };
     return {
       step,
+      head,
       // An incident that opens and ends within one log entry is paged as it was before its end.
       incident:
         incident.state === 'resolved' ? { ...incident, state: 'open', recoveredAt: null, endsAt: null } : incident,
@@ -136,10 +141,18 @@ export class Thread {
   end(incident: Incident, listFiring: () => readonly Transition[]): ThreadContent {
     const alerts = this.resolutions.length > 0 ? this.resolutions : listFiring().filter((alert) => this.has(alert));
     const lead: Transition = { ...incident.lead, state: 'resolved', endsAt: incident.endsAt, reason: 'recovered' };
-    return { step: 'end', incident, alerts: alerts.length > 0 ? alerts : [lead], firing: 0 };
+    return { step: 'end', head: this.state.head, incident, alerts: alerts.length > 0 ? alerts : [lead], firing: 0 };
   }
 
   snapshot(): ThreadState {
     return { ...this.state, told: [...this.told], resolutions: this.resolutions };
   }
+}
+
+/**
+ * A title is about the incident's lead, unless the channel is told only of alerts that merely began at the same time.
+ * Its readers then need to know first what is wrong with their own service, so this returns the first of those alerts.
+ */
+function headOf({ lead, affected }: Incident, alerts: readonly Transition[]): Transition | undefined {
+  return alerts.some(({ metric }) => metric === lead.metric || affected.includes(metric)) ? undefined : alerts[0];
 }

@@ -1,31 +1,33 @@
 import type { Transition } from '../../monitor/alerts/alert.js';
 import type { Ticket } from '../notification.js';
 
-/** Each metric of a rule gets its own incident until this many are open. Further metrics share one incident. */
-const MAX_OWN_INCIDENTS = 5;
+/** Each metric of a rule gets its own ticket until this many are open. Further metrics share one ticket. */
+const MAX_OWN_TICKETS = 5;
 
-export type IncidentState = readonly (readonly [metric: string, alertIds: readonly string[]])[];
+export type TicketState = readonly (readonly [metric: string, alertIds: readonly string[]])[];
 
 /**
- * Tracks which of a rule's firing alerts belong to the incident of their own metric. All other alerts belong to the
- * rule's shared incident.
+ * A ticket is what a receiver such as PagerDuty keeps open under one key, when alerts are sent by rule.
+ *
+ * This tracks which of a rule's firing alerts belong to the ticket of their own metric. All other alerts belong to the
+ * rule's shared ticket.
  */
-export class Incidents {
+export class Tickets {
   private readonly open: Map<string, Set<string>>;
 
-  constructor(state: IncidentState = []) {
+  constructor(state: TicketState = []) {
     this.open = new Map(state.map(([metric, ids]) => [metric, new Set(ids)]));
   }
 
   /**
-   * Assigns a transition to an incident, just before it is sent to the channel.
+   * Assigns a transition to a ticket, just before it is sent to the channel.
    * @param isKnown whether the channel already knows that the alert is firing.
-   * @param mayOpen false if the alert is to join the shared incident unless its metric has one already.
-   * @returns the metric of the incident, or null for the shared incident.
+   * @param mayOpen false if the alert is to join the shared ticket unless its metric has one already.
+   * @returns the metric of the ticket, or null for the shared ticket.
    */
   place(alert: Transition, isKnown: boolean, mayOpen: boolean): string | null {
     const { id, metric, state } = alert;
-    const hasRoom = this.open.has(metric) || (mayOpen && this.open.size < MAX_OWN_INCIDENTS);
+    const hasRoom = this.open.has(metric) || (mayOpen && this.open.size < MAX_OWN_TICKETS);
     if (state === 'firing' && !isKnown && hasRoom) this.open.set(metric, (this.open.get(metric) ?? new Set()).add(id));
     const place = this.placeOf(alert);
     const ids = this.open.get(metric);
@@ -38,7 +40,7 @@ export class Incidents {
   }
 
   /**
-   * Counts the firing alerts in a metric's incident, or in the shared incident if `metric` is null.
+   * Counts the firing alerts in a metric's ticket, or in the shared ticket if `metric` is null.
    * @param total how many alerts of the rule are firing.
    */
   firing(metric: string | null, total: number): number {
@@ -46,14 +48,14 @@ export class Incidents {
     return [...this.open.values()].reduce((rest, ids) => rest - ids.size, total);
   }
 
-  /** @param places the incident of each alert, as `place` returns it, in the order of `alerts`. */
+  /** @param places the ticket of each alert, as `place` returns it, in the order of `alerts`. */
   list(alerts: readonly Transition[], places: readonly (string | null)[], total: number): Ticket[] {
     const ids = new Map<string | null, string[]>();
     alerts.forEach(({ id }, i) => ids.get(places[i])?.push(id) ?? ids.set(places[i], [id]));
     return [...ids].map(([metric, alertIds]) => ({ metric, alertIds, firing: this.firing(metric, total) }));
   }
 
-  snapshot(): IncidentState {
+  snapshot(): TicketState {
     return [...this.open].map(([metric, ids]) => [metric, [...ids]]);
   }
 }
