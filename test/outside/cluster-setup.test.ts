@@ -143,6 +143,28 @@ test("migrate carries a single node's data into a cluster, and leaves its direct
   expect(await migrate()).toMatchObject({ status: 1, stderr: expect.stringContaining('a node has already run') });
 });
 
+test('an incident that was paged before migrate gets its end afterwards, under the same id', async () => {
+  const hook = await httpReceiver();
+  const rules = [{ name: 'slow', signal: 'last', above: 100 }];
+  const config = { rules, channels: { ops: hook.channel }, notifications: { by: 'incident' } };
+  const post = (to: Server, value: number) => to.post(['a', 'b', 'c'].map((metric) => ({ metric, value })));
+  const single = await serve(config);
+  await post(single, 200);
+  await until(async () => (await single.get('/v1/notifications?state=sent')).total === 1);
+  await single.program.stop('SIGTERM');
+
+  const target = new Server({ ...config, cluster: clusterOn([await natsServer()]) });
+  await lagwatch(['migrate', '--config', target.configFile, '--data-dir', single.dataDir]);
+  await settled([await target.start()]);
+  await post(target, 1);
+  await until(() => hook.requests.length > 1);
+  const { groupKey } = hook.requests[0].body;
+  expect(hook.requests.map(({ body }) => [body.step, body.groupKey, body.alerts.length])).toEqual([
+    ['page', groupKey, 3],
+    ['end', groupKey, 3],
+  ]);
+});
+
 test("NATS takes the compose file's config", async () => {
   const env = { NAME: 'nats1', PATH: `${process.env.PATH}:/usr/sbin` };
   const check = await run('nats-server', ['-t', '--config', join(ROOT, 'config/compose/cluster/nats.conf')], { env });
