@@ -46,6 +46,8 @@ function webhookPayload(notification: Notification, context: SendContext, listed
       reason: alert.reason,
     },
   }));
+  const view = incident && incidentView(incident);
+  const examples = view?.examples.map((example) => withTraceLink(example, traceUrl));
   const groupLabels = { alertname: rule, ...(incident && { incident: incident.id }) };
   const matchers = Object.entries(groupLabels).map(([name, value]) => `${name}=${JSON.stringify(value)}`);
   return {
@@ -60,7 +62,7 @@ function webhookPayload(notification: Notification, context: SendContext, listed
     commonAnnotations: common(alerts.map((alert) => alert.annotations)),
     externalURL: publicUrl,
     alerts,
-    ...(incident && { step, text: message && plainText(message), incident: incidentView(incident) }),
+    ...(incident && { step, text: message && plainText(message), incident: { ...view, examples } }),
   };
 }
 
