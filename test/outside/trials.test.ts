@@ -75,3 +75,15 @@ test('on simulated traffic the starter rules find every fault, in two pages at m
   expect(totals).toMatchObject({ worstFalsePagesPerDay: 0, recall: 1, endedEarly: 0, named: totals.withCulprit });
   expect(totals.worstPagesPerIncident).toBeLessThanOrEqual(2);
 }, 300_000);
+
+test('on real spans of a shop with injected faults, the first page names the guilty service, and none is false', async () => {
+  const folder = tempDir();
+  const config = join(folder, 'starter.yaml');
+  writeFileSync(config, (await lagwatch(['init', '--print'])).stdout);
+  const args = ['--cli', `${process.execPath} ${MAIN}`, '--config', config, '--only', 'ticket-0129', '--json'];
+  const scoring = await run('/usr/bin/python3', [dataPath('../trials/spans.py'), ...args], { env: { TMPDIR: folder } });
+  expect(scoring).toMatchObject({ status: 0 });
+  const { totals } = JSON.parse(scoring.stdout);
+  expect(totals.found).toBeGreaterThanOrEqual(3);
+  expect(totals).toMatchObject({ faults: 4, blamedRight: totals.found, pages: totals.found, falsePages: 0 });
+}, 120_000);

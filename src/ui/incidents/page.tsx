@@ -23,7 +23,7 @@ function Cause({ incident }: { incident: Incident }): VNode {
         </div>
       )}
       <div>
-        <dt>{call === null ? 'Service at fault' : 'Called by'}</dt>
+        <dt>{call === null ? 'Service' : 'Called by'}</dt>
         <dd>
           <a href={linkTo(incident, metric)}>{metric}</a>
         </dd>
