@@ -3,6 +3,7 @@ import { subjectOf } from '../../src/codec/series-key.js';
 import { HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
 import { monitorSettings } from '../../src/config/settings.js';
 import { Backtest } from '../../src/monitor/backtest.js';
+import { SuspectGraph } from '../../src/monitor/incidents/blame.js';
 import { incidentView } from '../../src/monitor/incidents/view.js';
 import { TIME_RULES } from '../../src/monitor/timeline.js';
 import { embed } from '../support/embedded.js';
@@ -94,6 +95,41 @@ test.each<[string, Trouble, number]>([
   expect(b.machine.messaging.incidents.snapshot().suspects).toEqual([]);
 });
 
+test.each([
+  [
+    'a call that fails only now and then',
+    [
+      ['web', '(own)', 5],
+      ['web', 'redis', 0.1],
+    ],
+  ],
+  [
+    'a service whose failed calls are not known',
+    [
+      ['web', '(own)', 5],
+      ['checkout', '(own)', 4],
+    ],
+  ],
+] as const)('failures are not put down to %s', (_, failing) => {
+  const common = {
+    labels: {},
+    isLink: false,
+    hasFailed: true,
+    beganAt: 0,
+    currentMs: 5,
+    normalMs: 0,
+    requestMs: 0,
+    share: 0,
+    isService: false,
+    isOver: false,
+  };
+  const graph = new SuspectGraph(
+    failing.map(([metric, name, perSecond]) => ({ ...common, metric, name, perSecond })),
+    () => true,
+  );
+  expect(graph.blame(failing.map(([metric]) => ({ metric, labels: {}, isFailing: true })))).toBeUndefined();
+});
+
 test('a second fault under the same service is a new incident, and the first keeps its cause', () => {
   const { b, stack } = learned();
   stack.run(8 * MINUTE, SLOW_DATABASE).run(5 * MINUTE, { slow: { ...SLOW_DATABASE.slow, stock: 900 } });
@@ -178,6 +214,24 @@ describe('alerts with no calls', () => {
     const b = new Bench({ rules });
     b.send(slow('api')).idle(SECOND).send(slow('api', 5)).idle(SECOND).send(slow('api'));
     expect(incidentsOf(b).map(({ state }) => state)).toEqual(['resolved', 'open']);
+  });
+
+  test('that flap make three incidents, of which the last waits for them to stop', () => {
+    const b = new Bench({ rules });
+    for (let flap = 0; flap < 200; flap++) {
+      b.send(slow('api'))
+        .idle(5 * SECOND)
+        .send(slow('api', 5))
+        .idle(5 * SECOND);
+      if (flap % 20 === 0) b.restart();
+    }
+    expect(incidentsOf(b).map(({ state }) => state)).toEqual(['resolved', 'resolved', 'recovering']);
+    expect(incidentsOf(b.idle(3 * MINUTE))[2]).toMatchObject({ state: 'resolved', endsAt: expect.any(String) });
+  });
+
+  test('that end because samples stop give their incident no time of recovery', () => {
+    const b = new Bench({ rules: [{ name: 'slow', signal: 'last', above: 100 }] });
+    expect(incidentsOf(b.send(slow('api')).idle(HOUR))).toMatchObject([{ state: 'resolved', recoveredAt: null }]);
   });
 
   test('that are silenced page when the silence ends', () => {

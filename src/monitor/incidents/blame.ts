@@ -87,6 +87,10 @@ export class SuspectGraph {
     const first = [...candidates.values()].sort((a, b) => b.weight - a.weight).at(0);
     if (!first || first.weight === 0 || first.weight < PLAIN_SHARE * total) return undefined;
     const { metric: caller, name, isLink, hasFailed, currentMs, normalMs } = first.heaviest;
+    // Only spans say that a call has failed. Without a failed call that leads to it, a service's failures may as well
+    // be those of a service below it.
+    if (hasFailed && name === OWN_TIME && ![...reached].some((its) => its.hasFailed && its.name === caller))
+      return undefined;
     return {
       metric: first.service ?? caller,
       call: first.service === undefined ? name : null,
@@ -145,9 +149,7 @@ export class SuspectGraph {
    */
   private serviceToBlame(suspect: CallReport, isFailing: boolean): string | undefined | null {
     const { metric, name, isLink, isService, hasFailed } = suspect;
-    const failsBelow = (service: string): boolean =>
-      this.of(service).some((its) => its.hasFailed && its.name !== OWN_TIME);
-    if (name === OWN_TIME) return hasFailed && (!isFailing || failsBelow(metric)) ? null : metric;
+    if (name === OWN_TIME) return hasFailed && (!isFailing || this.failsForItsCalls(metric)) ? null : metric;
     // A service whose network or processor is slow has many slow links, whereas each service at the other end has only
     // one. So the end with more slow links is blamed.
     if (isLink) return hasFailed ? null : this.degreeOf(metric) > this.degreeOf(name) ? metric : name;
@@ -156,6 +158,15 @@ export class SuspectGraph {
     if (below.length > 0 || hasSlowLink) return null;
     if (isService || this.hasAlert(name)) return name;
     return !hasFailed && this.isSlowOnlyFrom(suspect) ? metric : undefined;
+  }
+
+  /** Whether a service's calls fail often enough to account for the failures of its requests. */
+  private failsForItsCalls(metric: string): boolean {
+    const failuresOf = (isOwn: boolean): number =>
+      this.of(metric)
+        .filter(({ name, hasFailed, isLink }) => hasFailed && !isLink && (name === OWN_TIME) === isOwn)
+        .reduce((sum, { perSecond }) => sum + perSecond, 0);
+    return failuresOf(false) >= PLAIN_SHARE * failuresOf(true);
   }
 
   /** Whether a dependency seems slow only because its caller's network or processor is, as the caller's links show. */

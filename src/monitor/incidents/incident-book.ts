@@ -27,6 +27,9 @@ const MAX_WAITING = 1000;
 /** A call whose trouble began more than this long after an incident opened is not taken for the incident's cause. */
 const LATE_SUSPECT_MS = MINUTE;
 
+/** An alert flaps if, of the last `searched` incidents, `incidents` were of its rule and service and have just ended. */
+const FLAPPING = { incidents: 2, withinMs: 5 * MINUTE, searched: 50 };
+
 export interface IncidentBookState {
   readonly open: readonly OpenIncidentState[];
   readonly suspects: readonly Suspect[];
@@ -128,8 +131,8 @@ export class IncidentBook {
     this.placeWaiting(nowMs);
     if (nowMs >= this.dueAt) this.review(nowMs);
     if (this.touched.size === 0) return [];
-    const [wallMs, suspects] = [this.timeline.toWall(nowMs), this.suspects.all(nowMs)];
-    const changed = [...this.touched].flatMap((open) => this.finish(open, suspects, wallMs) ?? []);
+    const suspects = this.suspects.all(nowMs);
+    const changed = [...this.touched].flatMap((open) => this.finish(open, suspects, nowMs) ?? []);
     this.touched.clear();
     this.reviewAt = this.open.size === 0 ? 0 : this.reviewAt || nowMs + REVIEW.leastMs;
     return changed;
@@ -164,7 +167,7 @@ export class IncidentBook {
     const withCause = all.findLast((open) => open.firing.size > 0 && open.sharesCause(alert, diagnosis));
     const open =
       withCause ??
-      all.findLast((other) => other.beganWith(alert)) ??
+      all.findLast((other) => other.beganWith(alert) || other.isFlappedBy(alert)) ??
       (all.length >= MAX_OPEN ? all[all.length - 1] : this.begin(alert, diagnosis));
     if (joinedAt !== undefined)
       this.release(alert, joinedAt, (earlier) => earlier !== open && earlier.isRecovering(id));
@@ -213,7 +216,13 @@ export class IncidentBook {
       timeline: beganAt < startsAt ? [{ time: beganAt, text: 'The trouble began.' }] : [],
     };
     const serial = this.records.add(incident);
-    const open = new OpenIncident(incident, { serial, beganBy, firing: [], followed: [] });
+    const open = new OpenIncident(incident, {
+      serial,
+      beganBy,
+      isFlapping: this.isFlapping(alert, serial),
+      firing: [],
+      followed: [],
+    });
     this.serials.set(incident.id, serial);
     this.open.set(incident.id, open);
     for (const [oldest, { id }] of this.records.entries()) {
@@ -223,6 +232,14 @@ export class IncidentBook {
       this.serials.delete(id);
     }
     return open;
+  }
+
+  /** Whether the alert's rule has just had incidents for this service that have ended. */
+  private isFlapping({ rule, metric, startsAt }: Alert, serial: number): boolean {
+    const latest = Array.from({ length: FLAPPING.searched }, (_, i) => this.records.get(serial - 1 - i) ?? []).flat();
+    const isFlap = ({ lead, endsAt }: Incident): boolean =>
+      lead.rule === rule && lead.metric === metric && endsAt !== null && startsAt - endsAt < FLAPPING.withinMs;
+    return latest.filter(isFlap).length >= FLAPPING.incidents;
   }
 
   private review(nowMs: number): void {
@@ -238,7 +255,8 @@ export class IncidentBook {
   }
 
   /** Brings an incident up to date and stores it. @returns it, if it has changed. */
-  private finish(open: OpenIncident, suspects: readonly Suspect[], wallMs: number): Incident | undefined {
+  private finish(open: OpenIncident, suspects: readonly Suspect[], nowMs: number): Incident | undefined {
+    const wallMs = this.timeline.toWall(nowMs);
     const { troubled } = open;
     const { id, startsAt, pages, lead } = open.incident;
     const isFirst = pages.length === 0;
@@ -251,7 +269,7 @@ export class IncidentBook {
     }
     const wakers = troubled.length > 0 || open.firing.size > 0 ? troubled : [lead];
     if (isFirst && wakers.some((alert) => !this.context.isSilenced(alert))) open.page(wallMs);
-    open.settle(wallMs);
+    open.settle(wallMs, nowMs);
     if (open.incident.state === 'resolved') this.open.delete(id);
     if (this.records.get(open.serial) === open.incident) return undefined;
     this.records.set(open.serial, open.incident);

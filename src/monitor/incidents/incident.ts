@@ -49,8 +49,8 @@ export interface Incident {
   readonly beganAt: number;
   readonly startsAt: number;
   /**
-   * `recoveredAt` is when the trouble stopped. An alert that ended without having been recovering counts as having
-   * stopped when it ended. `endsAt` is when the last alert ended.
+   * `recoveredAt` is when the trouble stopped. It stays null if an alert ended without recovering, as when its samples
+   * stopped. `endsAt` is when the last alert ended.
    */
   readonly recoveredAt: number | null;
   readonly endsAt: number | null;

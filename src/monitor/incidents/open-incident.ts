@@ -21,6 +21,8 @@ const SETTLING_MS = 3 * MINUTE;
  * later than this long after the incident opened.
  */
 const WORSENING_MS = 10 * MINUTE;
+/** A flapping incident ends only when none of its alerts has fired for this long, so that further flaps page nobody. */
+const FLAP_WAIT_MS = 2 * MINUTE;
 /** A fresh diagnosis replaces an earlier one only if the trouble that it measures is at least this share as large. */
 const STILL_STRONG = 0.9;
 /**
@@ -34,6 +36,10 @@ export interface OpenIncidentState {
   readonly serial: number;
   /** The latest time at which its trouble may have begun. */
   readonly beganBy: number;
+  /** Whether its first alert's rule has opened several incidents for that service just before. */
+  readonly isFlapping: boolean;
+  /** For a flapping incident with no firing alert: the log time at which it ends, unless one fires again. */
+  readonly endsAtLog?: number;
   /** The ids of its alerts that still fire. */
   readonly firing: readonly string[];
   /** The latest copies of its first `MOST.followed` alerts, in the order in which they fired. */
@@ -45,13 +51,17 @@ export class OpenIncident {
   readonly serial: number;
   readonly firing: Set<string>;
   private readonly beganBy: number;
+  private readonly isFlapping: boolean;
+  private endsAtLog: number | undefined;
   private readonly followed: Map<string, Alert>;
 
   constructor(
     public incident: Incident,
-    { serial, beganBy, firing, followed }: OpenIncidentState,
+    { serial, beganBy, isFlapping, endsAtLog, firing, followed }: OpenIncidentState,
   ) {
     this.beganBy = beganBy;
+    this.isFlapping = isFlapping;
+    this.endsAtLog = endsAtLog;
     this.serial = serial;
     this.firing = new Set(firing);
     this.followed = new Map(followed.map((alert) => [alert.id, alert]));
@@ -66,6 +76,12 @@ export class OpenIncident {
     const [fromMs, toMs] = onsetOf(alert);
     const { beganAt } = this.incident;
     return fromMs <= this.beganBy + TOGETHER_MS && toMs >= beganAt - TOGETHER_MS;
+  }
+
+  /** Whether an alert is one more flap of the alert that opened this incident. */
+  isFlappedBy({ rule, metric }: Alert): boolean {
+    const { lead } = this.incident;
+    return this.isFlapping && rule === lead.rule && metric === lead.metric;
   }
 
   /** Whether an alert has this incident's cause. It never has if its trouble began after the incident's had stopped. */
@@ -91,6 +107,7 @@ export class OpenIncident {
     if (this.followed.size < MOST.followed) this.followed.set(id, alert);
     if (this.firing.has(id)) return;
     this.firing.add(id);
+    this.endsAtLog = undefined;
     if (incident.alerts.length >= MOST.alerts && urgencyOf(alert.severity) <= urgencyOf(incident.severity)) return;
     this.change({
       severity: urgencyOf(alert.severity) > urgencyOf(incident.severity) ? alert.severity : incident.severity,
@@ -112,7 +129,7 @@ export class OpenIncident {
     if (!this.firing.delete(alert.id)) return;
     const known = this.followed.get(alert.id);
     const recoveredAt = alert.state === 'resolved' ? alert.recoveredAt : known?.recoveringSince;
-    if (known) this.followed.set(alert.id, { ...known, recoveringSince: recoveredAt ?? atMs, endsAt: atMs });
+    if (known) this.followed.set(alert.id, { ...known, recoveringSince: recoveredAt ?? atMs, reason: alert.reason });
     if (this.firing.size === 0) this.change({ endsAt: Math.max(atMs, this.incident.startsAt) });
   }
 
@@ -152,19 +169,24 @@ export class OpenIncident {
     this.note(wallMs, 'The incident was acknowledged.');
   }
 
-  /** Brings the incident's state in line with its alerts. */
-  settle(wallMs: number): void {
+  /** Brings the incident's state in line with its alerts. @param nowMs the log time. */
+  settle(wallMs: number, nowMs: number): void {
     const { state, endsAt } = this.incident;
     const alerts = [...this.followed.values()];
     const isCalm = alerts.every(({ recoveringSince }) => recoveringSince !== undefined);
-    const recoveredAt = isCalm ? Math.max(...alerts.map(({ recoveringSince = 0 }) => recoveringSince)) : null;
-    if (this.firing.size === 0) {
-      // A request's path must not be kept here for longer than history keeps it.
-      this.change({ state: 'resolved', recoveredAt, lead: { ...this.incident.lead, example: undefined } });
-      this.note(endsAt ?? wallMs, 'All its alerts have ended.', true);
-    } else if (isCalm && [...this.firing].every((id) => this.followed.has(id))) {
-      if (state === 'open') this.note(wallMs, 'The trouble seems to be over.');
+    const hasRecovered = isCalm && alerts.every(({ reason }) => (reason ?? 'recovered') === 'recovered');
+    const recoveredAt = hasRecovered ? Math.max(...alerts.map(({ recoveringSince = 0 }) => recoveringSince)) : null;
+    if (this.firing.size === 0 && this.isFlapping && nowMs < (this.endsAtLog ??= nowMs + FLAP_WAIT_MS)) {
       if (state === 'open') this.change({ state: 'recovering', recoveredAt, endsAt: null });
+    } else if (this.firing.size === 0) {
+      // A request's path must not be kept here for longer than history keeps it.
+      const lead = { ...this.incident.lead, example: undefined };
+      this.change({ state: 'resolved', recoveredAt, endsAt: endsAt ?? wallMs, lead });
+      this.note(endsAt ?? wallMs, 'All its alerts have ended.', true);
+    } else if (isCalm && !this.isFlapping && [...this.firing].every((id) => this.followed.has(id))) {
+      if (state !== 'open') return;
+      this.note(wallMs, 'The trouble seems to be over.');
+      this.change({ state: 'recovering', recoveredAt, endsAt: null });
     } else if (state !== 'open' || endsAt !== null) {
       if (state === 'recovering') this.note(wallMs, 'The trouble is back.');
       this.change({ state: 'open', recoveredAt: null, endsAt: null });
@@ -175,6 +197,8 @@ export class OpenIncident {
     return {
       serial: this.serial,
       beganBy: this.beganBy,
+      isFlapping: this.isFlapping,
+      endsAtLog: this.endsAtLog,
       firing: [...this.firing],
       followed: [...this.followed.values()],
     };
