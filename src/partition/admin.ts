@@ -68,7 +68,7 @@ async function callsToRemove({ catalogue, settings }: Monitor, selector: Selecto
 
 /**
  * Appends the command to the log, unless nothing in this partition is affected by it.
- * @returns how many series, silences or notices in this partition the command affects.
+ * @returns how many series, silences, incidents or alerts about the series limit the command affects here.
  */
 export async function carryOut(partition: RunningPartition, command: AdminCommand): Promise<number> {
   const count = countSubjects(partition, command);

@@ -22,7 +22,7 @@ import { QueuedPace } from './pace.js';
  * number, and a minute after a series is removed that number may be given to another.
  */
 const MAX_DECODING_MS = 30 * SECOND;
-/** A builder of batches that has grown beyond this is not kept for the next request. */
+/** A batch builder that holds more than this many samples is not kept for the next request. */
 const MAX_REUSED_SAMPLES = 65_536;
 /** At most this many new series of a request are checked against the series limit in one turn of the event loop. */
 const KEYS_PER_ADMISSION = 1024;
@@ -32,7 +32,7 @@ export interface SampleCounter {
   countDroppedCalls(count: number): void;
 }
 
-/** The series of a request that there is no room for. */
+/** Those new series of a request that would exceed `limits.maxSeries` or `limits.maxCallSeries`. */
 interface Refusals {
   readonly series: Map<SeriesKey, Refusal>;
   readonly calls: Set<SeriesKey>;
@@ -63,9 +63,9 @@ export class Appender {
   }
 
   /**
-   * Resolves when the accepted samples are on disk and have been judged.
-   * @param decode is called a second time if some series of requests are refused, to find out which samples belong to
-   * them.
+   * Resolves when the accepted samples are durable. On a single node they have also been judged by then.
+   * @param decode is called a second time if the series limit refuses any series, to find out which samples belong to
+   * those. Refused calls need no second pass.
    */
   async append(decode: Decode, idempotencyKey?: string): Promise<Verdict> {
     const { router } = this.partitions;

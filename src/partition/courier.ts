@@ -10,7 +10,7 @@ const BRIEF_LABEL_LENGTH = 64;
 
 /**
  * Appends a partition's reports of its alerts, in order, to the log of the hub, which notifies for a whole cluster.
- * Reports that could not be appended stay in `relay.pending`, and the next call tries them again.
+ * Reports that could not be appended stay in `relay.pending`, and are tried again the next time that `deliver` runs.
  */
 export class Courier {
   private sending: Promise<void> | undefined;
@@ -21,8 +21,8 @@ export class Courier {
   ) {}
 
   /**
-   * Resolves when the hub's log has all of the relay's pending reports, or at once while an upgrade has yet to renumber
-   * them.
+   * Resolves when the hub's log has all of the relay's pending reports. During an upgrade, while the reports still have
+   * the numbers of an earlier format, it sends nothing and resolves at once.
    */
   async deliver(relay: Relay): Promise<void> {
     while (relay.pending.length > 0 && !relay.hasOldNumbers) {

@@ -17,7 +17,7 @@ export interface ReadablePartition {
   readonly machine: Machine;
   /** The wall time. */
   readonly nowMs: number;
-  /** Reads the history of one series, oldest first. The result may reach beyond the span. */
+  /** Reads the history of one series, oldest first. The result may include times outside `span`. */
   readHistory(owner: HistoryOwner, kind: HistoryKind, span: Readonly<Span>): Promise<Chunk[]>;
   /** Reads the history of many series, merged into one total (a tally) for each step of time or group of series. */
   tallyHistory(request: TallyRequest): Promise<TallyData>;
@@ -40,7 +40,7 @@ export interface Environment {
   publicUrl(): string;
   traceUrl?(): string | undefined;
   channel(name: string): LoadedChannel | undefined;
-  /** Resolves if the process takes samples, and its threads answer. */
+  /** Resolves if the process can accept samples and the thread that runs probes answers. Otherwise it rejects. */
   proveAlive(): Promise<void>;
   countNotification(channel: string, outcome: NotificationOutcome): void;
   answer(partition: ReadablePartition, query: unknown, signal?: AbortSignal): Promise<unknown>;

@@ -47,7 +47,7 @@ export type Command =
 
 /** What the partition has to send or log for an entry, since the machine itself does no I/O. */
 export interface Effects extends Dispatched {
-  /** The entry's first transitions, up to `MAX_REPORTED_TRANSITIONS`. `transitionCount` counts all of them. */
+  /** The entry's transitions, cut off after `MAX_REPORTED_TRANSITIONS`. `transitionCount` counts all of them. */
   readonly transitions: Transition[];
   readonly transitionCount: number;
 }
@@ -114,7 +114,8 @@ export class Machine {
     if ('batch' in entry && isQuiet) return undefined;
     this.transitionCount = 0;
     const dispatched = messaging.dispatch(timeRules.goesBack ? entry.at : timeline.wallMs);
-    // The labels that cause an alert are searched for only now, when all of the entry's samples have been applied.
+    // The culprits are added to the alerts only now, because the monitor searches for them after it has applied all of
+    // the entry's samples.
     const transitions = this.transitions.splice(0).map((transition) => monitor.locator.locate(transition));
     return { ...dispatched, transitions, transitionCount };
   }
@@ -161,7 +162,10 @@ export class Machine {
     }
   }
 
-  /** Takes from resolved alerts the examples whose series is gone, so that deleting a series deletes its paths. */
+  /**
+   * Removes from each resolved alert an example whose series no longer exists. An example holds the path of a request,
+   * which must not be kept after its series has been deleted.
+   */
   private forgetDeletedExamples(): void {
     for (const [serial, episode] of this.episodes.entries()) {
       const { metric, example } = episode;

@@ -44,11 +44,12 @@ export class Pace {
 }
 
 /**
- * The pace of one of many pieces of work that share a queue. Together they run only one further slice in each turn of
- * the event loop. If each rested by itself, a small request would wait for one slice of every large one.
+ * A `Pace` for tasks that share a queue. After its first slice, each task waits in that queue, which lets only one task
+ * run a slice in each turn of the event loop. Without the queue, a small request would have to wait for one slice of
+ * every large request.
  */
 export class QueuedPace extends Pace {
-  /** @param inTurn a queue that runs one call at a time. */
+  /** @param inTurn a queue that runs one function at a time. */
   constructor(private readonly inTurn: LimitFunction) {
     super();
   }

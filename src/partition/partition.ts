@@ -37,12 +37,15 @@ export class Partition implements PartitionHandler, ReadablePartition {
   private readonly notifier: Notifier;
   private readonly courier: Courier | undefined;
   private readonly timekeeper: Timekeeper;
-  /** Set only during the replay at startup. Replayed transitions are not logged, since they were when they happened. */
+  /**
+   * Set only during the replay at startup. Replayed transitions are not written to the process log, because they were
+   * written there when they first happened.
+   */
   private replayPace: Pace | undefined = new Pace();
   private isStarted = false;
   /** Set while applying the entries at one log position takes more than one turn of the event loop. */
   private applying: Promise<void> | undefined;
-  /** The latest outcome of each delivery that is not in the log yet. */
+  /** The outcomes of deliveries that are not in the log yet, by the delivery's id. Only the latest of each is kept. */
   private readonly unrecorded = new Map<string, { progress: DeliveryStatus; failed: boolean }>();
   private configuredWith: Settings | undefined;
   private loggingTime: Promise<void> | undefined;
@@ -138,8 +141,8 @@ export class Partition implements PartitionHandler, ReadablePartition {
   }
 
   /**
-   * Applies a reloaded config. Its retention is applied first, because on a full disk a lower retention may free the
-   * space that is needed to log the config.
+   * Applies a reloaded config. Its retention is applied first, because on a full disk a shorter retention may free the
+   * space that is needed to append the config to the log.
    */
   async reload(): Promise<void> {
     await this.checkpointer.makeRoom();

@@ -69,8 +69,9 @@ export class Partitions {
   }
 
   /**
-   * Runs a command, and returns whether any partition had the series, silence or incident that it names. It throws if a partition
-   * that may have it does not answer.
+   * Runs a command, and returns whether any partition had the series, silence or incident that it names.
+   * @throws Unavailable if a partition does not answer, and either the command is about a silence or no other partition
+   * had what it names.
    */
   async command(command: AdminCommand): Promise<boolean> {
     // A series belongs to one partition, but every partition keeps a copy of each silence.
@@ -95,7 +96,9 @@ export class Partitions {
     return (answers as number[]).reduce((sum, count) => sum + count, 0);
   }
 
-  /** Resolves once every partition, wherever it runs, has stored and judged an entry. */
+  /**
+   * Resolves once every partition, wherever it runs, has passed its health check, which appends an entry to its log.
+   */
   async proveWorking(): Promise<void> {
     const { missing } = await this.router.send({ pulse: true }, { withHub: true });
     if (missing.length > 0) throw unanswered(missing);

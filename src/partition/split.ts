@@ -107,8 +107,9 @@ export class Split implements Seed {
   }
 
   /**
-   * Chooses the partition for a row. A rule that fires for a missing metric keeps an empty row meanwhile. If its metric
-   * is a glob, that row goes to the hub, because a matching metric may appear in any partition.
+   * Chooses the partition for a row. A rule that fires when a metric has no samples keeps an empty, "awaited" row until
+   * a series of that metric appears. If the rule's metric is a glob, that row goes to the hub, because a matching
+   * metric may appear in any partition.
    */
   private placeOf(metric: string, isAwaited: boolean): number {
     return isAwaited && !isLiteral(metric) ? this.hub : this.partitionOf(metric);

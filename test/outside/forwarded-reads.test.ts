@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { answerCalls, call } from '../../src/partition/routing/calls.js';
+import { answerRequests, sendRequest } from '../../src/partition/routing/node-requests.js';
 import { READ_LIMITS } from '../../src/query/read-queue.js';
 import { Connection } from '../../src/store/jetstream/nats/connection.js';
 import { onCleanup } from '../support/cleanup.js';
@@ -8,13 +8,13 @@ import { callAndWait, occupy, watchReads } from '../support/reads.js';
 import { until } from '../support/waiting.js';
 import { clusterOn, natsServer, optionsOf } from './nats.js';
 
-test('an owner stops a call whose caller gave up or died, and goes on with one whose caller waits', async () => {
+test('an owner stops a request whose caller gave up or died, and goes on with one whose caller waits', async () => {
   const options = optionsOf(clusterOn([await natsServer()]));
   const [owner, asker, dying] = await Promise.all([0, 1, 2].map(() => Connection.open(options)));
   onCleanup(() => Promise.all([owner, asker, dying].map((connection) => connection.close())));
   const signals: Record<string, AbortSignal> = {};
   const finish = new AbortController();
-  answerCalls(
+  answerRequests(
     owner,
     0,
     () => true,
@@ -26,9 +26,9 @@ test('an owner stops a call whose caller gave up or died, and goes on with one w
   );
   await owner.nats.flush();
   const caller = new AbortController();
-  const patient = call(asker, 0, 'patient');
-  const impatient = call(asker, 0, 'impatient', caller.signal);
-  call(dying, 0, 'dead', finish.signal).catch(() => undefined);
+  const patient = sendRequest(asker, 0, 'patient');
+  const impatient = sendRequest(asker, 0, 'impatient', caller.signal);
+  sendRequest(dying, 0, 'dead', finish.signal).catch(() => undefined);
   await until(() => Object.keys(signals).length === 3);
 
   caller.abort();

@@ -16,8 +16,8 @@ export interface PartSink {
 }
 
 /**
- * Takes a checkpoint of the machine as it is at this call, which must be between two entries. The machine may go on
- * applying entries while the returned generator runs.
+ * Takes a checkpoint of the machine as it is now. Call it only between two entries. The machine may go on applying
+ * entries while the returned generator runs.
  */
 export function captureCheckpoint(
   machine: Machine,

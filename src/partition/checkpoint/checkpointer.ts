@@ -15,7 +15,7 @@ import { WriteQueue } from './write-queue.js';
 
 /**
  * A checkpoint is taken after this much work, which limits how long a replay after a crash takes. One sample is one
- * unit of work. Each entry, and each series that an entry names by its whole key, adds some more.
+ * unit of work. Each entry adds `WORK_PER_ENTRY` units, and each series that it names in full adds `WORK_PER_KEY`.
  */
 const MAX_REPLAY_WORK = 10_000_000;
 const [WORK_PER_ENTRY, WORK_PER_KEY] = [30, 30];
@@ -134,7 +134,9 @@ export class Checkpointer {
     await this.writes.drain();
   }
 
-  /** Reads a series' history from storage and from memory, oldest first. The result may reach beyond the span. */
+  /**
+   * Reads a series' history from storage and from memory, oldest first. The result may include times outside `span`.
+   */
   readHistory({ ref, serial }: HistoryOwner, kind: HistoryKind, span: Readonly<Span>): Promise<Chunk[]> {
     return this.writes.read(async () => {
       const series = this.machine.monitor.table.get(ref);

@@ -45,8 +45,8 @@ export class WriteQueue {
   }
 
   /**
-   * Runs a read while no write is under way. A write waits for one read at most, however many are waiting, and no read
-   * begins while the queue is so full that it holds up ingest.
+   * Runs a read while no write is under way. However many reads are waiting, a write has to wait for only one of them.
+   * A read first waits until the queue is no longer full, because a full queue holds up ingest.
    */
   read<Result>(read: () => Promise<Result>): Promise<Result> {
     return this.readsInTurn(() => this.room().then(() => this.inTurn(read)));

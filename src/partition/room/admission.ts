@@ -10,9 +10,11 @@ import { Reservations } from './reservations.js';
 /** This share of `limits.maxSeries` is allowed on top of the limit, as a reserve for metrics that have few series. */
 const RESERVE = 0.1;
 /**
- * An overflow series counts the samples of refused series. Overflow series may raise the total number of series to
- * these multiples of the limit. Failures of an existing metric get the highest multiple, so that a flood of new metric
- * names cannot use up their room. A limit below `leastLimit` counts as `leastLimit` here.
+ * An overflow series, which has the label `overflow=true`, counts the samples of series that the limit has refused.
+ * Overflow series may raise the total number of series to these multiples of the limit. `withoutFailures` applies to a
+ * metric with no failed requests, and `ofNewMetric` or `ofKnownMetric` to a metric with some. A metric that already has
+ * series gets the highest multiple, so that a flood of new metric names cannot use up its room. A limit below
+ * `leastLimit` counts as `leastLimit` here.
  */
 const OVERFLOW = { withoutFailures: 1.25, ofNewMetric: 1.5, ofKnownMetric: 2, leastLimit: 100 };
 
@@ -62,11 +64,13 @@ export class Admission {
   }
 
   /**
-   * Admits from the reserve, or maps to overflow series, the keys that `admit` had no room for. This keeps one service
-   * with too many series from hiding the outage of another.
+   * Takes the keys that `admit` had no room for. Each is admitted from the reserve if possible, and is otherwise
+   * refused and, if possible, given an overflow series. This keeps one service with too many series from hiding the
+   * outage of another.
    *
-   * A metric may take from the reserve only while it leaves as many places free as it has series. So a second metric
-   * that grows without end gets half of the reserve, and a third one a quarter.
+   * A metric gets a place in the reserve only if at least as many places then stay free as the metric has series. So
+   * after one metric has filled the limit, a second that grows without end gets half of the reserve, and a third gets a
+   * quarter.
    * @param elsewhere how many series the other partitions of a cluster may have.
    */
   admitBeyondLimit(keys: readonly SeriesKey[], maxSeries: number, elsewhere = 0): RefusedSeries[] {

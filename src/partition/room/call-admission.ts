@@ -21,9 +21,10 @@ export class CallAdmission {
   }
 
   /**
-   * A metric gets a new series only while more places are free than it has. So a metric whose calls grow without end
-   * gets half of the room, and a second one a quarter.
-   * @param room the limit, less what the other partitions of a cluster have claimed.
+   * A metric gets a new series of calls only while the number of free places is greater than the number of such series
+   * that the metric already has. So a metric whose calls grow without end gets half of the room, and a second such
+   * metric gets a quarter.
+   * @param room the limit, less the part of it that the other partitions of a cluster have taken.
    * @param most how many series the partition may have now, if that is less than `room`.
    * @returns the keys for which there is no room.
    */

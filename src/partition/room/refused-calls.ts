@@ -7,13 +7,16 @@ import type { Environment } from '../environment.js';
 
 const LOG_EVERY_MS = 10 * MINUTE;
 
-/** Takes the calls that have no room out of batches, and says so in the process log. Their senders are not told. */
+/**
+ * Removes from a batch the calls whose series `limits.maxCallSeries` has refused, and warns of that in the process log.
+ * The sender of the batch is not told.
+ */
 export class RefusedCalls {
   private loggedAt = -Infinity;
 
   constructor(private readonly environment: Pick<Environment, 'log' | 'clock' | 'maxCallSeries'>) {}
 
-  /** @param keys at least one. */
+  /** @param keys the refused series of calls. There must be at least one. */
   dropFrom(batch: Batch, keys: ReadonlySet<SeriesKey>): Batch {
     const [first] = keys;
     this.warn(first);

@@ -8,9 +8,10 @@ import type { Growth, Occupancy } from './growth.js';
 
 const CHECK_MS = 10 * SECOND;
 /**
- * A shortage is over when the number of series is down to `share` of the limit, or when it is under the limit and no
- * series has been refused for `calmMs`. Being just under the limit is not enough, because the few series that expire in
- * a full table are replaced at once.
+ * A shortage is a period in which `limits.maxSeries` causes new series to be refused. It is over when the number of
+ * series is down to `share` of the limit, or when that number is under the limit and no series has been refused for
+ * `calmMs`. Being just under the limit is not enough, because the few series that expire in a full table are replaced
+ * at once.
  */
 const OVER = { share: 0.9, calmMs: HOUR };
 

@@ -2,7 +2,10 @@ import type { SeriesKey } from '../../codec/series-key.js';
 import type { SeriesQuota } from '../../store/jetstream/quota.js';
 import type { CallAdmission } from '../room/call-admission.js';
 
-/** One partition's part of the cluster's `limits.maxCallSeries`. Only one of its methods may run at a time. */
+/**
+ * One partition's claim, which is the part of the cluster's `limits.maxCallSeries` that is set aside for it. Only one
+ * of this class's asynchronous methods may run at a time.
+ */
 export class CallClaim {
   /** How many series of calls the partition may have, or -1 until it has claimed any. */
   private claim = -1;
@@ -28,7 +31,7 @@ export class CallClaim {
     if (lacking.length === 0) return lacking;
     this.claim = await quota.claim(partition, calls.occupied, calls.occupied + lacking.length);
     const refused = calls.admit(lacking, quota.roomFor(partition), this.claim);
-    // What was claimed for the refused keys goes back at once, since other partitions may need it.
+    // The room that was claimed for the refused keys is given back at once, since other partitions may need it.
     if (this.isOff(calls)) await this.settle(calls);
     return refused;
   }

@@ -5,8 +5,8 @@ import { partitionNumbers, partitionOf } from '../../store/jetstream/options.js'
 import { SeriesQuota } from '../../store/jetstream/quota.js';
 import { retry } from '../../store/jetstream/nats/retry.js';
 import type { ClusterStreams } from '../../store/jetstream/streams.js';
-import { call, NoOwner } from './calls.js';
-import type { OwnerCall } from './owned-partition.js';
+import { NoOwner, sendRequest } from './node-requests.js';
+import type { OwnerRequest } from './owned-partition.js';
 import { Producer } from './producer.js';
 import { Rebalancer } from './rebalancer.js';
 import type {
@@ -49,7 +49,7 @@ export class ClusterNode {
   ): Promise<Answers> {
     const { hub } = this.streams;
     const asked = metric === undefined ? partitionNumbers(hub + Number(withHub)) : [partitionOf(metric, hub)];
-    const outcomes = await Promise.allSettled(asked.map((partition) => this.callOwner(partition, request, signal)));
+    const outcomes = await Promise.allSettled(asked.map((partition) => this.askOwner(partition, request, signal)));
     const errors = outcomes.flatMap((outcome) => (outcome.status === 'rejected' ? [outcome.reason as Error] : []));
     const fault = errors.find((error) => !(error instanceof Unavailable));
     if (fault ?? errors.length === asked.length) throw fault ?? errors[0];
@@ -63,7 +63,9 @@ export class ClusterNode {
     const { hub, connection } = this.streams;
     const members = this.rebalancer.members.all();
     const standing = async (partition: number): Promise<PartitionStatus> => {
-      const answer = await call(connection, partition, { lag: true } satisfies OwnerCall).catch(() => undefined);
+      const answer = await sendRequest(connection, partition, { lag: true } satisfies OwnerRequest).catch(
+        () => undefined,
+      );
       const lag = answer as JetStreamStorage['lag'] | undefined;
       const owner = members.find(({ lags }) => lags.some((its) => its.partition === partition))?.id ?? null;
       return { partition, owner, lag: lag?.messages ?? null, lagMs: lag?.ms ?? null };
@@ -80,7 +82,7 @@ export class ClusterNode {
   async otherStatuses(): Promise<NodeStatus[]> {
     const others = this.rebalancer.members.all().filter(({ id }) => id !== this.rebalancer.id);
     const answers = others.map(async ({ id }) => {
-      const status = (await call(this.streams.connection, id, {})) as NodeStatus;
+      const status = (await sendRequest(this.streams.connection, id, {})) as NodeStatus;
       return { ...status, problem: status.problem && `on the node ${id}: ${status.problem}` };
     });
     return (await Promise.allSettled(answers)).flatMap((outcome) =>
@@ -117,8 +119,8 @@ export class ClusterNode {
       yield `The node ${id} runs another version of Lagwatch, which cannot work with this one. Stop it.`;
   }
 
-  private callOwner(partition: number, request: OwnerCall, signal?: AbortSignal): Promise<unknown> {
+  private askOwner(partition: number, request: OwnerRequest, signal?: AbortSignal): Promise<unknown> {
     const isMoving = (error: unknown): boolean => error instanceof NoOwner;
-    return retry(HANDOVER_MS, isMoving, () => call(this.streams.connection, partition, request, signal));
+    return retry(HANDOVER_MS, isMoving, () => sendRequest(this.streams.connection, partition, request, signal));
   }
 }

@@ -12,7 +12,7 @@ import { openStreams } from '../../store/jetstream/streams.js';
 import { holdsData, lockDirectory } from '../../store/sqlite/directory.js';
 import { Thread } from '../../store/thread.js';
 import type { RefusedSeries } from '../room/admission.js';
-import { answerCalls } from './calls.js';
+import { answerRequests } from './node-requests.js';
 import { ClusterNode } from './cluster-node.js';
 import { logFirstSettings } from './first-settings.js';
 import type {
@@ -151,7 +151,7 @@ export class ClusterRouter implements Router {
         const streams = await openStreams(this.connection, this.host.limits().retention.maxBytes);
         await logFirstSettings(streams, this.host.settings(), this.host.clock.now());
         this.node = new ClusterNode({ ...shared, streams }, openPartition, this.host);
-        answerCalls(
+        answerRequests(
           this.connection,
           this.node.rebalancer.id,
           () => true,

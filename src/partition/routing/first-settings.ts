@@ -21,7 +21,7 @@ export async function logFirstSettings(streams: ClusterStreams, settings: Settin
     await log.publishFirst((message ??= firstMessage(settings, at, streams.connection.messageBytes)));
   };
   const limit = pLimit(LOGS_AT_ONCE);
-  // After a failure the caller tries all logs again, so the calls that are still queued here are dropped.
+  // After a failure the caller tries all logs again, so the logs that still wait in this queue are skipped.
   await Promise.all(streams.topics.map(({ log }, partition) => limit(begin, log, partition))).finally(() =>
     limit.clearQueue(),
   );

@@ -24,8 +24,8 @@ export interface NodeAnnouncement extends NodeFacts {
 }
 
 /**
- * Tracks which nodes are alive, from their announcements. This only guides which node asks for a partition's lease. The
- * lease alone decides which node owns the partition.
+ * Tracks which nodes are alive, from their announcements. This only guides which node asks for a partition's lease,
+ * which is a lock in NATS that expires unless it is renewed. The lease alone decides which node owns the partition.
  */
 export class Membership {
   private readonly heard = new Map<string, { member: NodeAnnouncement; at: number }>();

@@ -8,24 +8,27 @@ import type { Lease } from '../../store/jetstream/lease.js';
 import type { Quotas, SeriesQuota } from '../../store/jetstream/quota.js';
 import { type Admission, limitWithReserve, type RefusedSeries, separateCalls } from '../room/admission.js';
 import { CallClaim } from './call-claim.js';
-import { answerCalls } from './calls.js';
+import { answerRequests } from './node-requests.js';
 import type { OpenPartition, PartitionHandler, PartitionRequest } from './router.js';
 
 const VERIFY_EVERY_MS = 10 * SECOND;
 
 /** What other nodes ask of the node that runs a partition. */
-export type OwnerCall = PartitionRequest | { admit: readonly SeriesKey[] } | { lag: true };
+export type OwnerRequest = PartitionRequest | { admit: readonly SeriesKey[] } | { lag: true };
 
-/** Runs a partition, and answers the other nodes' calls to it, for as long as this node holds its lease. */
+/**
+ * Runs a partition, and answers the other nodes' requests to it, for as long as this node holds the partition's lease,
+ * which is a lock in NATS that expires unless it is renewed.
+ */
 export class OwnedPartition {
   readonly storage: JetStreamStorage;
   private readonly quota: SeriesQuota;
   private readonly callClaim: CallClaim;
   private readonly inTurn = pLimit(1);
   private handler: PartitionHandler | undefined;
-  private calls: Subscription | undefined;
+  private requests: Subscription | undefined;
   private janitor: Janitor | undefined;
-  /** The partition's share of the cluster's series limit, or -1 until it has claimed one. */
+  /** The partition's claim: how many series of the cluster's limit are set aside for it. It is -1 at first. */
   private claim = -1;
   private verifiedAt = performance.now();
 
@@ -42,7 +45,7 @@ export class OwnedPartition {
 
   /** Why the partition is not working, if it is not. */
   get fault(): string | undefined {
-    return this.calls ? this.storage.fault : 'its checkpoint and log are still being read';
+    return this.requests ? this.storage.fault : 'its checkpoint and log are still being read';
   }
 
   async begin(openPartition: OpenPartition): Promise<void> {
@@ -50,24 +53,27 @@ export class OwnedPartition {
     if (!storage.hub) this.janitor = new Janitor(shared.streams, shared.host, () => storage.held);
     const handler = (this.handler = await openPartition(storage));
     await this.settleClaim();
-    const handle = (call: unknown, signal: AbortSignal): Promise<unknown> =>
-      this.handle(handler, call as OwnerCall, signal);
-    this.calls = answerCalls(shared.streams.connection, this.partition, () => storage.held, handle);
+    const handle = (request: unknown, signal: AbortSignal): Promise<unknown> =>
+      this.handle(handler, request as OwnerRequest, signal);
+    this.requests = answerRequests(shared.streams.connection, this.partition, () => storage.held, handle);
     storage.fetchHistory();
   }
 
   /**
-   * Call this regularly. It updates the claim, and checks that NATS still has the checkpoint, because a lost checkpoint
-   * can be written again only while the owner still has the whole state in memory.
+   * Call this regularly. It adjusts the partition's claims on the cluster's limits of series. It also checks that NATS
+   * still has the checkpoint, because a lost checkpoint can be written again only while the owner still has the whole
+   * state in memory.
    */
   tend(): void {
     void this.settleClaim();
-    if (!this.calls || performance.now() - this.verifiedAt < VERIFY_EVERY_MS) return;
+    if (!this.requests || performance.now() - this.verifiedAt < VERIFY_EVERY_MS) return;
     this.verifiedAt = performance.now();
     void this.storage.verifyCheckpoint();
   }
 
-  /** Adjusts the partition's claims to the numbers of series that it has. If that fails, the next call tries again. */
+  /**
+   * Adjusts the partition's claims to the numbers of series that it has. If that fails, the next `tend` tries again.
+   */
   private async settleClaim(): Promise<void> {
     const { handler, storage, quota, callClaim } = this;
     if (!handler || !storage.hub || !storage.held || this.inTurn.activeCount > 0) return;
@@ -80,26 +86,27 @@ export class OwnedPartition {
 
   /** Saves a checkpoint if this node still holds the lease, and closes the partition. The caller releases the lease. */
   async end(keepMirror: boolean): Promise<void> {
-    this.calls?.unsubscribe();
+    this.requests?.unsubscribe();
     await this.janitor?.stop();
     if (this.handler) await this.storage.verifyCheckpoint();
     await this.handler?.close();
     await this.storage.close(keepMirror);
   }
 
-  private async handle(handler: PartitionHandler, call: OwnerCall, signal: AbortSignal): Promise<unknown> {
-    if ('admit' in call) return this.inTurn(() => this.admit(handler.admission, call.admit));
-    if ('lag' in call) return this.storage.lag;
+  private async handle(handler: PartitionHandler, request: OwnerRequest, signal: AbortSignal): Promise<unknown> {
+    if ('admit' in request) return this.inTurn(() => this.admit(handler.admission, request.admit));
+    if ('lag' in request) return this.storage.lag;
     await this.storage.catchUp();
-    const answer = await handler.handle(call, signal);
-    if ('command' in call || 'remove' in call) await this.settleClaim();
+    const answer = await handler.handle(request, signal);
+    if ('command' in request || 'remove' in request) await this.settleClaim();
     return answer;
   }
 
   private async admit(admission: Admission, keys: readonly SeriesKey[]): Promise<RefusedSeries[]> {
     const { series, calls } = separateCalls(keys);
     const refused = await this.admitSeries(admission, series);
-    // Calls must not make a request fail, so they are refused if room cannot be claimed for them.
+    // If room cannot be claimed for the series of calls, the new ones are refused, and no error is thrown. An error
+    // would make the sender's other samples fail too.
     const refusedCalls = await this.callClaim
       .admit(admission.calls, calls)
       .catch(() => admission.calls.admit(calls, 0));
@@ -115,8 +122,9 @@ export class OwnedPartition {
   }
 
   /**
-   * Admits series from the reserve above the limit. Other partitions may claim from the reserve at the same moment. If
-   * this partition then gets less than it needs, the keys are decided again with what it did get.
+   * Admits series from the reserve, which is some room above the limit for metrics that have few series. Other
+   * partitions may claim from the reserve at the same moment. If this partition then gets less than it needs, it
+   * decides again which keys to admit, within the room that it did get.
    */
   private async admitBeyondLimit(admission: Admission, keys: readonly SeriesKey[]): Promise<RefusedSeries[]> {
     const { quota } = this;
@@ -128,7 +136,8 @@ export class OwnedPartition {
     if (admission.occupied <= this.claim) return refused;
     admission.release(keys);
     refused = admission.admitBeyondLimit(keys, maxSeries, most - this.claim);
-    // Overflow series are allowed to exceed the reserve, so the claim is raised to cover them.
+    // Overflow series, which count the samples of refused series, are allowed even when the reserve is used up. So the
+    // claim is raised to cover them.
     if (admission.occupied > this.claim) await this.claimFor(admission, 0);
     return refused;
   }

@@ -12,9 +12,9 @@ import type { Quotas } from '../../store/jetstream/quota.js';
 import { retry } from '../../store/jetstream/nats/retry.js';
 import type { ClusterStreams } from '../../store/jetstream/streams.js';
 import { type RefusedSeries, separateCalls } from '../room/admission.js';
-import { call } from './calls.js';
+import { sendRequest } from './node-requests.js';
 import type { Membership } from './membership.js';
-import type { OwnerCall } from './owned-partition.js';
+import type { OwnerRequest } from './owned-partition.js';
 import type { Submission } from './router.js';
 
 /**
@@ -25,7 +25,10 @@ const RETRY_PUBLISH_MS = 2000;
  * While partition owners cannot be asked to admit series, the cluster may grow to this multiple of its series limit.
  */
 const MOST_UNASKED = 1.2;
-/** Up to this many refused calls are remembered for this long, so that their requests need not wait for an owner. */
+/**
+ * Up to `most` refused series of calls are remembered, for at most `forMs`, so that further batches with those series
+ * need not wait for the partition's owner to refuse them again.
+ */
 const REFUSED_CALLS = { most: 50_000, forMs: 10 * SECOND };
 
 /**
@@ -112,14 +115,14 @@ export class Producer {
 
   private async askOwner(partition: number, keys: readonly SeriesKey[]): Promise<RefusedSeries[]> {
     const { connection } = this.streams;
-    const request: OwnerCall = { admit: keys };
+    const request: OwnerRequest = { admit: keys };
     if (keys.length > 1 && Buffer.byteLength(JSON.stringify(request)) > connection.messageBytes) {
       const half = keys.length >> 1;
       const refused = await this.askOwner(partition, keys.slice(0, half));
       return refused.concat(await this.askOwner(partition, keys.slice(half)));
     }
     try {
-      const refused = (await call(connection, partition, request)) as RefusedSeries[];
+      const refused = (await sendRequest(connection, partition, request)) as RefusedSeries[];
       for (const unasked of Object.values(this.unasked))
         if (unasked.size > 0) for (const key of keys) unasked.delete(key);
       return refused;
@@ -131,9 +134,10 @@ export class Producer {
   }
 
   /**
-   * Decides on series while their owner cannot be asked. Only the owner can tell a new series from a known one, so no
-   * single series is rejected: either all are accepted, or the whole request fails and has to be repeated. If it is
-   * the calls that have no room, the request goes on without them.
+   * Decides whether there is room for these series while the owner of their partition cannot be asked. Only the owner
+   * can tell a new series from a known one, so the answer is the same for all of them. If there is no room for series
+   * of requests, the sender gets an error and has to send its samples again. If there is no room for series of calls,
+   * the samples are appended without those calls.
    */
   private async hasRoomFor(kind: keyof Quotas, keys: readonly SeriesKey[]): Promise<boolean> {
     if (keys.length === 0) return true;

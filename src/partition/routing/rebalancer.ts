@@ -22,7 +22,10 @@ const RETRY_MS = 2000;
  */
 const FAILURE_KEPT_MS = 10_000;
 
-/** One partition as this node sees it. The lease is also renewed while the partition is being recovered or saved. */
+/**
+ * One partition as this node sees it. Its lease is a lock in NATS that makes this node the owner, and that expires
+ * unless it is renewed. The lease is renewed even while the partition is being recovered or saved.
+ */
 interface Slot {
   readonly partition: number;
   readonly lease: Lease;

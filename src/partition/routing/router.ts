@@ -87,7 +87,7 @@ export interface PartitionStatus {
 /** Samples on their way into the log. */
 export interface Submission {
   readonly batch: Batch;
-  /** The index that gave the numbers by which the batch names its known series. */
+  /** The index in which the batch's refs were looked up. A batch names each series that is already known by its ref. */
   readonly index: SeriesIndex;
   readonly arrivedAt: number;
   readonly receipt?: Receipt;
