@@ -5,7 +5,7 @@ export interface SendContext {
   readonly nowMs: number;
   /** Where people reach this Lagwatch, without a trailing slash. */
   readonly publicUrl: string;
-  /** `notifications.traceUrl`, which makes a link of an example's trace id. */
+  /** `notifications.traceUrl`, the template that turns an example's trace id into a link. */
   readonly traceUrl?: string;
   readonly signal: AbortSignal;
   /** The recipients that already have the notification. Only a channel with several recipients uses this. */

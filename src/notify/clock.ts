@@ -4,7 +4,7 @@ export interface Clock {
   now(): number;
   /** Milliseconds since an arbitrary start, on a clock that never jumps. */
   monotonic(): number;
-  /** @returns a function that cancels the call. */
+  /** @returns a function that cancels the timer. */
   after(delayMs: number, call: () => void): () => void;
 }
 

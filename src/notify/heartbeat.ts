@@ -7,8 +7,8 @@ export const BEATS = ['sent', 'withheld', 'failed'] as const;
 export type Beat = (typeof BEATS)[number];
 
 /**
- * Answers that come with status 200 although the ping was dropped: the two of Healthchecks, and the
- * `{"ok":false}` of a watcher that answers in JSON, as Uptime Kuma does.
+ * Matches the answers that come with status 200 although the ping was dropped. Healthchecks.io answers "OK (not found)"
+ * or "OK (rate limited)", and a watcher that answers in JSON, such as Uptime Kuma, sends `{"ok":false}`.
  */
 const IGNORED = /^\s*(OK \((not found|rate limited)\)|\{\s*"ok"\s*:\s*false\b)/;
 

@@ -12,7 +12,7 @@ import { clip, oneLine, readableTime, summary } from './wording.js';
 const MAX_ALERTS = 5;
 /** In bytes. With these sizes a message fits every channel, whatever it holds and however that has to be escaped. */
 const LIMITS = { title: 300, line: 400, lines: 1500, request: 120, name: 64, link: 500 };
-/** The first of these labels that an example has says where it was served. */
+/** The labels that can say where a request was served, in order of preference. */
 const HOST_LABELS = ['host', 'hostname', 'pod', 'instance', 'node', 'container', 'upstream'];
 
 const PREFIXES: Record<Exclude<Step, 'end'>, string> = { page: '', update: 'Update: ', reminder: 'Still open: ' };
@@ -36,7 +36,8 @@ export interface IncidentMessage {
 }
 
 /**
- * @param listed how many alerts the message may list, of those that its other sentences do not account for.
+ * @param listed the most alerts that the message may list one by one. It lists only alerts that its other sentences do
+ * not already describe.
  * @returns undefined if the notification is not about an incident.
  */
 export function incidentMessage(
@@ -138,7 +139,10 @@ export function sentences({ lines, example }: IncidentMessage): string[] {
   return example ? [...lines, `${example.text}.`] : [...lines];
 }
 
-/** Returns the links with that of the trace, for the same channels. */
+/**
+ * Returns the message's links and the link to the example's trace, for a channel that cannot put a link into a
+ * sentence.
+ */
 export function allLinks({ links, example }: IncidentMessage): Link[] {
   return example?.url ? [...links, { text: 'Trace', url: example.url }] : [...links];
 }

@@ -14,7 +14,7 @@ import { type Delivery, type DeliveryStatus, Outbox, type WaitingDelivery } from
 import { type Shortage, type ShortageState, ShortageWatch } from './notices/shortage-watch.js';
 import { type UpgradeState, UpgradeWatch } from './notices/upgrade-watch.js';
 
-/** The state of `Messaging` in a checkpoint. Deliveries and incidents are not part of it, but saved record by record. */
+/** The state of `Messaging` in a checkpoint. It leaves out deliveries and incidents, which are saved one by one. */
 export interface MessagingState {
   readonly dispatcher: DispatcherState;
   readonly channelWatch?: ChannelWatchState;
@@ -52,11 +52,11 @@ export interface Dispatched {
 export class Messaging {
   readonly dispatcher: Dispatcher;
   readonly outbox: Outbox;
-  /** In a cluster, only the hub's has incidents. */
+  /** In a cluster, this book is empty in every partition but the hub. */
   readonly incidents: IncidentBook;
   /** Stays empty unless this partition is the hub. */
   readonly hub: Hub;
-  /** Set in a cluster's partitions other than the hub, once they have applied settings of format 2. */
+  /** Set in a cluster's partitions other than the hub, once they have applied settings of format 2 or later. */
   relay: Relay | undefined;
   private readonly channelWatch: ChannelWatch;
   private readonly shortageWatch: ShortageWatch;
@@ -157,7 +157,8 @@ export class Messaging {
       );
       if (!this.oldOutcomes) this.relay.renumber();
     }
-    // This goes first, so that the transitions which wait to be placed are routed by the settings that they came under.
+    // This comes before the dispatcher gets the new settings. It places the waiting transitions in their incidents, and
+    // those must be routed by the settings that were in force when they happened.
     if (!this.relay) this.incidents.adoptStrays(this.monitor.timeline.nowMs);
     this.dispatcher.configure(settings);
   }
@@ -167,8 +168,9 @@ export class Messaging {
   }
 
   /**
-   * Takes an outcome from an entry of an earlier format. One that follows an entry of the current format comes from an
-   * old node of a cluster that has lost its lease. It is ignored, so its notification may be sent twice.
+   * Takes the outcome of a delivery from an entry of an earlier format. If such an entry follows one of the current
+   * format, it was written by a node of the earlier version that no longer owns the partition. Its outcome is ignored,
+   * so the notification may be sent twice.
    */
   recordOld(outcome: LoggedOutcome): void {
     if (this.oldOutcomes?.hold(outcome) === false) this.record(outcome.id, outcome.progress, outcome.wallMs);
@@ -180,8 +182,9 @@ export class Messaging {
   }
 
   /**
-   * Settles what the replay of entries of earlier formats has left in doubt. Call it before each entry of the current
-   * format, and after a replay that no such entry is going to follow.
+   * Ends the replay of entries of earlier formats. It applies the old outcomes of deliveries that can be trusted, gives
+   * new ids to the notifications whose outcomes cannot, and raises an alert if a notification may have been lost. Call
+   * it before each entry of the current format, and after a replay that no such entry is going to follow.
    * @param wallMs the present time.
    * @returns true the first time, when `dispatch` may have notifications to hand on.
    */
@@ -248,7 +251,8 @@ export class Messaging {
   }
 
   /**
-   * Whether a rule compares with a limit that its config gives. Probes and notices have no rule, and count as exact.
+   * Whether a rule is exact: it compares with a fixed limit from its config, and so decides as it did in every earlier
+   * version. The alerts of probes and those about Lagwatch itself have no rule in the config, and count as exact.
    */
   private isExact(rule: string): boolean {
     const traits = this.monitor.layouts.rulebook.find(rule)?.traits;

@@ -21,17 +21,17 @@ export interface Notification {
   readonly createdAt: number;
   /** The transitions in the order in which they happened. A series that flapped may appear more than once. */
   readonly alerts: readonly Transition[];
-  /** How many alerts of the rule or the incident the channel knows to be firing, once it has received this notification. */
+  /** How many alerts of the rule or incident the channel knows to be firing, once it has received this notification. */
   readonly firing: number;
   /**
    * Set for a receiver that opens tickets, such as PagerDuty. If it is absent, all alerts of the rule or the incident
    * are one ticket.
    */
   readonly tickets?: readonly Ticket[];
-  /** These two are set if the notification is about an incident. */
+  /** `incident` and `step` are set if the notification is about an incident. */
   readonly incident?: Incident;
   readonly step?: Step;
-  /** The alert for the title, if that is not the incident's lead. */
+  /** The alert that the title is about. If it is absent, the title is about the alert in `incident.lead`. */
   readonly head?: Transition;
 }
 
@@ -71,7 +71,9 @@ export function withoutFutureTimes(notification: Notification, nowMs: number): N
   return { ...notification, alerts };
 }
 
-/** Returns the key of a lane: the notifications of one rule or incident to one channel, which are delivered in order. */
+/**
+ * Returns the key of a lane: the notifications of one rule or incident to one channel, which are delivered in order.
+ */
 export function laneOf({ channel, rule, incident }: Pick<Notification, 'channel' | 'rule' | 'incident'>): string {
   return incident ? `${channel}\n\n${incident.id}` : `${channel}\n${rule}`;
 }

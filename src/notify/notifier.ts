@@ -30,7 +30,7 @@ type AttemptOutcome = 'sent' | 'silenced' | DeliveryError;
 
 /**
  * A notification that has reached some of its recipients but not all. It is retried outside the queue of its rule and
- * channel, so that the recipients who have it need not wait for later notifications.
+ * channel, so that its retries do not hold up later notifications to the recipients who already have it.
  */
 interface PartialDelivery {
   reached: readonly string[];
@@ -80,7 +80,7 @@ export class Notifier {
       this.limiterOf(delivery)?.pauseFor((delivery.nextAttemptAt ?? 0) - this.host.clock.now());
     const last: Promise<boolean> = lane.last.then(async (isClear) => {
       const isDone = isClear && (await this.tryUntilDone(delivery, delivery, lane));
-      // Each incident has lanes of its own, so idle ones would pile up.
+      // An idle lane is deleted. Each incident has lanes of its own, so their number would otherwise grow without end.
       if (isDone && lane.last === last && lane.partials.length === 0) this.lanes.delete(key);
       return isDone;
     });
@@ -198,7 +198,11 @@ export class Notifier {
     }
   }
 
-  /** The end of an incident is always sent. Any other message about one is sent only if a firing alert is left in it. */
+  /**
+   * Returns the alerts to send, or none if the notification is not to be sent. The last message about an incident is
+   * always sent whole. Any other message about an incident is sent only if it still has a firing alert after silences
+   * and the removal of its channel are taken into account.
+   */
   private alertsToSend(delivery: WaitingDelivery, isChannelRemoved: boolean): readonly Transition[] {
     const alerts = delivery.alerts.filter(
       (alert) => !this.withholds(delivery, alert) && (alert.state !== 'firing' || !isChannelRemoved),
@@ -208,8 +212,9 @@ export class Notifier {
   }
 
   /**
-   * Whether to leave a firing alert out of a notification because a silence began after the notification was made. An
-   * alert with `joinedAt` only adds a series to one that the channel already knows, so its refreshes are still sent.
+   * Whether to leave a firing alert out of a notification because a silence began after the notification was made. A
+   * transition with `joinedAt` is a new fault of a shared alert that the channel already knows. It is left out too, but
+   * the later refreshes of that alert are still sent.
    */
   private withholds({ channel, kind, step }: WaitingDelivery, alert: Transition): boolean {
     if (step) return alert.state === 'firing' && this.host.isSilenced(alert);

@@ -11,19 +11,23 @@ export interface LoggedOutcome {
  * Holds back the delivery outcomes in a log of an earlier format until all of that log has been replayed.
  *
  * Today's rules may make different notifications from that log than the earlier version did. A notification's id comes
- * from its number and its time, so an old "sent" could then be applied to a notification that nobody has received. An
- * outcome for a notification that the replay never made shows that this has happened. In that case all notifications of
- * the replay are in doubt. Those of a rule that may decide differently always are, because they can have other alerts
- * under the same id.
+ * from its number and its time, so an old "sent" could then be applied to a notification that nobody has received. If
+ * the log has an outcome for a notification that the replay never made, the replay has diverged, and all of its
+ * notifications are in doubt. The notifications of a rule that may now decide differently are in doubt in any case,
+ * because they can hold different alerts under the same id.
  *
  * The replay may also fail to make a notification that was still waiting. The log has only its id and the outcomes of
- * its attempts, so it cannot be sent again, and people have to be told that it is missing. One that waited behind
- * an earlier notification of its rule was never tried, so the failures of the earlier one are the only sign of it.
+ * its attempts, so it cannot be sent again, and people have to be told that it is missing. A notification that was
+ * queued behind an earlier one of its rule was never tried, so the failures of the earlier one are the only sign that
+ * it may have existed.
  */
 export class OldOutcomes {
   private readonly fromCheckpoint: ReadonlySet<string>;
   private readonly held: LoggedOutcome[] = [];
-  /** When the first samples of the old log arrived. Without any, no rule can have decided otherwise. */
+  /**
+   * When the first samples of the old log arrived. If that log has no samples, no rule can have decided differently in
+   * the replay than it did in the earlier version.
+   */
   private firstSamplesAt: number | undefined;
 
   /** @param outbox the outbox as restored from the checkpoint, before any entry has been replayed. */

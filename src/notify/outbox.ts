@@ -47,7 +47,10 @@ function withTickets(stored: Delivery & { readonly incidents?: Notification['tic
 
 /** Holds every notification that is still to be delivered, and the most recent finished ones. */
 export class Outbox {
-  /** The waiting deliveries in here are in log time. The methods take and give wall times. */
+  /**
+   * The waiting deliveries in here are in log time, and the finished ones are in wall time. `toWall` converts one of
+   * these records to wall time. All other public methods take and return wall times.
+   */
   readonly records: RecordSet<Delivery>;
   private readonly waitingById = new Map<string, { serial: number; delivery: WaitingDelivery }>();
   private readonly waitingAlerts = new Map<string, number>();
@@ -116,7 +119,7 @@ export class Outbox {
     return delivery;
   }
 
-  /** Gives a waiting notification another id, so that no receiver takes it for one that it has had. */
+  /** Gives a waiting notification a new id, so that no receiver drops it as a duplicate of an earlier notification. */
   reissue(id: string): WaitingDelivery | undefined {
     const entry = this.waitingById.get(id);
     if (!entry) return undefined;

@@ -35,7 +35,7 @@ export function linkTo(alert: Transition, publicUrl: string): string {
 
 /** The text of a notification, without markup. Each channel formats it in its own way. */
 export interface Digest {
-  /** The heading and the gist, in one line. */
+  /** `heading` and `gist` in one line. The heading is the state and the rule, and the gist says what is wrong. */
   readonly title: string;
   readonly heading: string;
   readonly gist: string;
@@ -71,7 +71,10 @@ export function digest(notification: Notification, maxAlerts: number): Digest {
   };
 }
 
-/** The count covers all the rule's alerts that the channel knows of, and must not read as if it were one service's. */
+/**
+ * Says how many other alerts of the rule the channel knows to be firing. The text says "across all services" so that
+ * nobody takes the count for that of the service which has just recovered.
+ */
 function othersFiring(count: number): string {
   return `across all services, this rule still has ${plural(count, 'other alert')} firing`;
 }

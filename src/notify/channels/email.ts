@@ -65,8 +65,9 @@ export function emailChannel(target: EmailTarget): Channel {
 }
 
 /**
- * Gives the page of an incident an id to which its later mails can refer. The id ends in the sender's domain and not in
- * this machine's name, because another node of a cluster may send those mails.
+ * Gives the first mail about an incident a message id, and makes the later mails refer to that id, so that mail
+ * programs show them as one conversation. The id ends in the sender's domain and not in this host's name, because
+ * another node of a cluster may send the later mails.
  */
 function threadHeaders(
   { step, groupId }: Notification,

@@ -19,7 +19,10 @@ export type ChannelSpec =
   | ({ type: 'pagerduty' } & PagerDutyTarget)
   | ({ type: 'alertmanager' } & AlertmanagerTarget);
 
-/** State that a channel keeps when a reload changes its config, such as the keys that opened tickets in PagerDuty. */
+/**
+ * State that a channel keeps when a reload changes its config. PagerDuty's channel keeps, for each open ticket, the
+ * routing keys with which it was opened.
+ */
 export type ChannelMemory = Map<string, Set<string>>;
 
 export function createChannel(spec: ChannelSpec, memory: ChannelMemory = new Map()): Channel {

@@ -98,8 +98,9 @@ export function pagerDutyChannel(target: PagerDutyTarget, openedWith: Map<string
       let answer = '';
       try {
         for (const [key, ticket] of byTicket(notification)) {
-          // No event is sent when only some alerts of a ticket resolve. It would have to be a trigger, which would
-          // open a ticket that was silenced or resolved by hand.
+          // No event is sent when only some alerts of a ticket resolve. The only event that could say so is a trigger,
+          // and that would open the ticket if a silence had kept it from opening, or reopen it if a person had resolved
+          // it.
           if (ticket.firing === 0) answer = await resolve(key, context);
           else if (firingFirst(ticket)[0].state === 'firing') answer = await open(key, ticket, context);
         }

@@ -82,7 +82,10 @@ function signatureHeaders(id: string, body: string, { nowMs }: SendContext, secr
   return { ...headers, 'webhook-signature': `v1,${signature}` };
 }
 
-/** Whether a secret looks like a key in base64 that has lost its prefix, which a verifying library would decode. */
+/**
+ * Whether a secret looks like a key in base64 without the `whsec_` prefix. A receiver's library would decode such a
+ * secret, whereas Lagwatch signs with it as it is, so the signatures would not match.
+ */
 export function lacksPrefix(secret: string): boolean {
   return secret.length >= 16 && secret.length % 4 === 0 && /^[A-Za-z0-9+/]+={0,2}$/.test(secret);
 }

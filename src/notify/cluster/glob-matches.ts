@@ -2,9 +2,9 @@ import { isLiteral } from '../../codec/selector.js';
 import type { Monitor } from '../../monitor/monitor.js';
 
 /**
- * Some rules fire for a metric that never has a sample. If such a rule's metric is a glob, no partition can wait for it
- * alone, because another one may get it. So each partition reports the names of these rules to the hub (the partition
- * that notifies for all), split by whether it has a series that matches.
+ * Some rules fire when a metric has never had a sample. If such a rule's metric is a glob, no single partition can tell
+ * that it should fire, because a matching metric may belong to another partition. So each partition reports the names
+ * of these rules to the hub: in `matched` if it has a series that matches the rule, and otherwise in `unmatched`.
  */
 export interface GlobMatches {
   readonly matched: readonly string[];

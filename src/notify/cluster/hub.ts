@@ -25,16 +25,21 @@ export interface HubState {
   readonly partitions: number;
   readonly reporters: readonly (readonly [partition: number, Reporter])[];
   readonly firing: readonly Transition[];
-  /** The ids of the firing alerts that only an earlier version has reported. Absent in format 2, where all are such. */
+  /**
+   * The ids of the firing alerts that only an earlier version has reported. Format 2 does not have this field, and all
+   * of its firing alerts count as unconfirmed.
+   */
   readonly unconfirmed?: readonly string[];
 }
 
 /**
- * The hub is the one partition of a cluster that sends notifications. This holds what the others have reported to it,
- * so that one dispatcher can group their alerts.
+ * The hub is the one partition of a cluster that sends notifications. This class holds what the others have reported to
+ * it, so that one dispatcher can group their alerts.
  *
- * After an upgrade, a partition may not have an alert that the earlier version reported, and would never resolve it. So
- * the hub itself ends each such alert, when another takes its place or when all partitions have listed theirs.
+ * After an upgrade, a partition may no longer have an alert that the earlier version reported, and would then never
+ * resolve it. Such an alert is "unconfirmed" until the new version reports it too. The hub itself resolves an
+ * unconfirmed alert when the same rule fires anew on the same series, or once every partition has sent the list of its
+ * firing alerts.
  */
 export class Hub {
   private partitions: number;
@@ -71,8 +76,8 @@ export class Hub {
 
   /**
    * @param listResolved returns the ids of alerts that are known to have resolved. It is called only after an upgrade.
-   * @returns the silences, calls and transitions that the hub has not received before, with the endings that it makes
-   * itself.
+   * @returns the silences, reports of calls and transitions that the hub has not received before, and the resolutions
+   * of any unconfirmed alerts that the hub ends because of them.
    */
   receive(
     { partition, partitions, first, reports }: Reports,
@@ -112,7 +117,10 @@ export class Hub {
     return { partitions: this.partitions, reporters: [...this.reporters], firing, unconfirmed };
   }
 
-  /** Applies a transition. @returns it, after the ending of an unconfirmed alert that it replaces. */
+  /**
+   * Updates the hub's firing alerts with a transition.
+   * @returns that transition. If it replaces an unconfirmed alert, the resolution of that alert comes before it.
+   */
   private take(news: Transition, wallMs: number, isOld = false): Report[] {
     const { id, fingerprint, state } = news;
     if (this.unconfirmed.get(fingerprint) === id) this.unconfirmed.delete(fingerprint);

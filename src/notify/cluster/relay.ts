@@ -11,14 +11,15 @@ import type { GlobMatches } from './glob-matches.js';
  */
 const UPDATE = { leastMs: MINUTE, msPerAlert: 100 };
 /**
- * Alerts that name the labels which cause them are reported more often just after one of them fires. The labels that
- * cause an alert often become clear only in the seconds while its notification waits to be grouped.
+ * Alerts that have culprits are reported more often for a short while after one of them fires. The culprits often
+ * become clear only during the seconds in which the hub waits to group the alert into a notification.
  */
 const EARLY_UPDATE = { forMs: 30 * SECOND, leastMs: SECOND, msPerAlert: 1, msPerLocatedAlert: 20 };
 
 /**
- * Format 3 numbers its reports from here, far beyond any number that format 2 reached. So the hub takes them whatever
- * it has had from an earlier version, and from then on drops whatever a node of that version still sends.
+ * Format 3 numbers its reports from here, far beyond any number that format 2 reached. The hub drops each report whose
+ * number is not above the last one that it got from that partition. So it accepts the first report of format 3, and
+ * from then on drops any report that a node of an earlier version still sends.
  */
 export const FIRST_OF_FORMAT_3 = 2 ** 48;
 
@@ -33,7 +34,7 @@ export type Report =
   | { readonly silence: Silence }
   /** A transition from before an upgrade, which the earlier version may or may not have reported. */
   | { readonly replayed: Transition }
-  /** An alert that fires at the end of an upgrade. After the last of these comes `isUpgraded`. */
+  /** An alert that is still firing when the replay of an old log ends. An `isUpgraded` report follows the last one. */
   | { readonly confirmed: Transition }
   | { readonly isUpgraded: true };
 
@@ -48,8 +49,8 @@ export interface RelayState {
   readonly kept: readonly string[];
   readonly globs?: GlobMatches;
   /**
-   * This field and the next two are wall times with the clock's jumps taken out (log times). They are 0 while no update
-   * is scheduled.
+   * `updateAt` is when all firing alerts are next reported, and `earlyUpdateAt` is when those with culprits are. Each
+   * is 0 while no such report is scheduled. The early reports stop after `earlyUntil`. All three are log times.
    */
   readonly updateAt: number;
   readonly earlyUpdateAt: number;
@@ -69,8 +70,8 @@ export function newRelayState(kept: readonly string[], silences: readonly Silenc
 
 /**
  * Turns a partition's transitions into numbered reports for the hub. A replay makes the same reports under the same
- * numbers, so the hub can drop those that it gets twice. That does not hold for the entries of an earlier format,
- * which `renumber` makes up for.
+ * numbers, so the hub can drop those that it gets twice. A replay of entries of an earlier format may make different
+ * reports, so `renumber` gives those new numbers.
  */
 export class Relay {
   readonly pending: Report[];
@@ -105,9 +106,9 @@ export class Relay {
   }
 
   /**
-   * Call when the entries of earlier formats have ended. Today's rules may have made other reports from them than the
-   * hub got under the same numbers. So the pending reports get new numbers, and a list of the firing alerts follows
-   * them, by which the hub corrects its own.
+   * Call when the last entry of an earlier format has been replayed. Today's rules may have made reports from those
+   * entries that differ from the ones that the hub got under the same numbers. So the pending reports get new numbers.
+   * They are followed by a list of this partition's firing alerts, which the hub uses to correct its own list.
    */
   renumber(): void {
     if (!this.hasOldNumbers) return;

@@ -55,8 +55,9 @@ const INITIAL: DispatcherState = {
 
 /**
  * Turns transitions into notifications: it routes them to channels, applies silences, groups them, and sends reminders.
- * A `Group` has what one channel is told of one rule, and a `Thread` has what it is told of one incident.
- * Like the monitor it is deterministic, so a replay after a crash makes the same notifications under the same ids.
+ * A `Group` tracks what one channel has been told about one rule, and a `Thread` tracks what one channel has been told
+ * about one incident. Like the monitor, the dispatcher is deterministic, so a replay after a crash makes the same
+ * notifications under the same ids.
  */
 export class Dispatcher {
   readonly silences: SilenceBook;
@@ -112,17 +113,26 @@ export class Dispatcher {
     return this.settings.channels.some((channel) => channel.name === name);
   }
 
-  /** Takes a transition that is not going to be placed in an incident, such as that of a notice. */
+  /**
+   * Takes a transition that is not going to be placed in an incident, such as that of a notice, which is an alert about
+   * Lagwatch itself.
+   */
   enqueue(transition: Transition): void {
     this.route(transition, []);
   }
 
-  /** Takes a transition as it happens. If alerts are sent by incident, it is routed only when it has been placed. */
+  /**
+   * Takes a transition as it happens, before it has been placed in an incident. If alerts are sent by incident, this
+   * does nothing, and `notePlaced` routes the transition later.
+   */
   noteUnplaced(transition: Transition): void {
     if (!this.settings.by) this.enqueue(transition);
   }
 
-  /** Takes the same transition again, with the ids of the incidents that it belongs to. There may be none. */
+  /**
+   * Takes a transition that `noteUnplaced` has already been given, now with the ids of the incidents in which it has
+   * been placed. That list may be empty.
+   */
   notePlaced(transition: Transition, incidentIds: readonly string[]): void {
     if (this.settings.by) this.route(transition, incidentIds);
     if (transition.state === 'resolved') for (const id of incidentIds) this.threads.noteResolution(id, transition);
@@ -211,11 +221,13 @@ export class Dispatcher {
 
   /** Hands a firing alert to the channel's threads for its incidents, or else to the channel's group for its rule. */
   private offer(alert: Transition, channel: string, incidentIds: readonly string[], occasion: Occasion): void {
-    // An alert stays where it was before `by` changed, unless it reports a new fault.
+    // If `by` has changed, an alert stays in the group or the thread that already has it. The exception is a new fault
+    // of a shared alert (`joinedAt`), which goes to a thread if alerts are now sent by incident.
     const isByIncident = this.settings.by
       ? alert.joinedAt !== undefined || !this.findGroup(alert, channel)?.handles(alert)
       : incidentIds.length > 0 && this.threads.has(channel, alert);
-    // A receiver that needs refreshes has to know of every alert at all times, and groups them itself.
+    // A receiver such as Alertmanager forgets an alert unless it is sent again at intervals, which is called a refresh.
+    // It has to know of every alert at all times, and groups them itself, so it never gets a thread.
     if (isByIncident && incidentIds.length > 0 && !this.needsOf({ channel }).refreshMs)
       for (const id of incidentIds) this.threads.offer(id, channel, alert, occasion);
     else (this.findGroup(alert, channel) ?? this.addGroup(alert, channel)).enqueue(alert);
@@ -294,7 +306,10 @@ export class Dispatcher {
     return group.repeat(alerts, needs, nowMs).map((message) => this.notification(group, kind, message, nowMs));
   }
 
-  /** An alert about a limit gets no reminders, because the dashboard keeps showing it. */
+  /**
+   * Whether the alert is routed to the channel, is not silenced, and is of a kind that gets reminders. The alert about
+   * the series limit gets none, because the dashboard keeps showing it.
+   */
   private isRemindedOf(alert: Transition, channel: string): boolean {
     return alert.condition !== 'limit' && !this.silences.covers(alert) && this.channelsOf(alert).includes(channel);
   }

@@ -21,7 +21,10 @@ export interface ChannelNeeds {
   /** The receiver forgets an alert unless it is sent again this often. */
   readonly refreshMs?: number;
   readonly repeatsEndings?: boolean;
-  /** The receiver keeps a ticket open until it is told to close it. Stored settings have this name. */
+  /**
+   * The receiver keeps a ticket open until it is told to close it. The name says "incidents" and not "tickets" because
+   * settings are already stored under it.
+   */
   readonly opensIncidents?: boolean;
 }
 
@@ -36,7 +39,7 @@ export interface GroupState {
   /** The open tickets, under the name with which format 2 stored them. */
   readonly incidents?: TicketState;
   readonly endings?: readonly RepeatedResolution[];
-  /** Absent while the group has no outage. */
+  /** Absent while the group has no outage, which is a set of alerts that have one cause but fire minutes apart. */
   readonly outages?: OutagesState;
   readonly rule: string;
   readonly channel: string;
@@ -83,7 +86,10 @@ export class Group {
     return this.queue.size > 0 ? -Infinity : this.outages.dueAt;
   }
 
-  /** The transitions that have not been put in a message yet, apart from firing alerts that are held back. */
+  /**
+   * The transitions that have not been put in a message yet. Firing alerts that are held back because their cause has
+   * already been paged are not included.
+   */
   get unsent(): Transition[] {
     return [...this.outages.waitingRecoveries, ...[...this.queue.values()].flat()];
   }
@@ -115,7 +121,8 @@ export class Group {
   /**
    * Empties the queue into messages. The first transition of each series goes in one round of messages and any later
    * ones in a second, so that an alert's first firing is not hidden by its resolution in the same message. A resolution
-   * is sent only if the channel was sent the firing. The transitions of an outage may be kept for a later message.
+   * is sent only if the channel was sent the firing. Transitions whose cause has already been paged may be kept for a
+   * later message.
    */
   flush(isSilenced: (alert: Transition) => boolean, needs: ChannelNeeds, nowMs: number): NotificationContent[] {
     const news = [...this.queue.values()].flatMap((queued) =>
@@ -149,8 +156,9 @@ export class Group {
   }
 
   /**
-   * Builds a reminder or a refresh from these firing alerts and the resolutions that are still being repeated. Some of
-   * the alerts may have been held back until now, and the recoveries that wait go along too.
+   * Builds a reminder, or a refresh for a receiver that forgets alerts, from these firing alerts and the resolutions
+   * that are still being repeated. Some of the alerts may have been held back until now. Any resolutions that were
+   * waiting for other alerts with the same cause are sent in it too.
    */
   repeat(firing: readonly Transition[], needs: ChannelNeeds, nowMs: number): NotificationContent[] {
     const { tickets, told, endings } = this;
@@ -183,9 +191,10 @@ export class Group {
   }
 
   /**
-   * Returns the alerts that are not to open a ticket for their metric. When an outage is announced for several
-   * metrics at once, they all go into the shared ticket. If that is open already it would page nobody, so the first
-   * metric then gets a ticket of its own.
+   * Returns the alerts that must not open a ticket for their own metric, and go into the rule's shared ticket instead.
+   * When alerts with one cause are announced for several metrics at once, they all go into the shared ticket. But
+   * adding them to a shared ticket that is already open would page nobody, so in that case the metric of the earliest
+   * alert in the list gets a ticket of its own.
    */
   private sharingATicket(alerts: readonly Transition[]): Set<Transition> {
     const announced = alerts.filter((alert) => this.outages.includes(alert) && !this.told.has(alert.id));

@@ -8,11 +8,17 @@ const LONGEST_WAIT_MS = 30 * MINUTE;
 /** An alert is held back for this long at most, in case reminders are rare or turned off. */
 const LONGEST_HOLD_MS = 4 * HOUR;
 
-/** The alerts whose trouble had begun when a channel was paged for the first of them. Times are log times. */
+/**
+ * An outage is an alert for which a channel was paged, together with the other alerts whose trouble had already begun
+ * at the time of that page. They are assumed to have one cause. Times are log times.
+ */
 interface Outage {
   /** When the channel was paged. This also identifies the outage. */
   readonly pagedAt: number;
-  /** How many of its alerts the channel has been told of that still fire, and the longest wait of any of those told. */
+  /**
+   * These two fields cover the outage's alerts that the channel has been told of. `firing` counts those that still
+   * fire. `waitMs` is the longest time that any of them may go on firing after its cause is gone.
+   */
   firing: number;
   waitMs: number;
   /** When the last of those alerts resolved. It is absent while one fires. */
@@ -43,11 +49,12 @@ export interface Audience {
 
 /**
  * Makes one page of alerts that have one cause but fire minutes apart, for one rule and one channel. It concerns only
- * the alerts whose kind gives an `onset`.
+ * the alerts whose kind gives an `onset`, which says when the trouble began and how long the rule took to notice it.
  *
- * Such an alert is held back if its trouble had begun when the channel was paged for another one. It goes along with
- * the next page or reminder. It is sent by itself if it still fires when the others have been resolved for as long as
- * it took to notice. Recoveries wait for the other alerts of their outage, so that they leave in one message too.
+ * Such an alert is held back if its trouble had already begun when the channel was paged for another alert. It is then
+ * sent with the next page or reminder. If the other alerts resolve and it goes on firing, it is sent without waiting
+ * for either, after as much time again as its rule took to notice it, up to `LONGEST_WAIT_MS`. A resolution also waits
+ * for the other alerts of its outage to resolve, so that the resolutions are sent in one message too.
  */
 export class Outages {
   /** The log time from which `select` has something to do, even with no new transition. */
@@ -138,7 +145,8 @@ export class Outages {
   private hold(alert: Transition, nowMs: number): boolean {
     const onset = kindOfAlert(alert).onset?.(alert);
     if (!onset) return false;
-    // A reload queues a held alert again. A new fault under a shared alert has an onset of its own, and is judged anew.
+    // A reload queues a held alert again, and that alert stays in its outage. A new fault of a shared alert
+    // (`joinedAt`) began at a time of its own, so its outage is looked up afresh.
     const earlier = alert.joinedAt === undefined ? this.held.get(alert.id) : undefined;
     const pagedAt = earlier?.pagedAt ?? this.outageOf(alert, onset.beganAt + this.timeline.offsetMs, nowMs)?.pagedAt;
     if (pagedAt === undefined) this.join(alert, nowMs);
@@ -146,7 +154,10 @@ export class Outages {
     return pagedAt !== undefined;
   }
 
-  /** Finds the first outage that was paged after the trouble began, and from which the alert may yet recover. */
+  /**
+   * Finds the oldest outage that accounts for the alert. The outage must have been paged after the alert's trouble
+   * began. It must also be still under way, or have ended so recently that the alert has not had time to resolve.
+   */
   private outageOf(alert: Transition, beganAt: number, nowMs: number): Outage | undefined {
     const waitMs = waitOf(alert);
     for (const outage of this.outages.values()) {
@@ -192,7 +203,8 @@ export class Outages {
     for (const { alert } of due) if (audience.isSilenced(alert)) this.held.delete(alert.id);
     if (!due.some(({ alert }) => this.holds(alert))) return [];
     const released = [...this.held.values()].filter(({ alert }) => !audience.isSilenced(alert));
-    // They keep the time of their outage, so that they do not hold back a series that has stopped since then.
+    // The released alerts join the outage that held them, and do not begin a new one. A new outage would have the
+    // present time, and would hold back the alerts whose trouble has begun since the original page.
     for (const { alert, pagedAt } of released) this.join(alert, pagedAt);
     return released.map(({ alert }) => alert);
   }

@@ -11,7 +11,7 @@ export type ThreadContent = Pick<Notification, 'alerts' | 'firing' | 'incident' 
 
 /** Times are log times. */
 export interface ThreadState {
-  /** Goes into the key of a PagerDuty incident and into the headers of a mail. It stays the same after a migration. */
+  /** Goes into the key of a PagerDuty ticket and into the headers of a mail. It stays the same after a migration. */
   readonly id: string;
   readonly incidentId: string;
   readonly channel: string;
@@ -23,10 +23,16 @@ export interface ThreadState {
   readonly resolutions: readonly Transition[];
   /** What the channel has been told of the incident. */
   readonly said: { readonly cause: string; readonly metrics: readonly string[]; readonly urgency: number };
-  /** The alert that the title of the last message was about, if that was not the incident's lead. */
+  /**
+   * The alert that the title of the last message was about. It is absent if that was the incident's lead, which is the
+   * alert whose figures head the incident.
+   */
   readonly head?: Transition;
   readonly sentAt: number;
-  /** The time of the last message, or of the last reminder that was left out. It is null once reminders have stopped. */
+  /**
+   * The time from which the wait for the next reminder is counted: that of the last message, or of the last reminder
+   * that was skipped. It is null once someone has acknowledged the incident, which stops the reminders.
+   */
   readonly remindedAt: number | null;
   /** The shortest interval between reminders that the routes of its alerts allow. */
   readonly leastRepeatMs: number;
@@ -79,7 +85,10 @@ export class Thread {
     return urgencyOf(severity) > this.state.said.urgency;
   }
 
-  /** Whether the cause has changed since the last message, or one of the alerts is about a service that it left out. */
+  /**
+   * Whether the incident's cause has changed since the last message, or one of the alerts is about a service that has
+   * joined the incident since that message.
+   */
   isOutdated({ cause, metrics }: Incident, alerts: readonly Transition[]): boolean {
     const { said } = this.state;
     const added = new Set(metrics.filter((metric) => !said.metrics.includes(metric)));
@@ -135,8 +144,9 @@ export class Thread {
   }
 
   /**
-   * Builds the last message. If no alert has resolved, a shared alert has gone on to a new incident with a new fault.
-   * That alert is listed as it is, because a receiver that follows single alerts must not take it for resolved.
+   * Builds the last message, which normally lists the alerts that have resolved. An incident can also end with no
+   * resolution, when a shared alert gets a new fault and moves to a new incident. That alert is then listed as still
+   * firing, because a receiver that tracks each alert must not conclude that it has resolved.
    */
   end(incident: Incident, listFiring: () => readonly Transition[]): ThreadContent {
     const alerts = this.resolutions.length > 0 ? this.resolutions : listFiring().filter((alert) => this.has(alert));
@@ -150,8 +160,10 @@ export class Thread {
 }
 
 /**
- * A title is about the incident's lead, unless the channel is told only of alerts that merely began at the same time.
- * Its readers then need to know first what is wrong with their own service, so this returns the first of those alerts.
+ * Chooses the alert for a message's title. It returns undefined if the title is to be about the incident's lead, as it
+ * usually is. But the channel may be told only of services that are not known to suffer from the incident's cause, and
+ * whose alerts merely began at the same time. Its readers need to know first what is wrong with their own service, so
+ * this then returns the first of `alerts`.
  */
 function headOf({ lead, affected }: Incident, alerts: readonly Transition[]): Transition | undefined {
   return alerts.some(({ metric }) => metric === lead.metric || affected.includes(metric)) ? undefined : alerts[0];

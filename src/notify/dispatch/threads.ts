@@ -19,9 +19,12 @@ export interface ThreadContext {
   readonly incidents: IncidentSource;
   firingAlerts(): Transition[];
   locate(alert: Transition): Transition;
-  /** Whether the alert is routed to the channel and is not silenced. */
+  /**
+   * Whether a thread may tell the channel of the alert. The alert must be routed to the channel and not be silenced,
+   * and the channel must not be one that groups alerts itself, as Alertmanager does.
+   */
   mayHear(channel: string, alert: Transition): boolean;
-  /** Is 0 for no reminders. */
+  /** Returns the interval between reminders, or 0 if reminders are turned off. */
   repeatIntervalMs(): number;
   leastRepeatMs(alert: Transition): number;
 }
@@ -110,7 +113,10 @@ export class Threads {
     return messages;
   }
 
-  /** Takes the alerts that have been offered to a channel. @returns the message about them that must not wait. */
+  /**
+   * Handles the alerts that this log entry has offered to a channel.
+   * @returns a message about them, if one has to be sent at once.
+   */
   private newsFor(channel: string, incident: Incident, nowMs: number): ThreadContent | undefined {
     const offers = [...(this.newsOf(incident.id).offers.get(channel)?.values() ?? [])].filter(({ alert }) =>
       this.context.mayHear(channel, alert),
@@ -119,7 +125,8 @@ export class Threads {
     const thread = this.threads.get(incident.id)?.get(channel);
     if (!thread) {
       if (fresh.length === 0) return undefined;
-      // The id includes the channel, because two channels may lead to one service and must not resolve each other's page.
+      // The id includes the channel, because two channels may lead to the same PagerDuty service, and must not resolve
+      // each other's tickets.
       const id = stableId(this.origin, incident.id, channel);
       const { rule } = fresh.find((alert) => alert.id === incident.lead.id) ?? fresh[0];
       const begun = Thread.begin({ id, incidentId: incident.id, channel, rule });
@@ -133,7 +140,8 @@ export class Threads {
     };
     if (offers.some(({ occasion }) => occasion === 'new-receiver')) return tell('page');
     if (fresh.some((alert) => thread.isMoreUrgent(alert))) return tell('update');
-    // The silence may have begun before the page could be delivered, and it has kept the reminders back.
+    // When the silence of an alert in this thread ends, a reminder is sent at once. The silence has suppressed the
+    // reminders, and may have begun before the page could be delivered.
     const isBack = offers.some(({ alert, occasion }) => occasion === 'unsilenced' && thread.has(alert));
     return isBack && incident.acknowledgedAt === null ? tell('reminder') : undefined;
   }

@@ -10,7 +10,10 @@ import type { LoggedOutcome } from '../old-outcomes.js';
 import { clip, readableTime } from '../wording.js';
 
 export const UPGRADE_RULE = 'upgrade-missed-page';
-/** Nothing can show that the matter is settled, so the notice ends when Lagwatch has run for this long. */
+/**
+ * No later event can show that someone has dealt with the missed notifications, so the alert about them resolves once
+ * Lagwatch has run for this long.
+ */
 const NOTICE_MS = HOUR;
 const MAX_NAMED = 5;
 const MAX_ERROR_BYTES = 200;
@@ -41,9 +44,9 @@ export class UpgradeWatch {
   }
 
   /**
-   * @param missed a failed attempt of each such notification, oldest first.
-   * @param rules the rules that may decide otherwise than they did in the earlier version.
-   * @returns the notice, if there is reason for one.
+   * @param missed one failed attempt of each notification that the earlier version did not deliver, oldest first.
+   * @param rules the rules that may decide differently than they did in the earlier version.
+   * @returns the notice, or nothing if `missed` is empty.
    */
   note(missed: readonly LoggedOutcome[], rules: readonly Rule[], nowMs: number): Transition[] {
     if (missed.length === 0) return [];

@@ -16,11 +16,14 @@ export interface SilenceState {
   readonly begun?: readonly string[];
 }
 
-/** The silences in force, those that have ended, and the windows that make new ones. It takes and gives wall times. */
+/**
+ * Holds the silences in force, those that have ended, and the maintenance windows, which start a silence each time that
+ * they recur. Its public methods take and return wall times.
+ */
 export class SilenceBook {
   /**
-   * These are in log time (wall time with its jumps taken out), so that setting the clock does not change how long they
-   * last.
+   * The silences in force. They are kept in log time, so that setting the clock does not change how long they last.
+   * Only the occurrences of maintenance windows stay in wall time.
    */
   private inForce: readonly Silence[];
   /** The silences that have ended. Each `endsAt` is the time when the silence really ended. */
