@@ -1,3 +1,4 @@
+import type { Labels } from '../codec/series-key.js';
 import type { Transition } from '../monitor/alerts/alert.js';
 import type { Relay, Report } from '../notify/cluster/relay.js';
 import { TooMuch } from '../store/errors.js';
@@ -48,13 +49,15 @@ export class Courier {
 
 /** Shortens a report that does not fit in one NATS message. Left as it is, it would block every later report. */
 function shorten(report: Report): Report {
+  const briefLabels = (labels: Labels): Labels =>
+    Object.fromEntries(Object.entries(labels).map(([name, value]) => [name, value.slice(0, BRIEF_LABEL_LENGTH)]));
   const brief = (alert: Transition): Transition => ({
     ...alert,
-    ...{ series: undefined, where: undefined, runbook: undefined, description: alert.description?.slice(0, 200) },
-    labels: Object.fromEntries(
-      Object.entries(alert.labels).map(([name, value]) => [name, value.slice(0, BRIEF_LABEL_LENGTH)]),
-    ),
+    ...{ series: undefined, where: undefined, example: undefined, runbook: undefined },
+    description: alert.description?.slice(0, 200),
+    labels: briefLabels(alert.labels),
   });
+  if ('call' in report) return { call: { ...report.call, labels: briefLabels(report.call.labels) } };
   if ('news' in report) return { news: brief(report.news) };
   if ('replayed' in report) return { replayed: brief(report.replayed) };
   if ('confirmed' in report) return { confirmed: brief(report.confirmed) };

@@ -83,6 +83,17 @@ export class Machine {
     monitor.catalogue.restore(saved.expired ?? []);
   }
 
+  /** Everything that a checkpoint saves record by record, by the kind of document that each record becomes. */
+  get records(): Record<'alerts' | 'deliveries' | 'expired' | 'incidents', RecordSet<unknown>> {
+    const { episodes: alerts, messaging, monitor } = this;
+    return {
+      alerts,
+      deliveries: messaging.outbox.records,
+      expired: monitor.catalogue.expired,
+      incidents: messaging.incidents.records,
+    };
+  }
+
   /** The wall-clock time from which a `tick` command would have something to do. */
   get dueAt(): number {
     return Math.min(this.monitor.dueAt, this.messaging.dueAt);

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { HOUR, MINUTE, SECOND } from '../../src/codec/units.js';
 import { Courier } from '../../src/partition/courier.js';
 import { messagesOf } from '../../src/store/jetstream/messages.js';
+import { DOCUMENT_KINDS } from '../../src/store/storage.js';
 import { Bench } from '../support/machine.js';
 import { Machines } from '../support/machines.js';
 import { notifying, notifyingConfig } from '../support/notifications.js';
@@ -112,6 +113,22 @@ test('reports are cut to fit a message, and an alert that is too large alone is 
     b.machine.messaging.relay!,
   );
   expect(heard(hub)).toEqual(b.transitions.map(({ id }) => `${id} firing`));
+});
+
+test('a suspect call whose labels are too long for a message still reaches the hub', async () => {
+  const [b, hub] = [new Bench(notifyingConfig(), undefined, { origin: 'p', hasHub: true }), notifying()];
+  const random = seeded(1);
+  const route = Array.from({ length: 3000 }, () => random().toString(36).slice(2, 3)).join('');
+  b.machine.messaging.noteCall({ metric: 'api', labels: { route }, name: 'redis', perSecond: 1 } as any);
+  const append = async (entry: any) => void (messagesOf(entry, 1000) && hub.command(entry.command));
+  await new Courier({ partition: 0, partitions: 1, append }, { clock: { now: () => b.now } as any }).deliver(
+    b.machine.messaging.relay!,
+  );
+  expect(hub.machine.messaging.incidents.snapshot().suspects).toMatchObject([{ metric: 'api', name: 'redis' }]);
+});
+
+test('the records that are saved again after a lost checkpoint are all that a checkpoint has beside state and rows', () => {
+  expect(['state', 'series', ...Object.keys(notifying().machine.records)]).toEqual(DOCUMENT_KINDS);
 });
 
 test('a silence from before there was a hub holds there too', () => {

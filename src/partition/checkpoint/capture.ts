@@ -1,6 +1,7 @@
 import type { ByteWriter } from '../../codec/bytes.js';
 import { stateOf, writeRecord } from '../../monitor/checkpoint.js';
-import { type RecordBatch, recordBatchOf, RecordBatchWriter } from '../../store/record-batch.js';
+import { documentsOf } from '../../store/documents.js';
+import { type RecordBatch, RecordBatchWriter } from '../../store/record-batch.js';
 import type { Commit } from '../../store/storage.js';
 import type { Machine } from '../machine.js';
 import type { MachineState } from './restore.js';
@@ -28,9 +29,7 @@ export function captureCheckpoint(
   const { monitor, head } = machine;
   const state: MachineState = { format: 3, monitor: stateOf(monitor), ...machine.messaging.snapshot() };
   const stateJson = JSON.stringify(state);
-  const [episodes, deliveries] = [machine.episodes.takeChanges(), machine.messaging.outbox.records.takeChanges()];
-  const expired = monitor.catalogue.expired.takeChanges();
-  const incidents = machine.messaging.incidents.records.takeChanges();
+  const changes = Object.entries(machine.records).map(([kind, records]) => [kind, records.takeChanges()] as const);
   head.seal();
   const outline = {
     position,
@@ -51,14 +50,8 @@ export function captureCheckpoint(
   function* finish(): Generator<void, Commit> {
     while (rows.step(RECORDS_PER_STEP)) yield;
     if (part) parts.add(part);
-    const documents = {
-      state: recordBatchOf([[0, Buffer.from(stateJson)]]),
-      series: recordBatchOf([]),
-      alerts: yield* toRecords(episodes),
-      deliveries: yield* toRecords(deliveries),
-      incidents: yield* toRecords(incidents),
-      expired: yield* toRecords(expired),
-    };
+    const documents = documentsOf((kind) => (kind === 'state' ? [[0, Buffer.from(stateJson)]] : []));
+    for (const [kind, changed] of changes) Object.assign(documents, { [kind]: yield* toRecords(changed) });
     return { ...outline, documents };
   }
   return finish();

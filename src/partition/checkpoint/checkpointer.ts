@@ -164,8 +164,7 @@ export class Checkpointer {
     const replacesAll = storage.hasLostCheckpoint;
     if (replacesAll) {
       machine.monitor.needsFullCheckpoint = true;
-      for (const records of [machine.episodes, machine.messaging.outbox.records, machine.monitor.catalogue.expired])
-        records.markAllChanged();
+      for (const records of Object.values(machine.records)) records.markAllChanged();
     }
     const isFull = this.chooseFull();
     [this.isSaving, this.work, this.begunAt] = [true, 0, this.environment.clock.monotonic()];
