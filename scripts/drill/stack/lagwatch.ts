@@ -1,0 +1,22 @@
+import { appendFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { stringify } from 'yaml';
+import { tempDir } from '../../../test/support/cleanup.js';
+import { lagwatch, MAIN } from '../../../test/support/process.js';
+import { freePort } from '../../../test/support/waiting.js';
+import { startProgram } from './programs.js';
+
+/** Serves the config that `lagwatch init` writes, with these channels and one page for an incident. Returns the URL. */
+export async function startLagwatch(channels: object): Promise<string> {
+  const cwd = tempDir();
+  const init = await lagwatch(['init'], { cwd });
+  if (init.status !== 0) throw new Error(`lagwatch init failed: ${init.stderr}`);
+  appendFileSync(join(cwd, 'lagwatch.yaml'), stringify({ notifications: { by: 'incident' }, channels }));
+  const args = [MAIN, 'serve', '--port', String(await freePort())];
+  return startProgram('lagwatch serve', process.execPath, args, { cwd, env: { no_proxy: '*' } }).listening();
+}
+
+export function followLog(lagwatchUrl: string, file: string, metric: string): void {
+  const args = [MAIN, 'send', file, '--follow', '--metric', metric, '--url', lagwatchUrl, '--state-dir', tempDir()];
+  startProgram('lagwatch send', process.execPath, args);
+}
