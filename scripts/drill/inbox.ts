@@ -41,7 +41,9 @@ export async function openInbox(): Promise<Inbox> {
   const webhook = await httpReceiver((response, { body }) => {
     const { step, incident }: Message = body;
     messages.push({ step, incident });
-    say(incident ? `Webhook: ${step} of ${incident.id}, cause ${JSON.stringify(incident.cause)}` : 'Webhook: no incident');
+    say(
+      incident ? `Webhook: ${step} of ${incident.id}, cause ${JSON.stringify(incident.cause)}` : 'Webhook: no incident',
+    );
     response.end();
   });
   const slack = await httpReceiver((response, { body }) => {

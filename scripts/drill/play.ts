@@ -27,7 +27,8 @@ export async function checkCalls({ lagwatch }: Stack): Promise<string[]> {
       const calls: { name: string; p50: number }[] = body.calls ?? [];
       return calls.some(({ name }) => name === expected) && calls;
     }, MINUTE);
-    if (calls) say(`Median times of ${metric}: ${calls.map(({ name, p50 }) => `${name} ${p50.toFixed(1)} ms`).join(', ')}`);
+    if (calls)
+      say(`Median times of ${metric}: ${calls.map(({ name, p50 }) => `${name} ${p50.toFixed(1)} ms`).join(', ')}`);
     else problems.push(`Lagwatch does not show that ${metric} calls ${expected}.`);
   }
   return problems;
@@ -40,7 +41,9 @@ export async function learn({ lagwatch }: Stack, inbox: Inbox): Promise<string[]
       await lagwatch.get('/v1/rules');
     return rules.some(({ name, learning, learningSeries }) => name === 'unusual' && !learning && !learningSeries);
   }, LEARNS_WITHIN_MS);
-  const problems = inbox.messages.filter(isPage).map(({ incident }) => `A page came before any fault: ${incident?.title}`);
+  const problems = inbox.messages
+    .filter(isPage)
+    .map(({ incident }) => `A page came before any fault: ${incident?.title}`);
   if (!hasLearned) problems.push(`The rule "unusual" was still learning after ${LEARNS_WITHIN_MS / MINUTE} minutes.`);
   return problems;
 }
@@ -64,7 +67,8 @@ export async function play(scenario: Scenario, stack: Stack, inbox: Inbox): Prom
   say('The fault has stopped.');
 
   if (!page) problems.push(`No page came within ${PAGE_WITHIN_MS / MINUTE} minutes.`);
-  else if (!(await waitFor(hasEnded, END_WITHIN_MS))) problems.push(`No end came within ${END_WITHIN_MS / MINUTE} minutes.`);
+  else if (!(await waitFor(hasEnded, END_WITHIN_MS)))
+    problems.push(`No end came within ${END_WITHIN_MS / MINUTE} minutes.`);
   if (!(await waitFor(() => inbox.chat.length === inbox.messages.length, CHAT_WITHIN_MS))) {
     problems.push(`The chat has had ${inbox.chat.length} messages, and the webhook ${inbox.messages.length}.`);
   }

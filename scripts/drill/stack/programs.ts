@@ -14,12 +14,16 @@ export type Paths = Record<keyof typeof PACKAGES, string>;
 /** Throws an error that names every program that is missing. */
 export function findPrograms(): Paths {
   // Debian keeps these programs off an ordinary user's PATH.
-  const debian = ['/usr/sbin', ...globSync('*/bin', { cwd: '/usr/lib/postgresql', onlyDirectories: true, absolute: true })];
+  const debian = [
+    '/usr/sbin',
+    ...globSync('*/bin', { cwd: '/usr/lib/postgresql', onlyDirectories: true, absolute: true }),
+  ];
   const folders = [...(process.env.PATH ?? '').split(delimiter), ...debian];
   const missing: string[] = [];
   const paths = Object.entries(PACKAGES).map(([name, debianPackage]) => {
     const path = folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
-    if (!path) missing.push(`The program ${name} is missing. Put it on the PATH, or install Debian's ${debianPackage}.`);
+    if (!path)
+      missing.push(`The program ${name} is missing. Put it on the PATH, or install Debian's ${debianPackage}.`);
     return [name, path];
   });
   if (missing.length > 0) throw new Error(missing.join('\n'));

@@ -35,7 +35,11 @@ async function startService(name: string, lagwatchUrl: string, settings: Record<
     OTEL_LOGS_EXPORTER: 'none',
   };
   const args = ['--import', 'tsx', '--import', file('tracing').href, fileURLToPath(file(name))];
-  const program = startProgram(name, process.execPath, args, { cwd: ROOT, env, stdio: ['ignore', 'pipe', 'pipe', 'ipc'] });
+  const program = startProgram(name, process.execPath, args, {
+    cwd: ROOT,
+    env,
+    stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+  });
   return { url: await program.listening(), program };
 }
 
