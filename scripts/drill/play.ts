@@ -10,6 +10,8 @@ const PAGE_WITHIN_MS = 4 * MINUTE;
 /** A fault goes on for this long after its page, so that a second page for it would be seen. */
 const HOLD_MS = MINUTE;
 const END_WITHIN_MS = 6 * MINUTE;
+/** An end that is late is a failure. The drill still waits this much longer for it, to print it. */
+const LATE_END_MS = 8 * MINUTE;
 const CHAT_WITHIN_MS = 15_000;
 
 /** A message that is about no incident wakes someone too. */
@@ -66,9 +68,12 @@ export async function play(scenario: Scenario, stack: Stack, inbox: Inbox): Prom
   await fault;
   say('The fault has stopped.');
 
-  if (!page) problems.push(`No page came within ${PAGE_WITHIN_MS / MINUTE} minutes.`);
-  else if (!(await waitFor(hasEnded, END_WITHIN_MS)))
-    problems.push(`No end came within ${END_WITHIN_MS / MINUTE} minutes.`);
+  if (!page) {
+    problems.push(`No page came within ${PAGE_WITHIN_MS / MINUTE} minutes.`);
+  } else if (!(await waitFor(hasEnded, END_WITHIN_MS))) {
+    const late = (await waitFor(hasEnded, LATE_END_MS)) ? ' It came later.' : '';
+    problems.push(`No end came within ${END_WITHIN_MS / MINUTE} minutes.${late}`);
+  }
   if (!(await waitFor(() => inbox.chat.length === inbox.messages.length, CHAT_WITHIN_MS))) {
     problems.push(`The chat has had ${inbox.chat.length} messages, and the webhook ${inbox.messages.length}.`);
   }
