@@ -1,4 +1,4 @@
-/** `npm run drill`: injects faults into a real stack in real time, and checks the pages that Lagwatch sends for them. */
+/** `npm run drill`: injects faults into a real stack in real time, and checks the pages that Lagwatch sends. */
 import { availableParallelism, constants, loadavg } from 'node:os';
 import { Command } from 'commander';
 import { onCleanup, runCleanups } from '../../test/support/cleanup.js';

@@ -1,4 +1,4 @@
-/** The system that the drill watches: load, nginx (the metric `edge`), `web`, `checkout` and PostgreSQL, in that order. */
+/** The watched system. Requests go through nginx (the metric `edge`), `web`, `checkout` and PostgreSQL. */
 import { fileURLToPath } from 'node:url';
 import { Client } from '../../../test/support/client.js';
 import { type Program, ROOT } from '../../../test/support/process.js';

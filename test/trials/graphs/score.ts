@@ -54,7 +54,7 @@ export function score(graph: Graph, { faults, deploys }: Schedule, pages: Page[]
 
 function judgeFirstPage(graph: Graph, { fault, pages: [page] }: Result): Result['first'] {
   if (!fault || !page || page.atMs >= fault.endMs + 2 * EXPORT_EVERY_MS) return undefined;
-  // A backend is no metric. A page that names only a service which waits for it leaves the cause open, and is not wrong.
+  // A backend is no metric. A page that names only a service that waits for it gives no cause, and is not wrong.
   const waiting = fault.effects.flatMap(({ type, culprit }) => (type === 'backend' ? callersOf(graph, culprit) : []));
   const isOpen = page.cause.call === null && waiting.some(({ service }) => service.name === page.cause.metric);
   return {
