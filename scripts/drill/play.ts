@@ -4,7 +4,7 @@ import type { Scenario } from './scenarios.js';
 import type { Stack } from './stack/stack.js';
 import { MINUTE, pause, say, waitFor } from './timeline.js';
 
-const CALLS = { web: 'checkout', checkout: 'postgresql/orders' };
+const CALLS = { edge: 'web', web: 'checkout', checkout: 'postgresql/orders' };
 const LEARNS_WITHIN_MS = 14 * MINUTE;
 const PAGE_WITHIN_MS = 4 * MINUTE;
 /** A fault goes on for this long after its page, so that a second page for it would be seen. */
@@ -22,7 +22,6 @@ const describe = ({ metric, call }: Cause): string => (call === null ? `${metric
 /** Checks that the log and the spans arrive, and that Lagwatch sees who calls whom. */
 export async function checkCalls({ lagwatch }: Stack): Promise<string[]> {
   const problems: string[] = [];
-  if (!(await waitFor(() => lagwatch.series('edge'), MINUTE))) problems.push("No sample has come from nginx's log.");
   for (const [metric, expected] of Object.entries(CALLS)) {
     const calls = await waitFor(async () => {
       const { body } = await lagwatch.request('GET', `/v1/metrics/${metric}/calls`);

@@ -1,6 +1,6 @@
-import { appendFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { stringify } from 'yaml';
+import { parse, stringify } from 'yaml';
 import { tempDir } from '../../../test/support/cleanup.js';
 import { lagwatch, MAIN } from '../../../test/support/process.js';
 import { freePort } from '../../../test/support/waiting.js';
@@ -11,7 +11,10 @@ export async function startLagwatch(channels: object): Promise<string> {
   const cwd = tempDir();
   const init = await lagwatch(['init'], { cwd });
   if (init.status !== 0) throw new Error(`lagwatch init failed: ${init.stderr}`);
-  appendFileSync(join(cwd, 'lagwatch.yaml'), stringify({ notifications: { by: 'incident' }, channels }));
+  const file = join(cwd, 'lagwatch.yaml');
+  const starter = parse(readFileSync(file, 'utf8'));
+  const notifications = { ...starter.notifications, by: 'incident' };
+  writeFileSync(file, stringify({ ...starter, notifications, channels }));
   const args = [MAIN, 'serve', '--port', String(await freePort())];
   return startProgram('lagwatch serve', process.execPath, args, { cwd, env: { no_proxy: '*' } }).listening();
 }

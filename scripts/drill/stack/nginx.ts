@@ -6,7 +6,7 @@ import { type Paths, startProgram } from './programs.js';
 
 const LOG_FORMAT =
   '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent "$http_referer" "$http_user_agent" ' +
-  'rt=$request_time urt=$upstream_response_time';
+  'rt=$request_time urt="$upstream_response_time" proxy_host=$proxy_host request_id=$request_id';
 
 /** Starts nginx as a proxy in front of the service `web`. */
 export async function startNginx(paths: Paths, webUrl: string): Promise<{ url: string; accessLog: string }> {
