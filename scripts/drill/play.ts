@@ -10,6 +10,8 @@ const PAGE_WITHIN_MS = 4 * MINUTE;
 /** A fault goes on for this long after its page, so that a second page for it would be seen. */
 const HOLD_MS = MINUTE;
 const END_WITHIN_MS = 6 * MINUTE;
+/** An alert that begins within half an hour of the end of the last one waits 12 minutes to be sure, and not three. */
+const RELAPSE_END_WITHIN_MS = 15 * MINUTE;
 /** An end that is late is a failure. The drill still waits this much longer for it, to print it. */
 const LATE_END_MS = 8 * MINUTE;
 const CHAT_WITHIN_MS = 15_000;
@@ -51,6 +53,7 @@ export async function learn({ lagwatch }: Stack, inbox: Inbox): Promise<string[]
 
 /** Plays one fault, which must give exactly one page with the right cause, and then the end of that incident. */
 export async function play(scenario: Scenario, stack: Stack, inbox: Inbox): Promise<string[]> {
+  const endWithinMs = inbox.messages.some(({ step }) => step === 'end') ? RELAPSE_END_WITHIN_MS : END_WITHIN_MS;
   const [messagesBefore, chatBefore] = [inbox.messages.length, inbox.chat.length];
   const messages = (): Message[] => inbox.messages.slice(messagesBefore);
   const problems: string[] = [];
@@ -69,9 +72,9 @@ export async function play(scenario: Scenario, stack: Stack, inbox: Inbox): Prom
 
   if (!page) {
     problems.push(`No page came within ${PAGE_WITHIN_MS / MINUTE} minutes.`);
-  } else if (!(await waitFor(hasEnded, END_WITHIN_MS))) {
+  } else if (!(await waitFor(hasEnded, endWithinMs))) {
     const late = (await waitFor(hasEnded, LATE_END_MS)) ? ' It came later.' : '';
-    problems.push(`No end came within ${END_WITHIN_MS / MINUTE} minutes.${late}`);
+    problems.push(`No end came within ${endWithinMs / MINUTE} minutes.${late}`);
   }
   if (!(await waitFor(() => inbox.chat.length === inbox.messages.length, CHAT_WITHIN_MS))) {
     problems.push(`The chat has had ${inbox.chat.length} messages, and the webhook ${inbox.messages.length}.`);

@@ -83,6 +83,15 @@ describe('the cause', () => {
   });
 });
 
+test.each<[Trouble, RegExp]>([
+  [{ slow: { stock: 300 } }, /^stock is slow: .count takes \d{3} ms, normally [\d.]+ ms, since [\d:]+ UTC$/],
+  [{ network: { stock: 300 } }, /^web: .*, since [\d:]+ UTC, because of stock$/],
+])("the title names the service at fault when only its caller's alert has fired", (trouble, title) => {
+  const b = new Bench({ rules: [{ name: 'slow', metric: 'web', by: [], above: 200, for: '30s' }, ...SERVICE_RULES] });
+  new Stack((samples, ms) => b.pass(ms).send(...samples)).run(13 * MINUTE).run(MINUTE, trouble);
+  expect(incidentsOf(b)).toMatchObject([{ alerts: [{}], title: expect.stringMatching(title) }]);
+});
+
 test.each<[string, Trouble, number]>([
   ['adds little to its request', { slow: { redis: 150 } }, 10 * MINUTE],
   ['lasts no longer than a warm-up', SLOW_DATABASE, 90 * SECOND],

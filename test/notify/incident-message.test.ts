@@ -34,7 +34,12 @@ function diagnosed(notification: any, its: object = example) {
     ...notification,
     incident: {
       ...incident,
-      ...{ blamed, metrics: ['checkout', 'web'], affected: ['web'], request: { currentMs: 410, normalMs: 45 } },
+      ...{
+        blamed,
+        metrics: ['checkout', 'web'],
+        affected: ['web'],
+        request: { metric: 'checkout', labels: { route: '/pay' }, currentMs: 410, normalMs: 45 },
+      },
       cause: { metric: 'checkout', labels: {}, call: blamed.name },
       lead: { ...incident.lead, part: { route: '/pay' }, example: its },
     },

@@ -27,6 +27,8 @@ export interface Blame {
   readonly metric: string;
   readonly call: string | null;
   readonly blamed: BlamedCall;
+  /** The request of the service at fault that suffers most, if its own calls show that. */
+  readonly request?: SlowRequest;
 }
 
 interface Candidate {
@@ -95,6 +97,8 @@ export class SuspectGraph {
       metric: first.service ?? caller,
       call: first.service === undefined ? name : null,
       blamed: { caller, name, isLink, hasFailed, currentMs, normalMs, weight: first.weight },
+      request:
+        hasFailed || caller !== (first.service ?? caller) ? undefined : this.requestTime(caller, first.heaviest.labels),
     };
   }
 
@@ -114,7 +118,7 @@ export class SuspectGraph {
     if (calls.length === 0) return undefined;
     const [{ requestMs: normalMs }] = calls;
     const addedMs = calls.reduce((sum, call) => sum + call.share * addedMsOf(call), 0);
-    return { labels, currentMs: normalMs + addedMs, normalMs };
+    return { metric, labels, currentMs: normalMs + addedMs, normalMs };
   }
 
   private of(metric: string): readonly CallReport[] {

@@ -43,7 +43,8 @@ export function diagnose(
     blamed: blame?.blamed,
     lead,
     request:
-      callOfAlert(lead) === undefined ? undefined : graph.requestTime(lead.metric, { ...lead.labels, ...lead.part }),
+      blame?.request ??
+      (callOfAlert(lead) === undefined ? undefined : graph.requestTime(lead.metric, { ...lead.labels, ...lead.part })),
   };
 }
 

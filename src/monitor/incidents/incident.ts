@@ -33,6 +33,7 @@ export interface BlamedCall {
 
 /** The time of a whole request, worked out from its calls. */
 export interface SlowRequest {
+  readonly metric: string;
   readonly labels: Labels;
   readonly currentMs: number;
   readonly normalMs: number;
@@ -65,7 +66,7 @@ export interface Incident {
   readonly blamed?: BlamedCall;
   /** The alert whose figures head the incident, as it was at the height of the trouble. */
   readonly lead: Alert;
-  /** Set if the figures of `lead` are those of a call. */
+  /** If set, this heads the incident in place of the figures of `lead`. */
   readonly request?: SlowRequest;
   /** Each time that someone was woken, with the cause as it was known then. */
   readonly pages: readonly { readonly at: number; readonly cause: Cause }[];

@@ -1,6 +1,7 @@
 import { nameOfRequest, OWN_TIME, placeOfCall } from '../../codec/call-key.js';
 import { describeCulprit, describeSubject } from '../../codec/series-key.js';
 import { formatLatency, formatTime } from '../../codec/units.js';
+import type { Alert } from '../alerts/alert.js';
 import { describeWhere, summaryOf } from '../finding.js';
 import { kindOfAlert } from '../kinds.js';
 import type { BlamedCall, Cause, Incident } from './incident.js';
@@ -11,22 +12,30 @@ const MAX_NAMED_SERVICES = 5;
  * Says in one line what is wrong and since when, as in
  * "checkout is slow: /pay takes 410 ms, normally 45 ms, since 14:02 UTC".
  */
-export function titleOf({ lead, request, beganAt }: Pick<Incident, 'lead' | 'request' | 'beganAt'>): string {
+export function titleOf(incident: Pick<Incident, 'lead' | 'request' | 'beganAt'> & { readonly cause?: Cause }): string {
+  const { lead, request, beganAt, cause } = incident;
   const headline = request
-    ? `is slow: ${nameOfRequest(lead.part ?? {})} takes ${levels(request)}`
-    : kindOfAlert(lead).headline?.(lead);
-  const trouble = `${describeSubject(lead)}${headline === undefined ? `: ${summaryOf(lead)}` : ` ${headline}`}`;
-  return `${trouble}, since ${formatTime(beganAt).slice(11, 16)} UTC`;
+    ? `${request.metric} is slow: ${nameOfRequest(request.labels)} takes ${levels(request)}`
+    : `${describeSubject(lead)}${headlineOf(lead)}`;
+  const because =
+    cause && cause.metric !== (request ?? lead).metric ? `, because of ${cause.call ?? cause.metric}` : '';
+  return `${headline}, since ${formatTime(beganAt).slice(11, 16)} UTC${because}`;
+}
+
+function headlineOf(alert: Alert): string {
+  const headline = kindOfAlert(alert).headline?.(alert);
+  return headline === undefined ? `: ${summaryOf(alert)}` : ` ${headline}`;
 }
 
 /** Returns the sentences that follow the title: why, where, and which other services are in trouble. */
-export function explain({ lead, cause, blamed, metrics, affected }: Incident): string[] {
-  const others = metrics.filter((metric) => metric !== lead.metric && metric !== cause.metric);
+export function explain({ lead, request, cause, blamed, metrics, affected }: Incident): string[] {
+  const { metric: headed } = request ?? lead;
+  const others = metrics.filter((metric) => metric !== headed && metric !== cause.metric);
   const because = others.filter((metric) => affected.includes(metric));
   const beside = others.filter((metric) => !affected.includes(metric));
   const sentences = [
-    blamed && describeCall(blamed, lead.metric, cause),
-    (!blamed || lead.where?.length) && describeWhere(lead),
+    blamed && describeCall(blamed, headed, cause),
+    lead.metric === headed && (!blamed || lead.where?.length) && describeWhere(lead),
     because.length > 0 && `Also ${blamed?.hasFailed ? 'failing' : 'slow'} because of it: ${listed(because)}`,
     beside.length > 0 && `In trouble since the same time: ${listed(beside)}`,
   ];
@@ -39,9 +48,9 @@ export function describeCause({ metric, labels, call }: Cause): string {
   return `${call === null ? '' : `${call}, called by `}${metric}${part && `, on ${part}`}`;
 }
 
-function describeCall(blamed: BlamedCall, leadMetric: string, cause: Cause): string {
+function describeCall(blamed: BlamedCall, headed: string, cause: Cause): string {
   const { caller, name, isLink, hasFailed } = blamed;
-  const from = caller === leadMetric ? '' : ` from ${caller}`;
+  const from = caller === headed ? '' : ` from ${caller}`;
   if (hasFailed && name === OWN_TIME) return `The failures begin in ${caller}`;
   if (hasFailed) return `Calls${from} to ${name} fail, after ${formatLatency(blamed.currentMs)}`;
   const time = levels(blamed, ' a request');

@@ -151,8 +151,9 @@ export class Threads {
     for (const step of ['update', 'reminder'] as const) {
       if (nowMs < (step === 'update' ? thread.updateAt : thread.remindAt(this.context.repeatIntervalMs()))) continue;
       const alerts = this.audible(thread, incident);
-      if (alerts.length > 0 && (step === 'reminder' || thread.isOutdated(incident, alerts)))
-        return this.tell(thread, step, incident, alerts, nowMs);
+      // Nobody needs to hear of one more service once the trouble seems to be over.
+      const isNews = incident.state === 'open' && thread.isOutdated(incident, alerts);
+      if (alerts.length > 0 && (step === 'reminder' || isNews)) return this.tell(thread, step, incident, alerts, nowMs);
       thread.skip(step, nowMs);
     }
     return undefined;
