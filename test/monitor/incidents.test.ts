@@ -139,6 +139,14 @@ test.each([
   expect(graph.blame(failing.map(([metric]) => ({ metric, labels: {}, isFailing: true })))).toBeUndefined();
 });
 
+test("a slow call raises no alert before it has had the rule's minSamples", () => {
+  const b = new Bench({ rules: [{ name: 'unusual', anomaly: {}, alertBy: [], minSamples: 1300 }] });
+  const stack = new Stack((samples, ms) => b.pass(ms).send(...samples)).run(13 * MINUTE).run(7 * MINUTE, SLOW_DATABASE);
+  expect(b.transitions).toEqual([]);
+  stack.run(2 * MINUTE, SLOW_DATABASE);
+  expect(incidentsOf(b)).toMatchObject([{ cause: { call: DATABASE } }]);
+});
+
 test('a second fault under the same service is a new incident, and the first keeps its cause', () => {
   const { b, stack } = learned();
   stack.run(8 * MINUTE, SLOW_DATABASE).run(5 * MINUTE, { slow: { ...SLOW_DATABASE.slow, stock: 900 } });

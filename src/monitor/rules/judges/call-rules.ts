@@ -33,6 +33,7 @@ const SHARE_EVERY_MS = MINUTE;
 
 const FIELDS = new Fields();
 const MODEL = FIELDS.include('model', SURPRISE_FIELDS);
+const SAMPLES = FIELDS.add('samples');
 const FIRING_SINCE = FIELDS.add('firingSince');
 /** When the call was last reported as a suspect, or 0 while it is none. */
 const REPORTED_AT = FIELDS.add('reportedAt');
@@ -116,6 +117,7 @@ export class CallRule extends SignalRule<AnomalySpec, AnomalyEvidence> {
     const { state, clockMs } = row;
     const at = this.stateAt(row);
     const recovery = this.recovery(row);
+    const hasEnough = (state[at + SAMPLES] += count) >= (this.rule.minSamples ?? 0);
     const isFiring = state[at + FIRING_SINCE] > 0;
     recovery.noteHealth(!model.isPlain && !isFiring, count, clockMs);
     this.teachHour(row, model, isFiring);
@@ -127,7 +129,7 @@ export class CallRule extends SignalRule<AnomalySpec, AnomalyEvidence> {
     } else if (isFiring) {
       recovery.weigh(-gain, clockMs - (count > 1 ? spanMs : 0));
       if (recovery.ends(clockMs, this.rule)) this.noteStale(row);
-    } else if (model.isCertain && gain > 0 && clockMs - model.beganAt >= LASTING_MS) {
+    } else if (hasEnough && model.isCertain && gain > 0 && clockMs - model.beganAt >= LASTING_MS) {
       if (model.recentMs >= this.threshold(row)) recovery.begin((state[at + FIRING_SINCE] = clockMs));
     }
     const isDue = model.isPlain ? clockMs - state[at + REPORTED_AT] >= REPORT_EVERY_MS : state[at + REPORTED_AT] > 0;
