@@ -12,6 +12,7 @@ import type { BlamedCall, SlowRequest } from './incident.js';
 const PLAIN_SHARE = 0.4;
 /** A link is about as slow as a call if it adds at least this share of the time that the call adds. */
 const ALIKE_SHARE = 0.25;
+const NEARLY_ALL = 0.9;
 
 /** Where a search begins: a service that has an alert, and what that alert is about. */
 export interface Symptom {
@@ -118,7 +119,9 @@ export class SuspectGraph {
     if (calls.length === 0) return undefined;
     const [{ requestMs: normalMs }] = calls;
     const addedMs = calls.reduce((sum, call) => sum + call.share * addedMsOf(call), 0);
-    return { metric, labels, currentMs: normalMs + addedMs, normalMs };
+    // The sum is an estimate, and must not be less than the time of a call that nearly every such request makes.
+    const longestMs = Math.max(...calls.map(({ share, currentMs }) => (share >= NEARLY_ALL ? currentMs : 0)));
+    return { metric, labels, currentMs: Math.max(normalMs + addedMs, longestMs), normalMs };
   }
 
   private of(metric: string): readonly CallReport[] {
