@@ -83,6 +83,6 @@ export function placeOfCall({ name, isLink }: Call): string {
 /** Names the requests or the instance with these labels, as in "POST /pay" or "host=web-3". */
 export function nameOfRequest({ method, route, ...others }: Partial<Labels>): string {
   const words = route === undefined ? [] : [method, route];
-  const rest = describeCulprit({ labels: { ...(route === undefined && method && { method }), ...others } as Labels });
+  const rest = describeCulprit({ labels: { ...(route === undefined && method && { method }), ...others } });
   return [...words, words.length > 0 && rest ? `(${rest})` : rest].filter(Boolean).join(' ') || 'a request';
 }
