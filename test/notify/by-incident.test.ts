@@ -83,7 +83,9 @@ test('a new fault under a shared alert is a new page, and each page gets its end
 test('a cause that is found after the page is an update', () => {
   const b = new Bench(configWith({ rules: [{ ...slow, by: [], signal: 'mean' }] }));
   const second = (slowMs: number) =>
-    b.send(...['1', '2', '3', '4'].map((host) => ({ value: host === '3' ? slowMs : 99, labels: { host } }))).idle(SECOND);
+    b
+      .send(...['1', '2', '3', '4'].map((host) => ({ value: host === '3' ? slowMs : 99, labels: { host } })))
+      .idle(SECOND);
   for (let i = 0; i < 600; i++) second(i < 200 ? 99 : 2000);
   expect(b.notifications.map(({ step, incident }) => [step, incident.cause.labels])).toEqual([
     ['page', {}],

@@ -60,9 +60,9 @@ test.each([
   [40, false],
   [12, true],
 ])('by incident, a stop of %d minutes is one page and one end as well (in a cluster: %s)', (minutes, isCluster) => {
-    const fleet = new Fleet(configWith({ notifications: { by: 'incident' } }), isCluster);
-    const { notifications } = fleet.run(minutes * MINUTE, []).run(HOUR).notifier;
-    expect(notifications.map(({ step }) => step).join(' ')).toMatch(/^page (update ){0,6}end$/);
+  const fleet = new Fleet(configWith({ notifications: { by: 'incident' } }), isCluster);
+  const { notifications } = fleet.run(minutes * MINUTE, []).run(HOUR).notifier;
+  expect(notifications.map(({ step }) => step).join(' ')).toMatch(/^page (update ){0,6}end$/);
 });
 
 test('restarts, reloads and a step of the clock change nothing', () => {
